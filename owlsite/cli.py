@@ -16,6 +16,7 @@ usage: owlsite COMMAND [options]
   demo     load the demo study and print its logins
   fit      fit a model to a file, with no database or server
   fit-set  fit, rank and average a set of models, in the same way
+  habitat  measure a map in each territory's circle, in the same way
   import   import records from a spreadsheet, or load a whole study area
   export   write a whole study area as documented tables
   worker   run one more worker
@@ -51,6 +52,10 @@ def _run(command: str, rest: list[str]) -> int:
         from analysis.commands import fit, fit_set
 
         return (fit if command == "fit" else fit_set).main(rest)
+    if command == "habitat":
+        from analysis.commands import habitat
+
+        return habitat.main(rest)
 
     # The database and uploads hold nest locations, so other accounts on this machine may not read them.
     os.umask(0o077)

@@ -47,6 +47,18 @@ def read_outline(name: str, content: bytes, crs: str | None = None) -> dict[str,
     return {"type": "FeatureCollection", "features": features}
 
 
+def placed_features(name: str, content: bytes, crs: str | None = None) -> list[tuple[str, Any, dict[str, Any]]]:
+    """Each feature's place in the file, its shape in WGS 84, and its attributes."""
+    found = []
+    with _shallow(name):
+        for layer in (layers := read_layers(name, content)):
+            place = f"{name}, {_clean(layer.name)}" if len(layers) > 1 else name
+            shapes = _placed(place, list(enumerate((f.shape for f in layer.features), 1)), layer.crs, crs)
+            for at, (shape, feature) in enumerate(zip(shapes, layer.features, strict=True), 1):
+                found.append((f"{place}, feature {at}", shape, feature.attributes))
+    return found
+
+
 @contextmanager
 def _shallow(name: str) -> Iterator[None]:
     try:

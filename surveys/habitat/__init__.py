@@ -1,0 +1,1 @@
+"""Rasters, perimeters and weather into measures of each territory and year. No Django."""
