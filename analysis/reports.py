@@ -7,6 +7,7 @@ from surveys.exchange.sheets import write_xlsx
 
 from . import wording
 from .engine.analyses import METHODS
+from .engine.analyses.scenario import WHEN
 from .names import QUANTITIES, TITLES
 
 Result = Mapping[str, Any]
@@ -124,6 +125,9 @@ def of_analysis(result: Result) -> list[Report]:
     ranked = [("k", "k", "d"), ("neg2loglik", "-2 log L", ".2f"), ("aicc", "AICc", ".2f"), ("delta", "Delta", ".2f")]
     ranked += [("weight", "Weight", ".3f"), ("remark", "Remark", "")]
     tested = [("df", "df", "d"), ("p_value", "P", "p")]
+    spread = [
+        (k, k.replace("_", " ").capitalize(), ".4g") for k in ("mean", "lower_quartile", "median", "upper_quartile")
+    ]
     kinds = {
         "structures": ("Residual structures, by REML", [("description", "Residuals", ""), *ranked]),
         "models": ("Fixed effects, by ML", [("formula", "Model", ""), *ranked]),
@@ -147,6 +151,15 @@ def of_analysis(result: Result) -> list[Report]:
                 ("replicated", "Misfit of replicates", ".2f"),
                 tested[1],
             ],
+        ),
+        "beyond": ("Beyond the data", [("territory", "Territory", ""), ("why", "Why", "")]),
+        "covariates": (
+            "Covariates before and after",
+            [("territory", "Territory", ""), ("covariate", "Covariate", ""), *((k, k.title(), ".4g") for k in WHEN)],
+        ),
+        "tree": (
+            "The tree's nodes",
+            [("where", "Where", ""), ("n", "Rows", "d"), *spread, ("split", "Splits on", ""), tested[1]],
         ),
         "tests": ("Tests", [("test", "The hypothesis that", ""), ("statistic", "z, t or chi-square", ".2f"), *tested]),
     }
@@ -179,6 +192,7 @@ def _facts(result: Result) -> list[list[Any]]:
     rows += [[key, result[key]] for key in keys if result.get(key) is not None]
     rows += [[f"sampling: {key}", value] for key, value in result.get("diagnostics", {}).items() if key != "faults"]
     rows += [["lacking", f"{name}: {about}"] for name, about in result.get("lacking", {}).items()]
+    rows += [["caveat", result["caveat"]]] if "caveat" in result else []
     return rows + [["warning", words] for words in (*result["warnings"], *result.get("check", {}).get("warnings", ()))]
 
 

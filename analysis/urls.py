@@ -1,6 +1,6 @@
 from django.urls import path
 
-from .views import analyses, dashboard, datasets, results, runs, sets
+from .views import analyses, dashboard, datasets, layers, measures, results, runs, scenarios, sets
 
 urlpatterns = [
     path("", dashboard.dashboard, name="dashboard"),
@@ -16,6 +16,18 @@ urlpatterns = [
     path("analyses/", analyses.choose, name="analyses"),
     path("analyses/guided/", analyses.guided, name="analysis-guided"),
     path("analyses/<slug:method>/", analyses.new, name="analysis-new"),
+    path("habitat/", layers.listing, name="habitat"),
+    path("habitat/add/<slug:what>/", layers.add, name="layer-new"),
+    path("habitat/layers/<uuid:pk>/", layers.detail, name="layer"),
+    path("habitat/layers/<uuid:pk>/picture/", layers.picture, name="layer-picture"),
+    path("habitat/layers/<uuid:pk>/file/", layers.original, name="layer-file"),
+    path("habitat/layers/<uuid:pk>/remove/", layers.remove, name="layer-remove"),
+    path("habitat/progress/", layers.progress, name="habitat-progress"),
+    path("measuring/", layers.settings, name="habitat-settings"),
+    path("measures/", measures.check, name="habitat-measures"),
+    path("measures/names/", measures.names, name="habitat-names"),
+    path("correlations/", measures.screen, name="habitat-correlations"),
+    path("scenarios/", scenarios.new, name="scenarios"),
     path("saved-sets/", sets.saved_sets, name="saved-sets"),
     path("runs/", runs.runs, name="runs"),
     path("runs/<uuid:pk>/", runs.detail, name="run"),

@@ -5,7 +5,19 @@ import os
 import subprocess
 import sys
 
-NAMES = ("fitting", "sets", "population", "bayes", "change", "integrated", "coverage", "records", "imports", "recovery")
+NAMES = (
+    "fitting",
+    "sets",
+    "population",
+    "bayes",
+    "change",
+    "integrated",
+    "coverage",
+    "habitat",
+    "records",
+    "imports",
+    "recovery",
+)
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

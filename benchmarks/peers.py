@@ -47,14 +47,14 @@ class Peer(NamedTuple):
     neg2loglik: float | None
 
 
-def _has(package: str) -> bool:
+def has_package(package: str) -> bool:
     command = ["Rscript", "-e", f'quit(status = !requireNamespace("{package}", quietly = TRUE))']
     return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
 
 
 def peer_time(reference: Path, name: str) -> Peer | None:
     package, script, repeats = SCRIPTS[name]
-    if _has(package):
+    if has_package(package):
         command = ["Rscript", "-e", _TIMED % (package, script, repeats, package), str(reference / name)]
         seconds, value, version = subprocess.check_output(command, text=True).split()[-3:]
         return Peer(f"{package} {version}, run here", float(seconds), float(value))

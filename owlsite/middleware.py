@@ -1,3 +1,4 @@
+import re
 from collections.abc import Callable
 
 from django.conf import settings
@@ -14,6 +15,7 @@ POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; object-src 'none'; "
     "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
+_MAP_UPLOAD = re.compile(r"/areas/[^/]+/habitat/add/(canopy|classes|elevation)/")
 
 
 def protect_pages(get_response: Handler) -> Handler:
@@ -42,8 +44,10 @@ def limit_requests(get_response: Handler) -> Handler:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         length = request.META.get("CONTENT_LENGTH") or "0"
-        if length.isdecimal() and int(length) > settings.MAX_REQUEST_BYTES:
-            message = f"The upload is larger than the limit of {settings.MAX_REQUEST_BYTES // 1_000_000} MB in all."
+        is_map = _MAP_UPLOAD.fullmatch(request.path) and request.user.is_authenticated
+        limit = settings.MAX_MAP_REQUEST_BYTES if is_map else settings.MAX_REQUEST_BYTES
+        if length.isdecimal() and int(length) > limit:
+            message = f"The upload is larger than the limit of {limit // 1_000_000:,} MB in all."
             return HttpResponse(message, status=413, content_type="text/plain")
         if "%00" in request.META.get("QUERY_STRING", "") or "\0" in request.path:
             return HttpResponse("The address holds a NUL character.", status=400, content_type="text/plain")

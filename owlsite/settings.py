@@ -41,11 +41,11 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "owlsite.middleware.protect_pages",
-    "owlsite.middleware.limit_requests",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "owlsite.middleware.limit_requests",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
@@ -115,8 +115,10 @@ LOGIN_REDIRECT_URL = "home"
 # Crews stay out for weeks, and a login that expires over a half-filled form loses it.
 SESSION_COOKIE_AGE = 60 * 60 * 24 * 90
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
-MAX_REQUEST_BYTES = 100_000_000
+MAX_REQUEST_BYTES, MAX_MAP_REQUEST_BYTES = 100_000_000, 2_000_000_000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
+# Modules of later apps, each with `write` and `load`, that add to a whole study area's zip.
+ARCHIVE_PARTS = ["analysis.habitat.moving"]
 
 USE_I18N = False
 TIME_ZONE = "UTC"

@@ -16,6 +16,7 @@ from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.nests import NestOptions
 from analysis.datasets.reproduction import ReproductionOptions
+from analysis.datasets.territories import TerritoryOptions
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet
 from owlsite.accounts import access
@@ -38,6 +39,7 @@ OPTIONS = {
     "captures": CaptureOptions,
     "nests": NestOptions,
     "reproduction": ReproductionOptions,
+    "territories": TerritoryOptions,
 }
 
 

@@ -37,7 +37,9 @@ class _NewDataSet(Strict):
 
 
 class BuildSerializer(_NewDataSet):
-    kind = serializers.ChoiceField([kind for kind in DataSet.Kind.choices if kind[0] != DataSet.Kind.TABLE])
+    kind = serializers.ChoiceField(
+        [*(kind for kind in DataSet.Kind.choices if kind[0] != DataSet.Kind.TABLE), ("territories", "Territories")]
+    )
     first_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     last_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     coding = serializers.ChoiceField(list(CODINGS), required=False, help_text="Detections only.")

@@ -62,7 +62,11 @@ def analysis_text(result: Result) -> str:
             f"n {result['n']}   residuals {result['residuals']}"
         )
     parts += [sampled.verdict(result)] if "diagnostics" in result else []
-    parts += [" ".join([found.headline, *found.details]), *_warnings(result), *map(_estimates, wording.tables(result))]
+    parts += [
+        " ".join([found.headline, *found.details, found.caveat]).strip(),
+        *_warnings(result),
+        *map(_estimates, wording.tables(result)),
+    ]
     parts += map(_report, reports.tests_of(result))
     return "\n\n".join(parts + [_estimates(wording.predicted(rows)) for rows in [result.get("predictions")] if rows])
 

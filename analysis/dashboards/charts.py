@@ -46,11 +46,17 @@ def group_name(labels: Mapping[str, Any]) -> str:
     )
 
 
+def held(rows: Sequence[Row]) -> set[str]:
+    """The covariates that every row has at one value with a fraction, which is their mean."""
+    first = labels_of(rows[0]) if rows else {}
+    return {k for k, v in first.items() if isinstance(v, float) and v % 1 and all(row.get(k) == v for row in rows)}
+
+
 def groups(rows: Sequence[Row], axis: str) -> dict[str, list[Row]]:
     """The rows of each line. A label that the axis alone decides, such as a flood year, makes no line of its own."""
     labels = [labels_of(row) for row in rows]
     points = len({row[axis] for row in rows})
-    follows_axis = {
+    follows_axis = held(rows) | {
         name
         for name in (labels[0] if labels else ())
         if len({(label[axis], label.get(name)) for label in labels}) == points

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from analysis.engine.results import labels_of
 from analysis.wording import capital
 
-from .charts import Row, group_name, rows_of
+from .charts import Row, group_name, held, rows_of
 
 MOST_GROUPS = 4
 LEAST_CHANGE = 0.0005
@@ -182,11 +182,13 @@ def fit_verdict(check: Any) -> list[str]:
 def _survival(result: Any) -> Finding:
     changes = [row for row in rows_of(result, "phi_change") if row["lower"] is not None and row["se"] != 0]
     rows = changes or rows_of(result, "phi")
+    means = held(rows)
     # Adults weigh most in a long-lived population, so they lead.
     rows = sorted(rows, key=lambda row: str(row.get("age", "")).lower() != "adult")[:MOST_GROUPS]
 
     def subject(row: Row) -> str:
-        group = group_name({k: v for k, v in labels_of(row).items() if not changes or k not in ("year", "from_year")})
+        unsaid = means | ({"year", "from_year"} if changes else set())
+        group = group_name({k: v for k, v in labels_of(row).items() if k not in unsaid})
         return f"survival ({group})" if group else "survival"
 
     if not changes:
@@ -210,4 +212,5 @@ def _survival(result: Any) -> Finding:
         for r in rows
     ]
     unit = "A point is one more or one fewer bird in a hundred surviving the year."
+    unit += f" This is with {' and '.join(sorted(means))} at their average." * bool(means)
     return Finding(direction_of(rows[0]["lower"], rows[0]["upper"]), said[0], [*said[1:], unit])

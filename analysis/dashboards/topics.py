@@ -5,7 +5,9 @@ from typing import Any
 
 from analysis.engine.analyses import METHODS
 
-from . import analysis_charts, analysis_sentences, charts, sampled, sentences
+from . import analysis_charts, analysis_sentences, charts, habitat, sampled, sentences
+
+OF_HABITAT = ("scenario", "drivers")
 
 
 def title(model: str) -> str:
@@ -15,6 +17,8 @@ def title(model: str) -> str:
 def finding(result: Any) -> sentences.Finding:
     if "diagnostics" in result:
         return sampled.finding(result)
+    if result["model"] in OF_HABITAT:
+        return habitat.finding(result)
     return (analysis_sentences if result["model"] in METHODS else sentences).finding(result)
 
 
@@ -28,6 +32,8 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> tuple[
 
 
 def charts_of_analysis(result: Any, truth: dict[str, Any]) -> list[charts.Chart]:
+    if result["model"] in OF_HABITAT:
+        return habitat.all_charts(result)
     return (sampled if "diagnostics" in result else analysis_charts).all_charts(result, truth) + charts.effect_charts(
         result
     )

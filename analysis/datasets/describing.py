@@ -29,6 +29,7 @@ TELLING_COLUMNS = {
 def _analyses_for(table: DataTable) -> list[str]:
     found = [name for name, columns in TELLING_COLUMNS.items() if any(map(table.find, columns))]
     return found or [
+        "drivers",
         "reproduction",
         *["forecast"] * bool(table.find("year")),
         *["fitness"] * bool(table.find("territory")),
@@ -53,8 +54,11 @@ def describe(
     user: User, area: StudyArea, name: str, data: Data, origin: dict[str, Any], more: dict[str, Any]
 ) -> DataSet:
     if isinstance(data, DataTable):
-        kind, models = DataSet.Kind.REPRODUCTION if "protocol" in origin else DataSet.Kind.TABLE, []
-        more = more | {"columns": list(data.covariates), "analyses": _analyses_for(data)}
+        kind, models = DataSet.Kind.REPRODUCTION if "protocol" in origin and data.years else DataSet.Kind.TABLE, []
+        more = {
+            "columns": list(data.covariates),
+            "analyses": [] if "scenario" in origin else _analyses_for(data),
+        } | more
     else:
         kind, models = KINDS[type(data)], _models_for(data, origin.get("options", {}).get("coding"))
         more = more if models else more | {"analyses": ["five-state"]}
@@ -71,7 +75,7 @@ def describe(
     except ModelError as error:
         summary["cannot_fit"] = str(error)
     content = frozen.freeze(data)
-    label = "M-array" if getattr(data, "from_marray", False) else kind.label
+    label = "Territories" if "span" in more else "M-array" if getattr(data, "from_marray", False) else kind.label
     label += {
         "": " in five states" * (kind == "detections"),
         "multistate": " with reproduction",

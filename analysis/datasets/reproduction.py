@@ -80,10 +80,10 @@ def _row(reading: Reading, key: Key, year: int, findings: Sequence[Finding]) -> 
     ):
         return None
     young, nesting = (0, False) if status.pair.value is False else (status.young.value, status.nesting.value)
-    return _Row(key, year, young, nesting, season(findings, reading.protocol, year).barred, _entries(status))
+    return _Row(key, year, young, nesting, season(findings, reading.protocol, year).barred, entries_of(status))
 
 
-def _entries(status: Status) -> str:
+def entries_of(status: Status) -> str:
     reasons = defaultdict(list)
     for survey, text in (reason for answer in status[1:] for reason in answer.evidence):
         reasons[f"{survey.source}\t{survey.id}\t{survey.date}"].append(text)

@@ -9,6 +9,7 @@ from django.db import transaction
 
 from analysis.engine import ModelError, combine
 from analysis.engine.data import Data
+from analysis.habitat import joining
 from analysis.models import DataSet, Trace
 from owlsite.accounts import access
 from owlsite.accounts.models import User
@@ -18,7 +19,7 @@ from surveys.reading.rows import as_uuid
 from surveys.reading.study import without_collection
 from surveys.records import Invalid
 
-from . import captures, detections, frozen, nests, reproduction
+from . import captures, detections, frozen, nests, reproduction, territories
 from .describing import describe
 from .layouts import Interview, Unanswered, read_files
 from .layouts.bundle import unpack
@@ -31,9 +32,16 @@ BUILDERS: dict[type, Any] = {
     captures.CaptureOptions: captures.build,
     nests.NestOptions: nests.build,
     reproduction.ReproductionOptions: reproduction.build,
+    territories.TerritoryOptions: territories.build,
 }
 
-Options = detections.DetectionOptions | captures.CaptureOptions | nests.NestOptions | reproduction.ReproductionOptions
+Options = (
+    detections.DetectionOptions
+    | captures.CaptureOptions
+    | nests.NestOptions
+    | reproduction.ReproductionOptions
+    | territories.TerritoryOptions
+)
 
 
 @without_collection()
@@ -44,6 +52,8 @@ def from_records(user: User, area: StudyArea, name: str, options: Options) -> Da
         area = StudyArea.objects.get(id=area.id)
         try:
             built = BUILDERS[type(options)](area, options)
+            span = built.more.get("span") or built.data.years
+            habitat = joining.sources(area, built.data.covariates, range(span[0], span[-1] + 1))
         except KeyError:
             if _is_unchanged(area):
                 raise
@@ -53,8 +63,9 @@ def from_records(user: User, area: StudyArea, name: str, options: Options) -> Da
         raise Invalid("The records kept changing while they were read. Try again in a moment.")
     if unsaved := area.submissions.filter(state__in=["held", "waiting"]).exclude(kind="photos").count():
         built.notes.append(f"Left out: {unsaved:,} records from phones or imports that await review.")
-    origin = {"options": asdict(options), "protocol": area.protocol.as_dict()}
-    data_set = describe(user, area, name, built.data, origin, {"notes": built.notes, **built.more})
+    origin = {"options": asdict(options), "protocol": area.protocol.as_dict(), **habitat.origin}
+    more = built.more | {"notes": built.notes, "about": built.more.get("about", {}) | habitat.about}
+    data_set = describe(user, area, name, built.data, origin, more | {"habitat_notes": habitat.notes})
     data_set.records_revision = area.revision
     traces = [
         Trace(data_set=data_set, row=row, record_id=as_uuid(key), entries=entries)

@@ -5,13 +5,16 @@ from django.db import transaction
 from analysis.datasets import store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
+from analysis.datasets.reproduction import ReproductionOptions
 from analysis.models import DataSet, Run
-from analysis.runs import launch, publishing
+from analysis.runs import analyses, launch, publishing
 from analysis.runs.execute import execute
 from owlsite.accounts.models import Membership, Role, User
 from owlsite.environment import SetupError
 from surveys.demo.study import add_simulated_study
 from surveys.models import StudyArea
+
+from .layers import add_layers
 
 SIMULATED, ANDREWS = "demo", "h-j-andrews"
 MARRAY = Path(__file__).parent / "hja-adults-marray.csv"
@@ -21,8 +24,9 @@ CREDIT = (
     "1987–1993. From Miller, DeStefano, Swindle and Meslow, Table 3, in Demography of the Northern Spotted Owl "
     "(Forsman, DeStefano, Raphael and Gutiérrez, eds.), Studies in Avian Biology 17, 1996."
 )
-OCCUPANCY = ["gamma ~ T", "epsilon ~ T", "p ~ initial"]
-SURVIVAL = ["phi ~ age + T"]
+OCCUPANCY = ["gamma ~ T + highCC", "epsilon ~ T + highCC + burned", "p ~ initial"]
+SURVIVAL = ["phi ~ age + T + highCC + burned"]
+REPRODUCTION = ["young ~ highCC + Pnest + (1|year)"]
 
 
 def load_demo(password: str) -> None:
@@ -60,7 +64,7 @@ def _add_studies(people: dict[str, User]) -> None:
             "This site has a study area at the demo's address. Set OWLSITE_HOME to a new folder for the demo."
         )
     biologist = people[Role.BIOLOGIST]
-    simulated = add_simulated_study(SIMULATED, people)
+    simulated = add_simulated_study(SIMULATED, people, add_layers=add_layers)
     andrews = StudyArea.objects.create(slug=ANDREWS, name="H. J. Andrews (published data)", description=CREDIT)
     for role in (Role.BIOLOGIST, Role.MANAGER):
         Membership.objects.create(user=people[role], study_area=andrews, role=role)
@@ -70,14 +74,17 @@ def _add_studies(people: dict[str, User]) -> None:
 
     queue(
         store.from_records(biologist, simulated, "", DetectionOptions()),
-        "Trends in colonization and extinction",
+        "Occupancy, with canopy and fire",
         OCCUPANCY,
     )
     queue(
         store.from_records(biologist, simulated, "", CaptureOptions(age_classes=2)),
-        "Survival by age, with a trend",
+        "Survival by age, with canopy and fire",
         SURVIVAL,
     )
+    broods = store.from_records(biologist, simulated, "", ReproductionOptions())
+    name = "Young fledged, with canopy and spring rain"
+    analyses.prepare(biologist, simulated, "reproduction", [], [broods], REPRODUCTION, {"missing": "drop"}, name=name)
     store.from_table(
         biologist, andrews, "Vital rates of 11 study areas (Burnham et al. 1996)", RATES.name, RATES.read_bytes()
     )

@@ -63,6 +63,11 @@ def quote(name: str) -> str:
     return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
 
 
+def names_in(text: str) -> set[str]:
+    """Every name in a whole statement, whatever its place."""
+    return {found["name"].strip("`") for found in _TOKEN.finditer(text) if found["name"]}
+
+
 def parse(text: str) -> Formula:
     """Parse the right-hand side of a formula."""
     if len(text) > MAX_LENGTH:

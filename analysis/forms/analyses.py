@@ -41,6 +41,7 @@ PAGES = {
     "life-stage": Page(_BOTH | {"Or an occupancy fit": ("occupancy",)}, "", ("disturbance", "disturbed")),
     "forecast": Page(_BOTH | {"Or another fit": ("pradel", "occupancy")}, "Table of yearly weather", ("matrix",)),
     "five-state": Page({}, "Detection histories in five states", ("fledging_visit", "prior_mean", "prior_sd")),
+    "drivers": Page({}, "Table of territories or plots", ("missing",)),
     "power": Page(
         {"Occupancy fit": ("occupancy",)}, "", ("decline", "territories", "visits", "years", "power", "alpha")
     ),
@@ -158,12 +159,22 @@ class AnalysisForm(WithOwnSettings):
             )  # fmt: skip
             return
         columns = f" {table} has {', '.join(table.summary['columns'][:30])}." if table else ""
+        if table and table.records_revision is not None:
+            self.fields["set_missing"].initial = "drop"
+        if self._method == "drivers":
+            self.fields["formulas"] = forms.CharField(
+                label="Response and predictors", max_length=20_000, widget=forms.Textarea(CODE | {"rows": 2}),
+                initial="occupied ~ . - pair - young" if table and "span" in table.summary else "",
+                help_text=(
+                    "Such as damage ~ slope + cover. A dot means every other column, as in damage ~ . - "
+                    f"year.{columns}"
+                ),
+            )  # fmt: skip
+            return
         self.fields["formulas"] = forms.CharField(
             required=False, max_length=20_000, widget=forms.Textarea(CODE | {"rows": 3}),
             initial=table and _usual_formula(table), help_text=f"One on each line; several are compared.{columns}",
         )  # fmt: skip
-        if table and table.records_revision is not None:
-            self.fields["set_missing"].initial = "drop"
 
     def input_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in self._inputs]

@@ -11,6 +11,7 @@ from analysis.datasets.layouts import Interview, Unanswered
 from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.nests import NestOptions
 from analysis.datasets.reproduction import ReproductionOptions
+from analysis.datasets.territories import TerritoryOptions
 from analysis.models import DataSet
 from surveys.exchange.tables import FileError, check_size
 from surveys.protocol.capture_histories import MOVER_RULES
@@ -122,6 +123,11 @@ class NestsForm(_BuildForm):
 
 class ReproductionForm(_BuildForm):
     options_type = ReproductionOptions
+    name = name_field()
+
+
+class TerritoriesForm(_BuildForm):
+    options_type = TerritoryOptions
     name = name_field()
 
 

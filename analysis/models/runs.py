@@ -1,8 +1,7 @@
 import json
 import uuid
-from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.conf import settings
 from django.db import models
@@ -11,81 +10,7 @@ from django.utils import timezone
 
 from surveys.models import StudyArea
 
-
-class DataSet(models.Model):
-    """A frozen model input. `content` is text, since PostgreSQL's JSON type would reorder it and change its hash."""
-
-    class Kind(models.TextChoices):
-        DETECTIONS = "detections", "Detection histories"
-        CAPTURES = "captures", "Capture histories"
-        NESTS = "nests", "Nest checks"
-        REPRODUCTION = "reproduction", "Reproduction"
-        TABLE = "table", "Table"
-
-    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
-    study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="data_sets")
-    name = models.CharField(max_length=120)
-    kind = models.CharField(max_length=20, choices=Kind)
-    content = models.TextField()
-    sha256 = models.CharField(max_length=64)
-    summary = models.JSONField(help_text="Its size and years, and the terms that formulas can use.")
-    origin = models.JSONField(help_text="The options and protocol it was built with, or the files it was read from.")
-    records_revision = models.PositiveBigIntegerField(null=True, help_text="The study area's, if built from records.")
-    created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
-    created_at = models.DateTimeField(default=timezone.now)
-
-    def __str__(self) -> str:
-        return self.name
-
-    @property
-    def is_out_of_date(self) -> bool:
-        return self.records_revision is not None and self.records_revision != self.study_area.revision
-
-    @property
-    def source(self) -> str:
-        return "Files" if "files" in self.origin else "Study areas" if "data_sets" in self.origin else "Records"
-
-    @property
-    def is_table(self) -> bool:
-        return self.kind in (self.Kind.REPRODUCTION, self.Kind.TABLE)
-
-    @property
-    def suits(self) -> list[str]:
-        """The models that it is for, the usual one first."""
-        return list(self.summary.get("models", ["occupancy" if self.kind == self.Kind.DETECTIONS else "cjs"]))
-
-
-class Entry(NamedTuple):
-    """A record behind a row of a data set. `state` is None where it was left out, and `note` gives the rules."""
-
-    kind: str
-    id: uuid.UUID
-    date: date
-    period: int | None
-    state: int | None
-    note: str
-
-
-class Trace(models.Model):
-    """The records behind one row of a data set, as they were judged when it was frozen."""
-
-    data_set = models.ForeignKey(DataSet, models.CASCADE, related_name="traces", db_index=False)
-    row = models.PositiveIntegerField()
-    record_id = models.UUIDField(help_text="The territory, the bird or the nest attempt.")
-    entries = models.TextField(help_text="A line for each record: the fields of an Entry, with tabs between.")
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["data_set", "row"], name="trace_once")]
-
-    def __str__(self) -> str:
-        return f"Row {self.row} of {self.data_set}"
-
-    def listed(self) -> list[Entry]:
-        found = []
-        for kind, key, day, *numbers, note in (line.split("\t") for line in self.entries.split("\n") if line):
-            period, state = (int(number) if number else None for number in numbers)
-            found.append(Entry(kind, uuid.UUID(key), date.fromisoformat(day), period, state, note))
-        return sorted(found, key=lambda entry: entry.date)
+from .data_sets import DataSet
 
 
 class Run(models.Model):

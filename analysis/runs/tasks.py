@@ -6,6 +6,7 @@ from celery import shared_task, signals
 
 from analysis.engine.pipeline import warm_up
 
+from . import measuring
 from .execute import execute
 from .launch import TASK
 from .workers import Keeper
@@ -14,6 +15,11 @@ from .workers import Keeper
 @shared_task(name=TASK)
 def run(run_id: str) -> None:
     execute(run_id)
+
+
+@shared_task(name=measuring.TASK)
+def measure(measurement_id: str) -> None:
+    measuring.execute(measurement_id)
 
 
 @signals.worker_init.connect

@@ -13,6 +13,7 @@ from django.db.models.functions import Now
 from analysis.models import Worker
 from surveys.imports import jobs
 
+from . import measuring
 from .recovery import sweep
 
 REPORT_SECONDS = 2
@@ -56,6 +57,7 @@ class Keeper(threading.Thread):
             Worker.objects.create(name=self._row, seen_at=Now())
         sweep()
         jobs.sweep()
+        measuring.sweep()
 
     def sign_off(self) -> None:
         self._stopping.set()

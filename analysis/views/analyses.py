@@ -29,7 +29,7 @@ from surveys.records import Invalid
 from surveys.views.areas import attempt
 from surveys.views.base import AreaRequest, area_view
 
-from . import integrated
+from . import integrated, scenarios
 from .dashboard import truth_of
 
 
@@ -46,6 +46,8 @@ def new(request: AreaRequest, method: str) -> HttpResponse:
     user, area, data, made = request.user, request.area, posted(request), list[UUID]()
     if method == "ipm":
         return integrated.new(request)
+    if method == "scenario":
+        return scenarios.new(request, area.slug)  # type: ignore[return-value]
     runs = access.permitted(user, Run.objects.all(), Ability.ANALYSE) if method == "areas" else area.runs.all()
     runs = runs.filter(state=Run.State.DONE, kind__in=[Run.Kind.FIT, Run.Kind.ANALYSIS]).select_related("study_area")
     kinds = [DataSet.Kind.DETECTIONS] if method == "five-state" else [DataSet.Kind.REPRODUCTION, DataSet.Kind.TABLE]
@@ -109,7 +111,8 @@ def guided(request: AreaRequest) -> HttpResponse:
 def next_steps(run: Run) -> dict[str, str]:
     if not run.result or run.kind not in (Run.Kind.FIT, Run.Kind.ANALYSIS) or not run.result["converged"]:
         return {}
-    return {name: method.title for name, method in METHODS.items() if run.model in method.sources}
+    found = {name: method.title for name, method in METHODS.items() if run.model in method.sources}
+    return {name: title for name, title in found.items() if name != "scenario" or "habitat" in run.data_set.origin}
 
 
 def context(request: AreaRequest, run: Run) -> dict[str, Any]:
@@ -120,6 +123,7 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
     built_on = [own for own in earlier if run.model != "areas" and Ability.ANALYSE in request.can]
     return {
         "earlier_runs": earlier,
+        "map": scenarios.drawing(request, run),
         "built_on": [(own, topics.finding(own.result)) for own in built_on],
         "finding": topics.finding(result),
         "charts": topics.charts_of_analysis(result, truth),

@@ -14,6 +14,7 @@ from analysis.forms.datasets import (
     NestsForm,
     ReproductionForm,
     TableForm,
+    TerritoriesForm,
     UploadForm,
     read_uploads,
 )
@@ -33,7 +34,7 @@ from . import uploads
 from .histories import history, history_table
 
 ROWS_PER_PAGE = 25
-COUNTS_AS = {"captures": "found", "nests": "a check", "reproduction": "evidence"}
+COUNTS_AS = {"captures": "found", "nests": "a check", "reproduction": "evidence", "table": "evidence"}
 
 
 def load(request: AreaRequest, pk: UUID) -> DataSet:
@@ -80,6 +81,7 @@ def new(request: AreaRequest) -> HttpResponse:
         CapturesForm(posted(request, "captures"), prefix="captures"),
         NestsForm(posted(request, "nests"), prefix="nests"),
         ReproductionForm(posted(request, "reproduction"), prefix="reproduction"),
+        TerritoriesForm(posted(request, "territories"), prefix="territories"),
     ]
     table = TableForm(data := posted(request, "table"), request.FILES if data else None, prefix="table")
     offered = access.permitted(user, DataSet.objects.select_related("study_area").defer("content"), Ability.ANALYSE)

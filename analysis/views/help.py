@@ -16,6 +16,7 @@ TOPICS = TITLES | {
     "results": "Reading a result",
     "sets": "Sets of models",
     "fit": "Goodness of fit",
+    "habitat": "Habitat and weather",
 }
 
 

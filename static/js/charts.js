@@ -68,7 +68,7 @@ function traces(chart) {
       mode: chart.is_curve ? "lines" : "lines+markers",
       line: { color: colour, width: 2 },
       marker: { size: 6, symbol: SYMBOLS[at] },
-      hovertemplate: `%{x}: %{y:${format}} (%{customdata[0]:${format}} to %{customdata[1]:${format}})`,
+      hovertemplate: `%{x}: %{y:${format}}${chart.is_exact ? "" : ` (%{customdata[0]:${format}} to %{customdata[1]:${format}})`}`,
     };
     return [...stretches(series).map((stretch) => interval(series, stretch, colour)), line];
   });

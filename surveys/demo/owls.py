@@ -3,10 +3,13 @@
 import random
 from dataclasses import dataclass
 from math import exp, log
+from statistics import fmean
 from typing import Any
 
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import distance_m, travel
+
+from .landscape import Landscape, simulate_landscape
 
 SEXES = ("female", "male")
 ORIGIN = (44.20, -123.30)
@@ -17,6 +20,10 @@ EMIGRATION = 0.5
 """The share of surviving juveniles that settle outside the area. Their apparent survival counts them as dead."""
 MOVE, NEST_SUCCESS = 0.03, 0.78
 BROODS = {1: 0.40, 2: 0.57, 3: 0.03}
+EFFECTS = {"phi": {"highCC": 2.0, "burned": -1.6}, "nesting": {"highCC": 2.0, "Pnest": -0.006}}
+"""On the logit scale, in a study with a landscape."""
+USUAL = {"highCC": 0.45, "burned": 0, "Pnest": 230}
+"""The values at which they have no effect."""
 
 
 @dataclass(eq=False)
@@ -33,6 +40,8 @@ class Home:
     is_nesting: bool
     young: list[Owl]
     has_barred_owls: bool
+    benefit: float = 0
+    """What its habitat adds to the log odds of surviving until next year."""
 
 
 @dataclass
@@ -41,38 +50,67 @@ class Population:
     cores: list[Point]
     homes: list[list[Home]]
     """By year, then by territory."""
+    landscape: Landscape | None = None
 
     def truth(self) -> dict[str, Any]:
         """Survival and emigration are the rates that were simulated; the rest are counts of what came about.
 
         Lambda is the survivors and surviving young for each female, wherever they go, with no immigrants.
+        Survival is that in the owls' average habitat.
         """
         intervals = range(len(self.years) - 1)
         females = [sum("female" in home.adults for home in homes) for homes in self.homes]
         fecundity = [
             sum(len(home.young) for home in homes) / 2 / max(n, 1) for homes, n in zip(self.homes, females, strict=True)
         ]
+        lived_in = [[home.benefit for home in homes for _ in home.adults] for homes in self.homes[:-1]]
+        usual = fmean([benefit for own in lived_in for benefit in own] or [0])
+
+        def mean_survival(first: float, t: int) -> float:
+            return fmean(survival(first, t, benefit) for benefit in lived_in[t] or [0])
+
         return {
+            "effects": EFFECTS if self.landscape else {},
             "emigration": EMIGRATION,
             "fecundity": fecundity,
             "lambda": [
-                survival(ADULT_SURVIVAL, t) + survival(JUVENILE_SURVIVAL, t) / (1 - EMIGRATION) * fecundity[t]
+                mean_survival(ADULT_SURVIVAL, t) + mean_survival(JUVENILE_SURVIVAL, t) / (1 - EMIGRATION) * fecundity[t]
                 for t in intervals
             ],
             "years": list(self.years),
             "occupancy": [sum(bool(home.adults) for home in homes) / len(homes) for homes in self.homes],
             "adults": [sum(len(home.adults) for home in homes) for homes in self.homes],
             "young": [sum(len(home.young) for home in homes) for homes in self.homes],
-            "phi_adult": [survival(ADULT_SURVIVAL, t) for t in intervals],
-            "phi_juvenile": [survival(JUVENILE_SURVIVAL, t) for t in intervals],
+            "phi_adult": [survival(ADULT_SURVIVAL, t, usual) for t in intervals],
+            "phi_juvenile": [survival(JUVENILE_SURVIVAL, t, usual) for t in intervals],
         }
 
 
-def survival(first: float, t: int) -> float:
-    return 1 / (1 + exp(-log(first / (1 - first)) - SURVIVAL_TREND * t))
+def _shifted(chance: float, log_odds: float) -> float:
+    return 1 / (1 + exp(-log(chance / (1 - chance)) - log_odds))
 
 
-def simulate(rng: random.Random, territories: int, years: range) -> Population:
+def survival(first: float, t: int, benefit: float = 0) -> float:
+    return _shifted(first, SURVIVAL_TREND * t + benefit)
+
+
+def _benefits(landscape: Landscape | None, year: int, territories: int) -> dict[str, list[float]]:
+    if not landscape:
+        return {rate: [0] * territories for rate in EFFECTS}
+    values = {
+        "highCC": landscape.high_cover(year),
+        "burned": landscape.burned(year),
+        "Pnest": [landscape.nesting_rain(year)] * territories,
+    }
+    return {
+        rate: [
+            sum(slope * (values[name][at] - USUAL[name]) for name, slope in own.items()) for at in range(territories)
+        ]
+        for rate, own in EFFECTS.items()
+    }
+
+
+def simulate(rng: random.Random, territories: int, years: range, with_landscape: bool = False) -> Population:
     across = round(territories**0.5 * 1.1)
     cores = []
     for row, column in (divmod(number, across) for number in range(territories)):
@@ -84,14 +122,19 @@ def simulate(rng: random.Random, territories: int, years: range) -> Population:
         else {}
         for _ in cores
     ]
+    landscape = simulate_landscape(rng.getrandbits(32), cores, years) if with_landscape else None
     homes: list[list[Home]] = []
     for t, year in enumerate(years):
         if homes:
             adults = _winter(rng, homes[-1], cores, t - 1, year, t / len(years))
         # Spotted owls tend to breed in alternate years.
         nesting = min(max(rng.gauss(0.42 + 0.13 * (-1) ** year, 0.08), 0.05), 0.9)
-        homes.append([_summer(rng, present, nesting, year, t / len(years)) for present in adults])
-    return Population(years, cores, homes)
+        benefits = _benefits(landscape, year, territories)
+        chances = (_shifted(nesting, benefit) for benefit in benefits["nesting"])
+        homes.append([_summer(rng, *own, year, t / len(years)) for own in zip(adults, chances, strict=True)])
+        for home, benefit in zip(homes[-1], benefits["phi"], strict=True):
+            home.benefit = benefit
+    return Population(years, cores, homes, landscape)
 
 
 def _summer(rng: random.Random, adults: dict[str, Owl], nesting: float, year: int, lateness: float) -> Home:
@@ -107,7 +150,8 @@ def _winter(
 ) -> list[dict[str, Owl]]:
     """Deaths, then dispersal into the vacancies, then immigration, which dwindles over the years."""
     adults = [
-        {sex: owl for sex, owl in home.adults.items() if rng.random() < survival(ADULT_SURVIVAL, t)} for home in homes
+        {sex: owl for sex, owl in home.adults.items() if rng.random() < survival(ADULT_SURVIVAL, t, home.benefit)}
+        for home in homes
     ]
     movers = [
         (at, present.pop(sex)) for at, present in enumerate(adults) for sex in list(present) if rng.random() < MOVE
@@ -116,7 +160,7 @@ def _winter(
         (at, owl)
         for at, home in enumerate(homes)
         for owl in home.young
-        if rng.random() < survival(JUVENILE_SURVIVAL, t)
+        if rng.random() < survival(JUVENILE_SURVIVAL, t, home.benefit)
     ]
     for origin, owl in movers:
         if vacancies := [at for at, present in enumerate(adults) if owl.sex not in present]:

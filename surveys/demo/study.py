@@ -1,6 +1,6 @@
 import io
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from uuid import uuid4
 
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -13,22 +13,31 @@ from surveys.records import KINDS, Edit
 from surveys.records.photos import save_photo
 
 from .fieldwork import Fieldwork
+from .landscape import Landscape
 from .ledger import Ledger
 from .owls import simulate
 
 TERRITORIES, YEARS, SEED = 75, range(2006, 2026), 1
 DESCRIPTION = (
     "Simulated data: no real owls, nests or people. The owls were simulated with falling survival and immigration, "
-    "and then the records that crews would have made of them."
+    "in a simulated forest with a fire, harvests and weather, and then the records that crews would have made of them."
 )
 
 
 def add_simulated_study(
-    slug: str, people: Mapping[str, User], seed: int = SEED, territories: int = TERRITORIES, years: range = YEARS
+    slug: str,
+    people: Mapping[str, User],
+    seed: int = SEED,
+    territories: int = TERRITORIES,
+    years: range = YEARS,
+    add_layers: Callable[[User, StudyArea, Landscape], None] | None = None,
 ) -> StudyArea:
-    """`people` are by role. The records are loaded in bulk; a test puts them through the write path's checks."""
+    """`people` are by role. The records are loaded in bulk; a test puts them through the write path's checks.
+
+    With `add_layers`, which stores it, the owls have a landscape.
+    """
     rng = random.Random(seed)
-    population = simulate(rng, territories, years)
+    population = simulate(rng, territories, years, bool(add_layers))
     area = StudyArea.objects.create(
         slug=slug, name="Demo Forest (simulated)", description=DESCRIPTION, is_simulated=True, utm_zone=10,
         utm_datum="NAD83", boundary=_boundary(population.cores),
@@ -48,6 +57,8 @@ def add_simulated_study(
     served = Station.territories.through
     served.objects.bulk_create(served(station=s, territory=crew.territory) for crew in crews for s in crew.stations)
     _add_examples(area, people, ledger.records[Visit])
+    if add_layers and population.landscape:
+        add_layers(people[Role.BIOLOGIST], area, population.landscape)
     return area
 
 

@@ -7,9 +7,11 @@ import json
 import re
 import zipfile
 from collections.abc import Iterator
+from importlib import import_module
 from itertools import islice
 from typing import IO, Any
 
+from django.conf import settings as site
 from django.core.exceptions import ValidationError
 from django.db import DataError, IntegrityError, connection, transaction
 
@@ -36,7 +38,8 @@ _ABOUT = """\
 
 This holds exact nest locations. Load it with `owlsite import FILE`, or under New study area.
 
-study-area.json has the settings. photos/ has each photo under its SHA-256. Every other file is a table in UTF-8.
+study-area.json has the settings. photos/ has each photo under its SHA-256, and habitat/ each layer.
+Every other file is a table in UTF-8.
 Times are in UTC. A column that refers to a record holds its id, and one that refers to a person their username.
 A row with deleted_at has been deleted. Text that starts with = + - @ has an apostrophe put before it.
 """
@@ -82,6 +85,8 @@ def write_archive(area: models.StudyArea, file: IO[bytes]) -> int:
                     count += 1
         for photo in {photo.sha256: photo for photo in _owned(models.Photo, area)}.values():
             archive.write(photos.path_of(photo), f"photos/{photo.sha256}", zipfile.ZIP_STORED)
+        for part in site.ARCHIVE_PARTS:
+            import_module(part).write(area, archive)
     if _last_change(area) != before:
         raise Invalid("The records changed while they were being written out. Try again in a moment.")
     return count
@@ -126,6 +131,8 @@ def load_archive(name: str, content: bytes) -> models.StudyArea:
                 if hashlib.sha256(picture).hexdigest() != photo.sha256:
                     raise FileError(f"{name}: the photo {photo} does not match its checksum.")
                 photos.keep_files(photo, picture)
+            for part in site.ARCHIVE_PARTS:
+                import_module(part).load(name, area, archive)
     except (IntegrityError, DataError, Invalid) as error:
         raise FileError(
             f"{name}: its records contradict each other, or some are on this site already. {str(error).splitlines()[0]}"

@@ -15,6 +15,7 @@ _SECTIONS = {
     "board": "season",
     **dict.fromkeys(("review", "submissions", "seasons", "coverage", "changes", "overrides"), "review"),
     **dict.fromkeys(("runs", "data-sets", "saved-sets", "analyses"), "analyses"),
+    **dict.fromkeys(("habitat", "measuring", "measures", "correlations", "scenarios"), "habitat"),
     **dict.fromkeys(("imports", "exports"), "exchange"),
     **dict.fromkeys(("settings", "people", "protocol"), "settings"),
 }

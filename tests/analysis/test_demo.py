@@ -1,13 +1,25 @@
 """The demo study against the truth that it was simulated from."""
 
+import numpy as np
 import pytest
+import shapely
 
 from analysis.dashboards.charts import rows_of
+from analysis.datasets import frozen, store
+from analysis.datasets.territories import TerritoryOptions
 from analysis.demo.load import load_demo
+from analysis.engine import analyse, fit, predict
+from analysis.engine.sets.definition import read_definition
+from analysis.engine.sets.designs import ready_text
+from analysis.engine.sets.job import ModelSet
+from analysis.habitat.scenarios import Plan
 from analysis.models import Publication
+from analysis.runs import scenarios
+from analysis.runs.execute import execute
 from owlsite.accounts.models import User
 from owlsite.environment import SetupError
 from surveys.demo.study import add_simulated_study
+from surveys.models import Territory
 from surveys.reading.study import Study
 from surveys.records import KINDS
 from surveys.records.content import content_of, typed_only
@@ -16,6 +28,10 @@ from surveys.records.drafting import draw_up
 
 def covers(row, truth):
     return row["lower"] <= truth <= row["upper"]
+
+
+def slopes(result, parameter):
+    return {row["term"]: row for row in result["coefficients"] if row["parameter"] == parameter}
 
 
 def test_the_published_fits_recover_the_truth(db):
@@ -35,6 +51,54 @@ def test_the_published_fits_recover_the_truth(db):
     for year, true_young in zip(truth["years"], truth["young"], strict=True):
         counted = sum(study.status(territory, year).young.value or 0 for territory in study.sites)
         assert 0.6 * true_young <= counted <= true_young
+
+    check_the_effects_of_habitat(runs, truth["effects"])
+    check_what_builds_on_habitat(runs, User.objects.get(username="biologist"))
+
+
+def check_the_effects_of_habitat(runs, effects):
+    for name, true in effects["phi"].items():
+        row = slopes(runs["cjs"].result, "phi")[name]
+        assert covers(row, true) and not covers(row, 0), name
+    extinction = slopes(runs["occupancy"].result, "epsilon")
+    assert extinction["highCC"]["upper"] < 0 < extinction["burned"]["lower"]
+    young = slopes(runs["reproduction"].result, "young")
+    assert young["highCC"]["lower"] > 0 > young["Pnest"]["estimate"]
+    idle = fit(
+        "cjs", frozen.thaw(runs["cjs"].data_set.content), ["phi ~ age + T + highCC + burned + elev + SOI"]
+    ).as_dict()
+    assert all(covers(slopes(idle, "phi")[name], 0) for name in ("elev", "SOI"))
+
+
+def check_what_builds_on_habitat(runs, biologist):
+    area, data = runs["cjs"].study_area, {name: frozen.thaw(run.data_set.content) for name, run in runs.items()}
+    assert not ModelSet(read_definition(ready_text("tempel-2016")), data["occupancy"], {}, {}, 0).lacking
+    fitness = analyse("fitness", [(runs[name].result, data[name]) for name in ("cjs", "reproduction")])
+    cover = dict(zip(data["occupancy"].units, data["occupancy"].covariates["highCC"].values, strict=True))
+    ranked = [
+        (row["estimate"], cover[row["territory"]].mean()) for row in fitness["derived"] if row["quantity"] == "fitness"
+    ]
+    assert np.corrcoef(np.transpose(ranked))[0, 1] > 0.9
+    territories = frozen.thaw(store.from_records(biologist, area, "", TerritoryOptions()).content)
+    assert analyse("drivers", [territories], ["pair ~ highCC + elev + Rxfire"], {"trees": 100})["top"][0] == "highCC"
+
+    best = max(cover, key=lambda code: cover[code][-1])
+    core = Territory.objects.get(study_area=area, code=best)
+    plan = Plan(shapely.Point(core.longitude, core.latitude).buffer(0.02), "fire", "cap", 10, {})
+    run = scenarios.prepare(
+        biologist, area, plan, [runs[name] for name in ("occupancy", "cjs", "reproduction")], {}, ""
+    )
+    execute(run.id)
+    run.refresh_from_db()
+    changed = {
+        row["covariate"]: (row["before"], row["after"]) for row in run.result["covariates"] if row["territory"] == best
+    }
+    assert changed == {"highCC": (cover[best][-1], 0), "burned": (0, 1)}
+    found = {(r["quantity"], r["rate"]): r for r in run.result["derived"] if r.get("territory") == best}
+    yearly = predict(runs["occupancy"].result, data["occupancy"], [{"highCC": 0, "burned": 1}])["predictions"]
+    expected = np.mean([row["estimate"] for row in yearly if row["parameter"] == "epsilon"])
+    assert found["after", "extinction"]["estimate"] == pytest.approx(expected)
+    assert found["change", "fitness"]["upper"] < 0 < found["change", "extinction"]["lower"]
 
 
 def test_the_simulated_records_pass_the_write_paths_checks(study):

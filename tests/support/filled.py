@@ -3,12 +3,16 @@
 import io
 from uuid import uuid4
 
+import numpy as np
+from django.core.files.base import ContentFile
 from django.core.files.uploadedfile import SimpleUploadedFile
 from PIL import Image
 
+from analysis.habitat import layers
 from analysis.models import Run
-from analysis.runs import launch, publishing, saved
+from analysis.runs import launch, measuring, publishing, saved
 from analysis.runs.execute import execute
+from surveys.demo.geotiffs import geotiff
 from surveys.imports import jobs
 from surveys.records import KINDS, Edit, photos
 from surveys.records.areas import change_area
@@ -65,6 +69,11 @@ def fill(study):
     receiving.receive(study.crew, [own | {"kind": "visits", "label": SECRET, "values": noted}])
     found["sync"] = study.area.submissions.get()
     found["import"] = jobs.begin(study.biologist, study.area, "old.csv", f'code,notes\nT9,"{SECRET}"\n'.encode())
+    cover = geotiff(np.full((60, 60), 80, np.uint8), "EPSG:4326", (-122.38, 44.24), 0.001)
+    (found["layer"],) = layers.add_maps(
+        study.biologist, study.area, "canopy", {2023: ContentFile(cover, f"{SECRET}.tif")}
+    )
+    measuring.measure_here(study.biologist, study.area)
     data_set = study.data_set()
     found |= {"study-areas": study.area, "data-sets": data_set, "runs": fitted(study, data_set)}
     found["saved-sets"] = saved.save(study.biologist, study.area, SECRET, 'model = "occupancy"\np = "1"', {}, {})

@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import ModelError, suggest
 from ..results import Fit
 from .areas import AcrossAreas
+from .drivers import Drivers
 from .fitness import HabitatFitness
 from .five_state import FiveState
 from .forecast import Forecast
@@ -16,6 +17,7 @@ from .population import StageMatrix
 from .power import Power
 from .process import ProcessVariance
 from .reproduction import Reproduction
+from .scenario import Scenario
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -30,6 +32,8 @@ METHODS: dict[str, type[Method]] = {
         Power,
         FiveState,
         Integrated,
+        Drivers,
+        Scenario,
     )
 }
 

@@ -28,6 +28,7 @@ KIND_BY_WORD = {
     "run": "runs",
     "submission": "sync",
     "import": "import",
+    "layer": "layer",
 }
 
 
@@ -55,7 +56,7 @@ def addresses(study):
     found = fill(study) | {"person": study.crew.pk}
     study.published = found["published"]
     fixed = {"slug": study.area.slug, "year": 2024, "version": 1, "row": 0, "doubt": "0" * 64}
-    fixed |= {"topic": "cjs", "design": "tempel-2013", "method": "matrix"}
+    fixed |= {"topic": "cjs", "design": "tempel-2013", "method": "matrix", "what": "canopy"}
     listed = {}
     for route, names in routes():
         for kind in KINDS if "kind" in names else [""]:
@@ -73,7 +74,7 @@ def content(response):
     if not response.streaming and zipfile.is_zipfile(file := io.BytesIO(response.content)):
         with zipfile.ZipFile(file) as archive:
             return "".join(archive.read(name).decode(errors="replace") for name in archive.namelist())
-    return "" if response.streaming else response.text
+    return "" if response.streaming else response.content.decode(errors="replace")
 
 
 def answered(responses):

@@ -79,9 +79,13 @@ def test_a_damaged_archive_changes_nothing(archive, member, change, cause):
 
 HASHES = """
 from analysis.datasets import captures, detections, frozen
+from analysis.datasets import reproduction
+from analysis.runs import measuring
+measuring.execute(Measurement.objects.get().id)
 area = StudyArea.objects.get(slug="demo")
 built = [detections.build(area, detections.DetectionOptions())]
 built += [captures.build(area, captures.CaptureOptions(age_classes=2))]
+built += [reproduction.build(area, reproduction.ReproductionOptions())]
 print(sorted(frozen.sha256(frozen.freeze(one.data)) for one in built))
 """
 

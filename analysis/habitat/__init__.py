@@ -1,0 +1,1 @@
+"""A study area's layers: storing them, measuring them, and joining the measures to data sets."""

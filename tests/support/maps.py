@@ -1,0 +1,60 @@
+"""Small maps in UTM zone 10, drawn in text or given as arrays."""
+
+import json
+from contextlib import ExitStack
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+
+from benchmarks.landscapes import CORNER, CRS, plot_at
+from surveys.demo.geotiffs import geotiff
+from surveys.habitat import measuring
+from surveys.habitat.legends import read_legend
+from surveys.habitat.maps import Series, Sheet
+from surveys.habitat.options import Options
+from surveys.habitat.plots import Plot
+from surveys.habitat.rasters import open_raster
+
+_TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
+
+
+def drawn(text):
+    """Digits are classes, and a dot is no data."""
+    return np.array([[255 if cell == "." else int(cell) for cell in row] for row in text.split()], np.uint8)
+
+
+def tiff(values, cell=100, corner=CORNER, crs=CRS, **more):
+    return geotiff(values, crs, corner, cell, **{"nodata": 255} | more)
+
+
+def box(left, top, right, bottom):
+    """In metres east and south of the corner; the result is in degrees."""
+    shape = shapely.box(CORNER[0] + left, CORNER[1] - bottom, CORNER[0] + right, CORNER[1] - top)
+    return shapely.transform(shape, lambda points: np.column_stack(_TO_DEGREES.transform(*points.T)))
+
+
+def square(left, top, right, bottom, name="A"):
+    shape = box(left, top, right, bottom)
+    return Plot(name, (shape.centroid.y, shape.centroid.x), 100, shape)
+
+
+def circle(east, south, radius, name="A"):
+    return plot_at(name, CORNER[0] + east, CORNER[1] - south, radius)
+
+
+def geojson(*features):
+    listed = [{"type": "Feature", "geometry": shapely.geometry.mapping(s), "properties": p} for s, p in features]
+    return json.dumps({"type": "FeatureCollection", "features": listed}).encode()
+
+
+def measure(folder, maps, classes, plots, years=None, events=(), name="canopy", **options):
+    """`maps` are files' contents by year. Gives the measures, and a function from a metric to its array."""
+    with ExitStack() as files:
+        sheets = []
+        for year, content in maps.items():
+            (path := folder / f"{year}.tif").write_bytes(content)
+            sheets.append(Sheet(year, files.enter_context(open_raster(path, path.name))))
+        layers = measuring.Layers([Series(name, read_legend(classes), sheets)], events=list(events))
+        found = measuring.measure(layers, plots, years or range(min(maps), max(maps) + 1), Options(**options))
+    return found, lambda metric: found.arrays[f"{name}.{metric}"]
