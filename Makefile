@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 HOST ?= 127.0.0.1
 PORT ?= 8000
 
-.PHONY: demo test test-postgresql lint benchmark wheel-check
+.PHONY: demo test test-thorough test-postgresql lint benchmark wheel-check
 
 demo: export OWLSITE_HOME ?= $(CURDIR)/.demo
 demo: .venv/.product
@@ -19,6 +19,9 @@ demo: .venv/.product
 
 test: .venv/.test
 	$(BIN)/python -m pytest $(PARALLEL) -m "not postgresql" $(ARGS)
+
+test-thorough: .venv/.test
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile tests/thorough $(ARGS)
 
 test-postgresql: .venv/.test
 	$(BIN)/python -m tests.support.services $(PARALLEL) -m "database or postgresql" $(ARGS)

@@ -9,6 +9,7 @@ QUANTITIES = {
     "lambda": "Yearly rate of change (lambda)",
     "mean_lambda": "Geometric mean of lambda",
     "realized_change": "Realized change since the first year",
+    "change_since": "Realized change from each later year to the last",
     "equilibrium": "Equilibrium occupancy",
     "mean_phi": "Mean survival over the years",
     "phi_change": "Change in survival from the first year to the last",

@@ -1,9 +1,31 @@
 from django.urls import path
 
-from .views import analyses, dashboard, datasets, layers, measures, results, runs, scenarios, sets
+from .views import (
+    analyses,
+    annual,
+    dashboard,
+    datasets,
+    layers,
+    measures,
+    results,
+    routine,
+    runs,
+    scenarios,
+    sets,
+    territory_map,
+    thresholds,
+)
 
 urlpatterns = [
     path("", dashboard.dashboard, name="dashboard"),
+    path("figures/<slug:name>/", dashboard.figure, name="figure"),
+    path("map/", territory_map.territories, name="map"),
+    path("map/ground/", territory_map.ground, name="map-ground"),
+    path("thresholds/", thresholds.own, name="thresholds"),
+    path("reports/", annual.listing, name="reports"),
+    path("reports/<uuid:pk>/", annual.detail, name="report"),
+    path("reports/<uuid:pk>/file/", annual.file, name="report-file"),
+    path("routine/", routine.yearly, name="routine"),
     path("data-sets/", datasets.data_sets, name="data-sets"),
     path("data-sets/new/", datasets.new, name="data-set-new"),
     path("data-sets/<uuid:pk>/", datasets.detail, name="data-set"),

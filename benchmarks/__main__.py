@@ -15,6 +15,7 @@ NAMES = (
     "coverage",
     "habitat",
     "records",
+    "dashboard",
     "imports",
     "recovery",
 )

@@ -16,11 +16,11 @@ import numpy as np
 
 from analysis.engine import analyse
 from surveys.habitat import legends, measuring
-from surveys.habitat.maps import Series, Sheet
 from surveys.habitat.measures import Measures
 from surveys.habitat.options import Options
 from surveys.habitat.plots import Plot
 from surveys.habitat.rasters import open_raster
+from surveys.habitat.sheets import Series, Sheet
 
 from . import habitat_peers, landscapes
 from .timing import verdict

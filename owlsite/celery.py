@@ -9,7 +9,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "owlsite.settings")
 # This transport passes its options on to SQLAlchemy, which refuses polling_interval; the default is a full second.
 Transport.polling_interval = 0.1
 
-app = Celery("owlsite", include=["analysis.runs.tasks", "surveys.imports.tasks"])
+app = Celery("owlsite", include=["analysis.tasks", "surveys.imports.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
 

@@ -1,9 +1,11 @@
 """Settings that come from the environment and from the data folder. No Django, so the command line can use them."""
 
 import os
+import re
 import secrets
 import tempfile
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 
 class SetupError(Exception):
@@ -55,3 +57,40 @@ def url(name: str, schemes: tuple[str, ...]) -> str | None:
     if text and not text.startswith(tuple(f"{scheme}://" for scheme in schemes)):
         raise SetupError(f"{name} must start with {schemes[0]}://. Unset it to use the embedded SQLite.")
     return text or None
+
+
+def site_url() -> str:
+    text = os.environ.get("OWLSITE_URL", "").strip().rstrip("/")
+    if text and not re.fullmatch(r"https?://[\w.\[\]:-]+", text):
+        raise SetupError("OWLSITE_URL must be the site's address alone, such as https://owls.example.org.")
+    return text
+
+
+def mail_server() -> dict[str, object]:
+    """Django's settings for the server at OWLSITE_EMAIL_URL, if there is one."""
+    if not (text := os.environ.get("OWLSITE_EMAIL_URL", "").strip()):
+        return {}
+    ports, sender = {"smtp": 25, "smtp+tls": 587, "smtps": 465}, os.environ.get("OWLSITE_EMAIL_FROM", "").strip()
+    try:
+        parts = urlsplit(text)
+        port, host = parts.port or ports[parts.scheme], parts.hostname
+    except (ValueError, KeyError):
+        host = None
+    if not host or parts.scheme not in ports:
+        raise SetupError(
+            "OWLSITE_EMAIL_URL must be like smtp+tls://USER:PASSWORD@HOST:587, or start smtps:// or smtp://."
+        )
+    if "@" not in sender or not sender.isprintable() or not site_url():
+        raise SetupError(
+            "To send e-mail, also set OWLSITE_EMAIL_FROM to the sender, and OWLSITE_URL to the site's address."
+        )
+    login = {"EMAIL_HOST_USER": unquote(parts.username or ""), "EMAIL_HOST_PASSWORD": unquote(parts.password or "")}
+    secure = {"EMAIL_USE_TLS": parts.scheme == "smtp+tls", "EMAIL_USE_SSL": parts.scheme == "smtps"}
+    return {
+        "EMAIL_HOST": host,
+        "EMAIL_PORT": port,
+        "DEFAULT_FROM_EMAIL": sender,
+        "EMAIL_TIMEOUT": 20,
+        **login,
+        **secure,
+    }

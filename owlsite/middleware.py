@@ -23,7 +23,8 @@ def protect_pages(get_response: Handler) -> Handler:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         response = get_response(request)
-        response.setdefault("Content-Security-Policy", POLICY)
+        tiles = f" {host}" if (host := getattr(request, "tile_host", "")) else ""
+        response.setdefault("Content-Security-Policy", POLICY.replace(" blob:", f" blob:{tiles}"))
         patch_cache_control(response, private=True, no_cache=True)
         return response
 

@@ -105,6 +105,10 @@ CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 RUN_STALE_SECONDS = environment.seconds("OWLSITE_STALE_SECONDS", 30)
 
+SITE_URL = environment.site_url()
+globals().update(_mail := environment.mail_server())
+EMAIL_IS_SET_UP = bool(_mail)
+
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}

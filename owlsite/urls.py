@@ -4,8 +4,8 @@ from drf_spectacular.views import SpectacularAPIView
 from rest_framework.routers import DefaultRouter
 
 from analysis.api.routes import ROUTES as ANALYSIS_ROUTES
-from analysis.views.dashboard import home
 from analysis.views.help import topic
+from analysis.views.home import compare, home
 from surveys.api.routes import ROUTES as SURVEY_ROUTES
 
 from .health import healthz
@@ -17,6 +17,7 @@ for prefix, viewset in [*SURVEY_ROUTES, *ANALYSIS_ROUTES]:
 
 urlpatterns = [
     path("", home, name="home"),
+    path("region/", compare, name="region"),
     path("", include("owlsite.accounts.urls")),
     path("", include("surveys.urls")),
     path("areas/<slug:slug>/", include("analysis.urls")),

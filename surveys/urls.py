@@ -35,6 +35,7 @@ _in_area = [
     path("settings/", areas.details, name="area-details"),
     path("people/", areas.people, name="area-people"),
     path("people/<int:pk>/remove/", areas.remove_person, name="area-remove-person"),
+    path("location-log/", areas.location_views, name="location-log"),
     path("protocol/", areas.protocol, name="protocol"),
     path("board/", board.season_board, name="board"),
     path("review/", review.queue, name="review"),

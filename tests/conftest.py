@@ -13,8 +13,8 @@ gc.set_threshold(50_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-# These install Owlsite afresh, which takes minutes; `make wheel-check` names them.
-collect_ignore = ["installed"]
+# These take minutes each. `make wheel-check` and `make test-thorough` name them.
+collect_ignore = ["installed", "thorough"]
 pytest_plugins = ["tests.support.study", "tests.support.site", "tests.support.phones"]
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import math
 import sys
 from collections.abc import Sequence
@@ -13,11 +14,12 @@ from surveys.exchange.errors import FileError
 from surveys.exchange.sheets import guard
 from surveys.exchange.tables import decode
 from surveys.habitat import inspecting, legends, metrics
-from surveys.habitat.maps import Series, Sheet, Surveyor, coverage_warnings
+from surveys.habitat.maps import Surveyor, coverage_warnings
 from surveys.habitat.measures import some
 from surveys.habitat.options import Options
 from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot, read_plots
 from surveys.habitat.rasters import Raster, open_raster
+from surveys.habitat.sheets import Series, Sheet
 
 PROGRAM = "owlsite habitat"
 
@@ -48,7 +50,8 @@ def _content(path: str) -> bytes:
 def _legend(options: argparse.Namespace, raster: Raster, plots: Sequence[Plot]) -> legends.Legend:
     found, name = inspecting.look(raster, plots), options.classes
     if name in legends.READY:
-        inspecting.check_canopy(raster.name, found)
+        for words in inspecting.check_canopy(raster, found):
+            print(f"{PROGRAM}: warning: {words}", file=sys.stderr)
     try:
         if name:
             text = legends.READY.get(name) or decode(name, _content(name))
@@ -94,6 +97,8 @@ def main(arguments: Sequence[str]) -> int:
     warnings += ["255 is counted as a class. If it means no data, add --no-data 255."] * ("area_255" in found.described)
     for words in warnings:
         print(f"{PROGRAM}: warning: {words}", file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["territory", *found.described])
     for plot, row in zip(found.plots, found.found[:, 0].tolist(), strict=True):

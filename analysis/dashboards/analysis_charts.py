@@ -38,6 +38,8 @@ def headline_rows(result: Any) -> list[Row]:
     if result["model"] == "reproduction":
         rows = derived(result, "fecundity")
         return [row for row in rows if "year" in row] or rows
+    if result["model"] == "fitness":
+        return derived(result, "mean_fitness", "fitness")
     rows = derived(result, "lambda", "apparent_lambda", *MEANS)
     return [{k: v for k, v in row.items() if k != "area"} | {"of": _lambda_name(row)} for row in rows]
 
@@ -103,7 +105,8 @@ def _matrix(result: Any, truth: dict[str, Any]) -> list[Chart]:
 
 
 def _fitness(result: Any, truth: dict[str, Any]) -> list[Chart]:
-    every = derived(result, "fitness")
+    if not (every := derived(result, "fitness")):
+        return [points("Habitat fitness", "Lambda", derived(result, "mean_fitness"), ["Mean"], **LAMBDA)]
     rows, pairs = _spread_out(every), (derived(result, name) for name in ("adult_fecundity", "adult_survival"))
     x, y = ([row["estimate"] for row in own] for own in pairs)
     return [

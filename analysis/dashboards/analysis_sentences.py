@@ -112,7 +112,9 @@ def _matrix(result: Any) -> Finding:
 
 
 def _fitness(result: Any) -> Finding:
-    rows = derived(result, "fitness")
+    if not (rows := derived(result, "fitness")):
+        mean = f"The territories' mean habitat fitness is {_value(derived(result, 'mean_fitness')[0])}."
+        return Finding("none", mean, ["It is for comparing places, on the map, and is no trend."])
     values, above, below = (
         [r["estimate"] for r in rows],
         sum(r["lower"] > 1 for r in rows),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from math import exp
 from statistics import median_low
 from typing import Any
 
@@ -83,6 +84,11 @@ def points(title: str, unit: str, rows: Sequence[Row], names: Sequence[str], **m
     return {"title": title, "unit": unit, "axis": "", "series": series, "hidden": hidden, "is_discrete": True} | more
 
 
+def note_of(chart: Chart) -> str:
+    """What follows the title."""
+    return str(chart.get("note", "with 95% intervals" + "; dotted: the simulated truth" * bool(chart.get("truth"))))
+
+
 def rows_of(result: Any, name: str) -> list[Row]:
     """Without those before the first survey or after the last, which are only the model's projections."""
     rows = [row for row in result["estimates"] if row["parameter"] == name]
@@ -109,7 +115,9 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> Chart:
         true = _truth(truth, {"occupancy": ""}, years)
         return chart(title, unit, rows, is_share=True, truth=true)
     if quantity == "phi":
-        true = _truth(truth, {"phi_juvenile": "juvenile", "phi_adult": "adult"}, years[:-1])
+        true = _truth(
+            truth_at(truth, rows[0] if rows else {}), {"phi_juvenile": "juvenile", "phi_adult": "adult"}, years[:-1]
+        )
         return chart(title, unit, over_years(rows, years[:-1]), is_share=True, truth=true)
     if quantity == "nest_success" and "parameter" in rows[0]:
         if axis := next((axis for axis in ("day", "age", "year") if axis in rows[0]), None):
@@ -124,6 +132,14 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> Chart:
 
 def _nest_name(row: Row) -> str:
     return group_name({k: v for k, v in labels_of(row).items() if k not in ("days", "from_day")}) or "all nests"
+
+
+def truth_at(truth: dict[str, Any], row: Row) -> dict[str, Any]:
+    """A simulated study's survival in the habitat that a row of estimates is for."""
+    slopes = truth.get("effects", {}).get("phi", {})
+    odds = exp(sum(slope * (row[name] - truth["usual"][name]) for name, slope in slopes.items() if name in row))
+    rates = [name for name in ("phi_juvenile", "phi_adult") if name in truth]
+    return truth | {name: [odds * own / (1 - own + odds * own) for own in truth[name]] for name in rates}
 
 
 def _truth(truth: dict[str, Any], wanted: dict[str, str], years: Sequence[int]) -> list[dict[str, Any]]:
@@ -177,6 +193,7 @@ def effect_charts(result: Any) -> list[Chart]:
         series = [
             line | {"name": group_name({k: v for k, v in line["labels"].items() if k not in shared})} for line in lines
         ]
+        shared = {k: v for k, v in shared.items() if not isinstance(v, float) or not v % 1}
         title = f"{wording.capital(meanings[name]) if meanings else 'Young fledged'} ({name}) by {effect['covariate']}"
         charts.append(
             {"title": title + f", at {group_name(shared)}" * bool(shared), "axis": effect["covariate"]}

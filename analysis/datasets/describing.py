@@ -1,5 +1,6 @@
 """What a data set says of itself: its kind, its size, and the models that it suits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from analysis.engine import CaptureHistories, DataTable, DetectionHistories, ModelError, NestChecks
@@ -63,6 +64,7 @@ def describe(
         kind, models = KINDS[type(data)], _models_for(data, origin.get("options", {}).get("coding"))
         more = more if models else more | {"analyses": ["five-state"]}
     summary: dict[str, Any] = {"years": list(data.years), "size": size(data), "notes": [], "models": models} | more
+    summary |= {"counts": raw_counts(data, models)} if isinstance(data, DetectionHistories) else {}
     about = summary.get("about", {})
     try:
         if not summary["models"]:
@@ -91,6 +93,14 @@ def describe(
         origin=origin,
         created_by=user,
     )
+
+
+def raw_counts(data: Any, models: Sequence[str]) -> list[list[int]]:
+    """Each year, the sites that were surveyed, and those where the study's own species was found."""
+    surveyed, found = (
+        (data.codes >= least).any(axis=2).sum(axis=0) for least in (0, 2 if "two-species" in models else 1)
+    )
+    return [[int(value) for value in row] for row in zip(data.years, surveyed, found, strict=True)]
 
 
 def size(data: Data) -> str:

@@ -45,7 +45,9 @@ def build(area: StudyArea, options: TerritoryOptions) -> Built:
     }
     columns: dict[str, Any] = {"territory": [reading.sites[key].code for key in kept]}
     for name in ANSWERS:
-        known = ([value for s in own if (value := getattr(s, name).value) is not None] for own in kept.values())
+        # A territory with no owl has no pair and no young, though its status leaves those unanswered.
+        answers = ([getattr(s, name).value if s.occupied.value else 0 for s in own] for own in kept.values())
+        known = ([value for value in own if value is not None] for own in answers)
         columns[name] = [round(fmean(own), 4) if own else np.nan for own in known]
     for name, (scope, values) in (
         (n, (c.scope, c.values)) for n, c in stored_covariates(area, years, list(kept)).items()

@@ -1,4 +1,5 @@
 from pathlib import Path
+from uuid import UUID, uuid4
 
 from django.db import transaction
 
@@ -7,7 +8,7 @@ from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.models import DataSet, Run
-from analysis.runs import analyses, launch, publishing
+from analysis.runs import analyses, launch, publishing, tallying
 from analysis.runs.execute import execute
 from owlsite.accounts.models import Membership, Role, User
 from owlsite.environment import SetupError
@@ -69,25 +70,33 @@ def _add_studies(people: dict[str, User]) -> None:
     for role in (Role.BIOLOGIST, Role.MANAGER):
         Membership.objects.create(user=people[role], study_area=andrews, role=role)
 
-    def queue(data_set: DataSet, name: str, formulas: list[str]) -> None:
-        launch.prepare(biologist, data_set, data_set.suits[0], formulas, {}, 0, name)
+    def queue(data_set: DataSet, name: str, formulas: list[str], group: UUID | None = None) -> Run:
+        return launch.prepare(biologist, data_set, data_set.suits[0], formulas, {}, 0, name, group=group)
 
     queue(
         store.from_records(biologist, simulated, "", DetectionOptions()),
         "Occupancy, with canopy and fire",
         OCCUPANCY,
     )
-    queue(
+    group = uuid4()
+    survival = queue(
         store.from_records(biologist, simulated, "", CaptureOptions(age_classes=2)),
         "Survival by age, with canopy and fire",
         SURVIVAL,
+        group,
     )
     broods = store.from_records(biologist, simulated, "", ReproductionOptions())
     name = "Young fledged, with canopy and spring rain"
-    analyses.prepare(biologist, simulated, "reproduction", [], [broods], REPRODUCTION, {"missing": "drop"}, name=name)
-    store.from_table(
+    young = analyses.prepare(
+        biologist, simulated, "reproduction", [], [broods], REPRODUCTION, {"missing": "drop"}, 0, name, group
+    )
+    analyses.prepare(biologist, simulated, "fitness", [survival, young], name="Habitat fitness", group=group)
+    tallying.count(simulated)
+    rates = store.from_table(
         biologist, andrews, "Vital rates of 11 study areas (Burnham et al. 1996)", RATES.name, RATES.read_bytes()
     )
+    analyses.prepare(biologist, andrews, "matrix", [], [rates], name="Lambda in 11 study areas")
+    tallying.count(andrews)
     marray = store.from_files(biologist, andrews, "Adults, 1987–1993", {MARRAY.name: MARRAY.read_bytes()}, None)
     queue(marray, "Constant survival", ["p ~ sex + T"])
     queue(marray, "Survival by year", ["phi ~ year", "p ~ sex + T"])

@@ -9,10 +9,10 @@ from django import forms
 
 from analysis.models import HabitatSettings, Measurement
 from surveys.habitat import legends, metrics
-from surveys.habitat.maps import CANOPY
 from surveys.habitat.measures import Measure
 from surveys.habitat.options import Options
 from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M
+from surveys.habitat.sheets import CANOPY
 from surveys.habitat.weather import read_seasons
 
 from .launch import CODE

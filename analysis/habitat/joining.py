@@ -161,3 +161,14 @@ def _quality(measurement: Measurement, names: Mapping[str, Measure], years: rang
         for each in words:
             said.setdefault(each, []).append(name)
     return [f"{some(own)}: {words}." for words, own in said.items()]
+
+
+def unnamed(measurement: Measurement) -> list[str]:
+    """A warning for each source with a measure that would have joined data sets, had its name been free."""
+    chosen, used = recipes.settings_of(measurement.study_area).names, {own.key for own in named(measurement).values()}
+    lost = [own for own in measurement.measures.values() if chosen.get(own.key, own.usual) and own.key not in used]
+    return [
+        f"{source}: these names are taken or too many, so they join no data set until you give them others: "
+        f"{some(chosen.get(own.key, own.usual) for own in lost if own.source == source)}."
+        for source in dict.fromkeys(own.source for own in lost)
+    ]

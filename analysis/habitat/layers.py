@@ -21,12 +21,12 @@ from surveys.exchange.errors import FileError
 from surveys.exchange.tables import check_size
 from surveys.habitat import inspecting, legends, polygons, weather_files
 from surveys.habitat.events import KINDS
-from surveys.habitat.maps import CANOPY
 from surveys.habitat.measures import some, spans
 from surveys.habitat.options import Options
 from surveys.habitat.plots import Plot, extent_of
 from surveys.habitat.rasters import open_raster
 from surveys.habitat.series import read_series
+from surveys.habitat.sheets import CANOPY
 from surveys.models import StudyArea
 from surveys.records import Invalid
 from surveys.records.photos import write_file
@@ -65,7 +65,7 @@ def _save(user: User, area: StudyArea, added: Sequence[Layer], legend: str = "")
         if recipes.layers_of(area).count() > MAX_LAYERS:
             raise Invalid(f"That makes more than the limit of {MAX_LAYERS} layers. Remove some.")
         if legend and (settings := recipes.settings_of(area)):
-            settings.legends.setdefault(added[0].source, legend)
+            settings.legends[added[0].source] = legend
             settings.save()
     return list(added)
 
@@ -90,28 +90,29 @@ def add_maps(
     """`uploads` are by year. `source` names a series of maps of classes, and `unit` is that of elevation."""
     added, drafts, values = [], [], set[int]()
     with _reading(user, area), ExitStack() as files:
-        plots = _plots(area)
+        plots, is_new = _plots(area), not recipes.layers_of(area).filter(source=source or kind).exists()
         for year, upload in uploads.items():
             (path, sha256), name = _copied(upload, files), str(upload.name)
             with open_raster(path, name) as raster:
-                found = inspecting.look(raster, plots)
+                found, notes = inspecting.look(raster, plots), []
                 if kind == Kind.CANOPY:
-                    inspecting.check_canopy(name, found)
-                elif kind == Kind.CLASSES and source not in recipes.settings_of(area).legends:
+                    notes = inspecting.check_canopy(raster, found)
+                elif kind == Kind.CLASSES and is_new:
                     values.update(inspecting.classes_in(raster, found, "Is it canopy cover, or elevation?"))
                 summary = (
                     f"Cells of {found.cell_m[0]:.3g} by {found.cell_m[1]:.3g} m in {raster.crs.name[:80]}. "
                     f"Under the territories, values run from {found.values[0]:g} to "
                     f"{found.values[-1]:g}{f' {unit}' * bool(unit)}."
                 )
-            details = {"summary": summary, "notes": [], "unit": unit}
+            details = {"summary": summary, "notes": notes, "unit": unit}
             added.append(Layer(kind=kind, source=source or kind, year=year, name=name, sha256=sha256, details=details))
             drafts.append(path)
         if len(values) > legends.MAX_CLASSES:
             raise FileError(f"The maps have more than {legends.MAX_CLASSES} different values between them.")
         for path, layer in zip(drafts, added, strict=True):
             os.replace(path, layer.path)
-    return _save(user, area, added, legends.READY[CANOPY] if kind == Kind.CANOPY else legends.lines_for(values, source))
+    is_first_canopy = kind == Kind.CANOPY and CANOPY not in recipes.settings_of(area).legends
+    return _save(user, area, added, legends.READY[CANOPY] if is_first_canopy else legends.lines_for(values, source))
 
 
 def _add(user: User, area: StudyArea, kind: str, name: str, content: bytes, read: Any, *said: str) -> Layer:
@@ -150,6 +151,9 @@ def add_outlines(
         outlines = polygons.outlines_of(name, shapes, keys, column)
     if circles := [code for code in keys if code not in outlines]:
         notes.append(f"These have no outline, and keep their circles: {some(circles)}.")
+    centres = {plot.name: plot for plot in recipes.plots_of(recipes.circles_of(area))}
+    if far := [code for code, shape in outlines.items() if not shape.intersects(centres[code].shape)]:
+        notes.append(f"These outlines do not touch their territories' circles. Are the codes right? {some(far)}.")
     stored = {keys[code]: shape.wkb_hex for code, shape in outlines.items()}
     return _add(user, area, Kind.OUTLINES, name, content, stored, f"Outlines of {len(stored):,} territories.", *notes)
 

@@ -14,10 +14,10 @@ from analysis.models import HabitatSettings, Layer
 from surveys.habitat import weather_files
 from surveys.habitat.events import Event
 from surveys.habitat.legends import read_legend
-from surveys.habitat.maps import Series, Sheet
 from surveys.habitat.measuring import Layers
 from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot
 from surveys.habitat.rasters import open_raster
+from surveys.habitat.sheets import Series, Sheet
 from surveys.models import Capture, StudyArea, Summary, Territory, Visit
 from surveys.protocol import geometry
 from surveys.reading import places

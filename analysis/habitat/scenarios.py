@@ -11,12 +11,13 @@ from analysis.engine.formula import names_in
 from analysis.models import Layer, Measurement, Run
 from surveys.exchange.errors import FileError
 from surveys.habitat import measuring
-from surveys.habitat.events import KINDS, Event
-from surveys.habitat.maps import CANOPY, WELL_COVERED, Series, Sheet
-from surveys.habitat.measures import Measures, some
+from surveys.habitat.events import FIRES, KINDS, Event
+from surveys.habitat.maps import WELL_COVERED
+from surveys.habitat.measures import SPANS, Measures, some
 from surveys.habitat.options import Options
 from surveys.habitat.plots import Plot
 from surveys.habitat.rasters import Cells, Frame, Raster
+from surveys.habitat.sheets import CANOPY, Series, Sheet
 from surveys.records import Invalid
 
 from . import joining, recipes
@@ -67,7 +68,7 @@ class Plan:
                 return values
             return np.where(raster.within(self.shape, frame) & (legend.codes(values) >= 0), after, values)
 
-        return Sheet(year, series.sheets[-1].raster, change)
+        return Sheet(year, series.sheets[-1].raster, change, self.kind not in FIRES)
 
 
 def _basis(runs: Sequence[Run]) -> tuple[Measurement, dict[str, str]]:
@@ -94,7 +95,7 @@ def _basis(runs: Sequence[Run]) -> tuple[Measurement, dict[str, str]]:
 
 
 def table_for(plan: Plan, runs: Sequence[Run]) -> tuple[DataTable, list[str], int, list[str]]:
-    """With the touched territories' IDs, the year that it is for, and notes. It is the year after the newest map."""
+    """With the touched territories' IDs, the year that it is for, and notes. It follows the newest map and data."""
     basis, keys = _basis(runs)
     recipe, options = basis.recipe, Options(**basis.recipe["options"])
     try:
@@ -119,6 +120,9 @@ def table_for(plan: Plan, runs: Sequence[Run]) -> tuple[DataTable, list[str], in
         "territory": np.repeat([plot.name for plot in plots], 2),
         "when": np.tile(["before", "after"], len(plots)),
     }
+    columns["share_touched"] = np.ravel(
+        [(0, round(plan.shape.intersection(p.shape).area / p.shape.area, 4)) for p in plots]
+    )
     columns |= {name: np.hstack([state.arrays[key] for state in states]).ravel() for name, key in keys.items()}
     table = DataTable(
         [str(row + 1) for row in range(2 * len(plots))], {n: Covariate("unit", v) for n, v in columns.items()}
@@ -144,7 +148,9 @@ def _measured(
 ) -> Measures:
     maps = []
     for series in layers.maps:
-        recent = series.sheets[series.in_effect(year - 9) :]
+        # The newest map is the starting point, so it stands for each later year.
+        recent = series.sheets[series.in_effect(year - SPANS[-1]) :]
+        recent += [recent[-1]._replace(year=year - span) for span in SPANS[::-1] if year - span > recent[-1].year]
         maps.append(
             replace(series, sheets=[*recent, plan.changed(series, year) if plan else recent[-1]._replace(year=year)])
         )

@@ -13,7 +13,7 @@ from surveys.habitat.measures import Measure, arrays_in
 from surveys.habitat.options import Options
 from surveys.models import StudyArea
 
-from .runs import Run
+from .chores import Chore
 
 
 class Layer(models.Model):
@@ -67,21 +67,13 @@ class HabitatSettings(models.Model):
         return Options(**self.chosen)
 
 
-class Measurement(models.Model):
+class Measurement(Chore):
     """A worker's job of measuring every layer in every territory, and its result. Only the newest keeps `arrays`."""
 
-    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    TASK = "owlsite.measure"
+
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="measurements")
     recipe_json = models.TextField(help_text="The layers, settings, territories and years.")
-    created_at = models.DateTimeField(default=timezone.now)
-
-    state = models.CharField(max_length=10, choices=Run.State, default=Run.State.QUEUED, db_index=True)
-    progress = models.FloatField(default=0)
-    message = models.TextField(blank=True)
-    attempts = models.PositiveSmallIntegerField(default=0)
-    sent_at = models.DateTimeField(null=True)
-    heartbeat_at = models.DateTimeField(null=True)
-
     result_format = models.PositiveSmallIntegerField(default=1)
     listed = models.JSONField(default=list, help_text="The fields of each Measure.")
     warnings = models.JSONField(default=list)
@@ -89,10 +81,6 @@ class Measurement(models.Model):
 
     def __str__(self) -> str:
         return f"Habitat of {self.study_area}, {self.created_at:%Y-%m-%d}"
-
-    @property
-    def is_active(self) -> bool:
-        return self.state in (Run.State.QUEUED, Run.State.RUNNING)
 
     @cached_property
     def recipe(self) -> Any:

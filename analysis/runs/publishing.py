@@ -1,21 +1,25 @@
 import json
 import re
 from collections import Counter
+from math import ceil, floor, log10
 from typing import Any
 
+import numpy as np
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from analysis.engine.families import FAMILIES
 from analysis.engine.results import labels_of
 from analysis.models import Publication, Run
+from analysis.signals import publications_changed
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.protocol.positions import looks_like_a_position
 from surveys.records import Invalid
 from surveys.records.write import writing
 
-PUBLISHED = ("ipm", *FAMILIES, "five-state", "reproduction", "matrix", "areas")
+PUBLISHED = ("ipm", *FAMILIES, "five-state", "reproduction", "matrix", "areas", "fitness")
 """In the order of the dashboard."""
 _FAILURE = re.compile(r"It failed\.|Model \d+ is not in the averages\.")
 _PLACE = re.compile(
@@ -46,7 +50,9 @@ def publish(user: User, run: Run, reason: str = "") -> None:
             raise Invalid("This fit did not converge, so it cannot be published.")
         if not run.result["converged"] and not 0 < len(reason) <= MAX_REASON:
             raise Invalid(f"The sampling failed its checks. To publish it, say why in up to {MAX_REASON} characters.")
-        rows = run.result["estimates"] + run.result["derived"]
+        if looks_like_a_position(f"{run.name} | {run.data_set.name} | {reason}"):
+            raise Invalid("The name of the run or its data, or the reason, looks like an exact position.")
+        rows = (shown := guarded(run))["estimates"] + shown["derived"]
         named = {item for row in rows for item in labels_of(row).items()}
         classes = Counter(name for name, value in named if isinstance(value, str) and name != "area")
         for name in sorted(name for name, _ in named if _PLACE.fullmatch(name) or classes[name] > MOST_CLASSES):
@@ -59,11 +65,13 @@ def publish(user: User, run: Run, reason: str = "") -> None:
             Publication.objects.create(
                 study_area=run.study_area, run=run, topic=run.model, published_by=user, reason=reason
             )
+            publications_changed.send(Publication, area=run.study_area)
 
 
 def withdraw(user: User, run: Run) -> None:
-    access.require(user, run.study_area_id, Ability.ANALYSE)
-    current().filter(run=run).update(withdrawn_at=timezone.now())
+    with writing(user, run.study_area, Ability.ANALYSE):
+        current().filter(run=run).update(withdrawn_at=timezone.now())
+        publications_changed.send(Publication, area=run.study_area)
 
 
 def needed_to_see(run_id: object) -> Ability:
@@ -72,14 +80,40 @@ def needed_to_see(run_id: object) -> Ability:
 
 
 def result_for(user: User, run: Run) -> Any:
-    """Which territory had young in which year is for those who analyse. A failed model's message can tell it too."""
-    if not run.result or Ability.ANALYSE in access.abilities(user, run.study_area_id):
-        return run.result
+    is_analyst = Ability.ANALYSE in access.abilities(user, run.study_area_id)
+    return run.result if is_analyst or not run.result_json else guarded(run)
+
+
+def guarded(run: Run) -> Any:
+    """Without what only those who analyse may know.
+
+    That is which territory had young in which year, which a failed model's message can tell too; and any one
+    territory's habitat, which could be searched for on a public map.
+    """
     result = json.loads(run.result_json)
     for row in (row for stage in result.get("stages", ()) for row in stage["models"]):
         row["remarks"] = [_without_cause(words) for words in row["remarks"]]
     result["warnings"] = [_without_cause(words) for words in result["warnings"]]
+    if run.model == "fitness":
+        result["derived"] = [row for row in result["derived"] if "territory" not in row]
+        result["warnings"] = [re.sub(r"outside the \S+ to \S+ that", "outside what", own) for own in result["warnings"]]
+    for line in (line for own in result.get("effects", ()) if not own["is_discrete"] for line in own["lines"]):
+        # A curve ends at the two most extreme territories, so it is given at round values within them.
+        line |= _at_round_values(line)
     return result | ({"smoothed": None} if "smoothed" in result else {})
+
+
+def _at_round_values(line: dict[str, Any]) -> dict[str, Any]:
+    least, most = line["x"][0], line["x"][-1]
+    size = 10 ** floor(log10(max(most - least, 1e-300) / 10))
+    step = next(size * times for times in (1, 2, 5, 10) if (most - least) / (size * times) <= 25)
+    places = [float(f"{at * step:.12g}") for at in range(ceil(least / step), floor(most / step) + 1)]
+    found = {
+        key: np.interp(places, line["x"], np.array(line[key], dtype=float)) for key in ("estimate", "lower", "upper")
+    }
+    return {"x": places} | {
+        key: [None if np.isnan(v) else float(f"{v:.4g}") for v in own] for key, own in found.items()
+    }
 
 
 def _without_cause(words: str) -> str:

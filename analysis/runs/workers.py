@@ -4,6 +4,7 @@ import logging
 import os
 import socket
 import threading
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
@@ -11,10 +12,6 @@ from django.db import DatabaseError, connection
 from django.db.models.functions import Now
 
 from analysis.models import Worker
-from surveys.imports import jobs
-
-from . import measuring
-from .recovery import sweep
 
 REPORT_SECONDS = 2
 ALIVE_FOR = timedelta(seconds=10)
@@ -29,8 +26,9 @@ def any_worker_is_up() -> bool:
 class Keeper(threading.Thread):
     """Runs in the worker's main process, so it goes on while every child is busy."""
 
-    def __init__(self) -> None:
+    def __init__(self, sweeps: Sequence[Callable[[], None]]) -> None:
         super().__init__(daemon=True)
+        self._sweeps = sweeps
         self._row = f"{socket.gethostname()}:{os.getpid()}"
         self._stopping = threading.Event()
         self._busy = threading.Lock()
@@ -55,9 +53,8 @@ class Keeper(threading.Thread):
         if not Worker.objects.filter(name=self._row).update(seen_at=Now()):
             Worker.objects.filter(seen_at__lt=Now() - ALIVE_FOR).delete()
             Worker.objects.create(name=self._row, seen_at=Now())
-        sweep()
-        jobs.sweep()
-        measuring.sweep()
+        for sweep in self._sweeps:
+            sweep()
 
     def sign_off(self) -> None:
         self._stopping.set()

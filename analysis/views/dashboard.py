@@ -1,25 +1,20 @@
+"""A study area's trends, and each figure as a file."""
+
+import hashlib
 from typing import Any
 
-from django.db.models import Case, QuerySet, When
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis import wording
-from analysis.dashboards import charts, topics
-from analysis.models import DataSet, Publication, Run
-from analysis.runs import publishing
-from owlsite.accounts import access
+from analysis.models import DataSet, Run, Tally
+from analysis.reporting import figures, pictures, published, verdict
+from analysis.reporting.figures import SECTIONS, Figure
+from analysis.runs import publishing, tallying
 from owlsite.accounts.access import Ability
-from surveys.models import SimulatedTruth, StudyArea
-from surveys.views.base import AreaRequest, area_view
-
-
-def _published() -> QuerySet[Publication]:
-    """Occupancy comes before survival, as the models are listed."""
-    joined = publishing.current().select_related("run__data_set__study_area", "published_by")
-    return joined.defer("run__data_set__content").order_by(
-        Case(*(When(topic=name, then=at) for at, name in enumerate(publishing.PUBLISHED)))
-    )
+from surveys.exchange import sheets
+from surveys.models import SimulatedTruth
+from surveys.views.base import AreaRequest, area_view, number_in
+from surveys.views.files import attachment
 
 
 def truth_of(run: Run) -> dict[str, Any]:
@@ -30,51 +25,64 @@ def truth_of(run: Run) -> dict[str, Any]:
     return SimulatedTruth.objects.filter(study_area=run.study_area_id).values_list("values", flat=True).first() or {}
 
 
-def home(request: HttpRequest) -> HttpResponse:
-    areas = list(access.permitted(request.user, StudyArea.objects.all(), Ability.ENTER, area_field="id"))
-    if len(areas) == 1 and not access.is_administrator(request.user):
-        held = access.abilities(request.user, areas[0].id)
-        is_crew = Ability.RECORD in held and Ability.ANALYSE not in held
-        return redirect("board" if is_crew else "dashboard", areas[0].slug)
-    published = list(access.permitted(request.user, _published(), Ability.VIEW))
-    cards = [
-        (
-            area,
-            access.abilities(request.user, area.id),
-            [
-                (p.run, topics.title(p.topic), topics.finding(p.run.result))
-                for p in published
-                if p.study_area_id == area.id
-            ],
-        )
-        for area in areas
+def version_of(*parts: object) -> str:
+    """What static/js/live.js compares, to know whether a page has news."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _version(request: AreaRequest, tally: Tally) -> str:
+    shown = publishing.current().filter(study_area=request.area).order_by("id")
+    state = [
+        (key, built == request.area.revision)
+        for key, built in shown.values_list("id", "run__data_set__records_revision")
     ]
-    return render(request, "home.html", {"cards": cards})
-
-
-def _together(results: list[Any]) -> dict[str, Any]:
-    table = wording.table(charts.changes(results), "Realized change")
-    return {"together": charts.side_by_side(results), "together_table": table}
+    return version_of(state, tally.counted_at, tally.revision == request.area.revision)
 
 
 @area_view(Ability.ENTER)
 def dashboard(request: AreaRequest) -> HttpResponse:
     if Ability.VIEW not in request.can:
         return redirect("area-people", request.area.slug)
-    panels: list[dict[str, Any]] = []
-    for publication in _published().filter(study_area=request.area):
-        run = publication.run
-        run.result = publishing.result_for(request.user, run)
-        chart, rows = topics.headline(run.result, run.data_set.summary["years"], truth_of(run))
-        panels.append(
-            {
-                "publication": publication,
-                "run": run,
-                "finding": topics.finding(run.result),
-                "chart": chart,
-                "table": wording.table(rows, f"Estimates of {run}"),
-            }
-        )
-    return render(
-        request, "analysis/dashboard.html", {"panels": panels, **_together([panel["run"].result for panel in panels])}
+    # The version is read first, so that a run published meanwhile is fetched again and not missed.
+    version = _version(request, tally := tallying.latest(request.area))
+    if "version" in request.GET:
+        return HttpResponse(version, "text/plain")
+    sources, since, by = (
+        published.load([request.area.id]),
+        number_in(request, "since", 1, 9999),
+        request.GET.get("by", ""),
     )
+    every = figures.all_figures(request.area, sources, tally, since)
+    sections = [(name, title, [own for own in every if own.section == name]) for name, (title, _) in SECTIONS.items()]
+    context = {
+        "version": version,
+        "verdict": verdict.verdict(sources, since, by),
+        "since": since,
+        "years": verdict.years_offered(sources),
+        "methods": [(own.topic, verdict.MEASURES[own.topic][1]) for own in sources if verdict.changes_of(own)],
+        "sections": [own for own in sections if own[2]],
+        "lacking": [title.lower() for _, title, own in sections if not own],
+        "is_published": bool(sources),
+        "crossed": request.area.thresholds.filter(user=request.user).exclude(crossed_at=None),
+    }
+    return render(request, "reporting/dashboard.html", context)
+
+
+def figure_file(request: HttpRequest, figure: Figure, stem: str, footer: str) -> HttpResponse:
+    """In the `format` that the address asks for, with its source and cautions."""
+    kind, said = request.GET.get("format", "csv"), [own for own in (footer, figure.origin, *figure.cautions) if own]
+    if kind in pictures.TYPES:
+        return attachment(pictures.draw(figure.chart, kind, " ".join(said)), f"{stem}.{kind}", pictures.TYPES[kind])
+    rows = [[*row, " ".join(said) if at == 0 else None] for at, row in enumerate(figure.table.rows)]
+    return attachment(sheets.write_csv([*figure.table.header, "Source"], rows), f"{stem}.csv", sheets.CSV)
+
+
+@area_view(Ability.VIEW)
+def figure(request: AreaRequest, name: str) -> HttpResponse:
+    area = request.area
+    every = figures.all_figures(
+        area, published.load([request.area.id]), tallying.latest(area), number_in(request, "since", 1, 9999)
+    )
+    if not (found := next((own for own in every if own.name == name), None)):
+        raise Http404
+    return figure_file(request, found, f"{area.slug}-{name}", f"{area}.{' Simulated data.' * area.is_simulated}")

@@ -10,6 +10,7 @@ from django.utils.safestring import mark_safe
 from markdown_it import MarkdownIt
 
 from analysis.names import TITLES
+from owlsite.accounts.access import any_user
 
 TOPICS = TITLES | {
     "formulas": "Formulas and settings",
@@ -30,6 +31,7 @@ def _page(topic: str) -> str:
     return html.replace("<pre>", '<pre tabindex="0">')
 
 
+@any_user
 def topic(request: HttpRequest, topic: str) -> HttpResponse:
     if topic not in TOPICS:
         raise Http404

@@ -62,7 +62,8 @@ def state(request: AreaRequest) -> dict[str, Any]:
         joining.latest(request.area),
     )
     changes = recipes.changes_since(done.recipe, recipes.recipe_of(request.area)) if done else []
-    return {"newest": newest, "measurement": done, "changes": changes}
+    warnings = done.warnings + joining.unnamed(done) if done else []
+    return {"newest": newest, "measurement": done, "changes": changes, "warnings": warnings}
 
 
 @area_view(Ability.ANALYSE)

@@ -18,9 +18,9 @@ from analysis.engine.checks.release import TESTS
 from analysis.engine.families import FAMILIES
 from analysis.forms.launch import LaunchForm
 from analysis.forms.results import CheckForm
-from analysis.models import Run
+from analysis.models import Run, YearlyRun
 from analysis.names import TITLES
-from analysis.runs import jobs, launch, publishing
+from analysis.runs import jobs, launch, publishing, routine
 from analysis.runs.workers import any_worker_is_up
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -105,6 +105,8 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     context = {"run": run, "title": TITLES[run.model], "is_published": ability == Ability.VIEW}
     context |= {"data_sets": jobs.data_sets_of(run), "publication": publishing.current().filter(run=run).first()}
     context |= {"can_publish": run.model in publishing.PUBLISHED, "next_steps": analyses.next_steps(run)}
+    if run.result and ability == Ability.ANALYSE and routine.can_repeat(run):
+        context["repeat"] = "forget" if YearlyRun.objects.filter(run=run).exists() else "repeat"
     if run.kind == Run.Kind.SET:
         context |= rankings.context(request, run)
     if (result := run.result) and run.kind == Run.Kind.CHECK:
@@ -142,6 +144,8 @@ ACTIONS: dict[str, tuple[Callable[..., None], str]] = {
     "cancel": (launch.cancel, ""),
     "publish": (publishing.publish, "Published. Everyone in the study area now sees it under Trends."),
     "withdraw": (publishing.withdraw, "Withdrawn from Trends."),
+    "repeat": (routine.keep, "It will run again whenever the newest season is locked."),
+    "forget": (routine.forget, "It is no longer repeated, unless it is published."),
 }
 
 

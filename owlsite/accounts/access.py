@@ -1,17 +1,20 @@
 """The one access check. Pages, the API and the write path all ask here."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from typing import Any, TypeVar
 from uuid import UUID
 
 from django.contrib.auth.models import AnonymousUser
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model, QuerySet
-from django.http import Http404, HttpRequest
+from django.http import Http404, HttpRequest, HttpResponse
 
-from .models import Membership, Role, User
+from .models import LocationView, Membership, Role, User
 
 M = TypeVar("M", bound=Model)
+V = TypeVar("V", bound=Callable[..., Any])
 Visitor = User | AnonymousUser
 
 
@@ -75,6 +78,30 @@ def require(user: Visitor, area_id: UUID, ability: Ability) -> set[Ability]:
 def require_administrator(user: Visitor) -> None:
     if not is_administrator(user):
         raise PermissionDenied("Only an administrator can do that.")
+
+
+def locates(user: Visitor, area_id: UUID, what: str) -> bool:
+    """Whether to show exact locations. If that is by a grant and not by a role, the showing of `what` is logged."""
+    held = abilities(user, area_id)
+    if isinstance(user, User) and Ability.LOCATE in held and Ability.RECORD not in held:
+        LocationView.objects.create(user=user, study_area_id=area_id, what=what)
+    return Ability.LOCATE in held
+
+
+def any_user(view: V) -> V:
+    """Marks a view that anyone logged in may open. It must pass whatever it shows through `permitted` or `load`."""
+    view.access_rule = "any user"  # type: ignore[attr-defined]
+    return view
+
+
+def administrators_only(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    @wraps(view)
+    def checked(request: HttpRequest, **kwargs: Any) -> HttpResponse:
+        require_administrator(request.user)
+        return view(request, **kwargs)
+
+    checked.access_rule = "administrator"  # type: ignore[attr-defined]
+    return checked
 
 
 def permitted(user: Visitor, queryset: QuerySet[M], ability: Ability, area_field: str = "study_area") -> QuerySet[M]:

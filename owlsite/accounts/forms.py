@@ -1,10 +1,13 @@
+import re
 from typing import Any
 
 from django import forms
 from django.contrib.auth.forms import UserCreationForm
 
 from .claiming import is_setup_code
-from .models import Token, User
+from .models import SiteSettings, Token, User
+
+_TILES = re.compile(r"(https://[a-z0-9]([a-z0-9.-]*)|http://127\.0\.0\.1)(:\d{1,5})?/[\w/.{}?=&%@~+,:-]+", re.ASCII)
 
 
 class PersonForm(UserCreationForm):
@@ -45,3 +48,18 @@ class TokenForm(forms.ModelForm):
     class Meta:
         model = Token
         fields = ["name"]
+
+
+class SiteForm(forms.ModelForm):
+    class Meta:
+        model = SiteSettings
+        fields = ["tile_url", "tile_credit"]
+
+    def clean_tile_url(self) -> str:
+        """Its start goes into the pages' security policy, so it is held to a plain host."""
+        address = str(self.cleaned_data["tile_url"])
+        if address and not (
+            _TILES.fullmatch(address) and sorted(re.findall(r"\{.*?\}", address)) == ["{x}", "{y}", "{z}"]
+        ):
+            raise forms.ValidationError("Give an https address on one host, with {z}, {x} and {y} in it.")
+        return address

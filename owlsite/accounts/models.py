@@ -55,3 +55,28 @@ class Token(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class LocationView(models.Model):
+    """Exact locations were shown to someone who may see them only by a grant."""
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="+")
+    study_area = models.ForeignKey("surveys.StudyArea", models.PROTECT, related_name="location_views")
+    what = models.CharField(max_length=100)
+    seen_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return f"{self.what}, seen by {self.user}"
+
+
+class SiteSettings(models.Model):
+    """What an administrator sets in the browser. There is at most one row."""
+
+    tile_url = models.CharField(
+        "address of the tiles", max_length=300, blank=True,
+        help_text="Such as https://tiles.example.org/{z}/{x}/{y}.png. Leave it empty for none.",
+    )  # fmt: skip
+    tile_credit = models.CharField("credit for the tiles", max_length=200, blank=True)
+
+    def __str__(self) -> str:
+        return "The site's settings"

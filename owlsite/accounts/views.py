@@ -11,9 +11,9 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from . import claiming, tokens
-from .access import require_administrator, user_of
-from .forms import AccountForm, SetupForm, TokenForm
-from .models import User
+from .access import administrators_only, any_user, user_of
+from .forms import AccountForm, SetupForm, SiteForm, TokenForm
+from .models import SiteSettings, User
 
 
 def posted(request: HttpRequest, action: str | None = None) -> Any:
@@ -42,6 +42,7 @@ def setup(request: HttpRequest) -> HttpResponse:
     return render(request, "accounts/setup.html", {"form": form})
 
 
+@any_user
 def account(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     password = PasswordChangeForm(user, posted(request, "password"))
@@ -58,6 +59,7 @@ def account(request: HttpRequest) -> HttpResponse:
 
 
 @require_POST
+@any_user
 def revoke_token(request: HttpRequest, pk: int) -> HttpResponse:
     token = get_object_or_404(user_of(request).tokens, pk=pk)
     token.revoked_at = timezone.now()
@@ -66,14 +68,14 @@ def revoke_token(request: HttpRequest, pk: int) -> HttpResponse:
     return redirect("account")
 
 
+@administrators_only
 def people(request: HttpRequest) -> HttpResponse:
-    require_administrator(request.user)
     everyone = User.objects.order_by("username").prefetch_related("memberships__study_area")
     return render(request, "accounts/people.html", {"people": everyone})
 
 
+@administrators_only
 def person(request: HttpRequest, pk: int) -> HttpResponse:
-    require_administrator(request.user)
     subject = get_object_or_404(User, pk=pk)
     details = AccountForm(posted(request, "details"), instance=subject)
     if subject == request.user:
@@ -88,3 +90,14 @@ def person(request: HttpRequest, pk: int) -> HttpResponse:
             messages.success(request, f"Saved {subject}.")
             return redirect("people")
     return render(request, "accounts/person.html", {"subject": subject, "details": details, "password": password})
+
+
+@administrators_only
+def site_settings(request: HttpRequest) -> HttpResponse:
+    stored = SiteSettings.objects.first() or SiteSettings(pk=1)
+    is_on, form = bool(stored.tile_url), SiteForm(posted(request), instance=stored)
+    if form.is_valid():
+        form.save()
+        messages.success(request, "Saved.")
+        return redirect(request.path)
+    return render(request, "accounts/site.html", {"form": form, "is_on": is_on})

@@ -56,14 +56,15 @@ function traces(chart) {
     const marker = { size: 4, opacity: 0.6, color: token("series-1") };
     return chart.series.map(({ x, estimate }) => ({ x, y: estimate, mode: "markers", marker, hoverinfo: "skip" }));
   }
-  const format = chart.is_share ? ".1%" : ".3f";
+  const format = chart.is_share ? ".1%" : chart.is_whole ? ",d" : ".3f";
   const estimates = chart.series.flatMap((series, at) => {
     const colour = token(`series-${at + 1}`);
     const line = {
       x: series.x,
       y: series.estimate,
       customdata: series.lower.map((lower, point) => [lower, series.upper[point]]),
-      name: asText(series.name),
+      name: chart.counted && chart.series.length === 1 ? "estimated" : asText(series.name),
+      showlegend: chart.series.length > 1 || Boolean(chart.counted),
       legendgroup: series.name,
       mode: chart.is_curve ? "lines" : "lines+markers",
       line: { color: colour, width: 2 },
@@ -81,7 +82,28 @@ function traces(chart) {
     hovertemplate: `%{x}: %{y:${format}}`,
     showlegend: false,
   }));
-  return [...estimates, ...truths];
+  const counted = [chart.counted ?? []].flat().map(({ name, x, y }) => ({
+    x,
+    y,
+    name,
+    mode: "markers",
+    marker: { size: 7, symbol: "circle-open", color: token("quiet") },
+    hovertemplate: `%{x}: %{y:${format}}`,
+  }));
+  return [...estimates, ...counted, ...truths];
+}
+
+// A wildfire is a band, and a harvest or treatment a small mark on the axis.
+function eventShapes(chart) {
+  const named = new Set();
+  return (chart.events ?? []).map(([year, kind]) => {
+    const name = kind === "fire" ? "wildfire" : "harvest or treatment";
+    const shape = { type: "line", yref: "paper", x0: year, x1: year, y0: 0, layer: "below", name, showlegend: !named.has(name) };
+    named.add(name);
+    return kind === "fire"
+      ? { ...shape, y1: 1, opacity: 0.3, line: { color: token("series-2"), width: 8 } }
+      : { ...shape, y1: 0.03, line: { color: token("edge"), width: 4 } };
+  });
 }
 
 function layout(chart, width) {
@@ -122,18 +144,29 @@ function layout(chart, width) {
     plot_bgcolor: "transparent",
     font: { family: token("sans"), size: 13, color: token("quiet") },
     hoverlabel: { bgcolor: token("card"), font: { color: token("ink") } },
-    showlegend: chart.series.length > 1,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: chart.series.length > 1 || Boolean(chart.counted || chart.events?.length),
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemwidth: 30, tracegroupgap: 0, font: { size: 12 } },
     dragmode: false,
-    shapes: chart.reference === undefined ? [] : [{ ...level, line: { color: token("edge"), width: 1, dash: "dash" } }],
+    shapes: [...eventShapes(chart), ...(chart.reference === undefined ? [] : [{ ...level, line: { color: token("edge"), width: 1, dash: "dash" } }])],
   };
 }
 
-for (const element of document.querySelectorAll("[data-chart]")) {
-  const chart = JSON.parse(element.querySelector("script").textContent);
-  if (chart.is_discrete) element.style.height = `${6 + 1.5 * chart.series[0].x.length * (1 + chart.series.length / 3)}rem`;
-  const draw = () =>
-    Plotly.react(element, traces(chart), layout(chart, element.clientWidth), { displayModeBar: false, responsive: true });
-  draw();
-  document.addEventListener("themechange", draw);
+const elements = () => [...document.querySelectorAll("[data-chart]")];
+const described = new WeakMap();
+
+function drawAll() {
+  for (const element of elements()) {
+    if (!described.has(element)) described.set(element, JSON.parse(element.querySelector("script").textContent));
+    const chart = described.get(element);
+    if (chart.is_discrete) element.style.height = `${6 + 1.5 * chart.series[0].x.length * (1 + chart.series.length / 3)}rem`;
+    const size = { width: element.clientWidth, height: element.clientHeight };
+    Plotly.react(element, traces(chart), { ...layout(chart, size.width), ...size }, { displayModeBar: false });
+  }
 }
+
+drawAll();
+for (const name of ["themechange", "contentchange"]) document.addEventListener(name, drawAll);
+document.addEventListener("contentleaving", () => elements().forEach((element) => Plotly.purge(element)));
+matchMedia("print").addEventListener("change", drawAll);
+let width = innerWidth;
+addEventListener("resize", () => width !== (width = innerWidth) && drawAll());

@@ -1,6 +1,7 @@
 // Applies the chosen theme before the page is drawn, and tells charts when it changes.
 (() => {
   const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+  const onPaper = matchMedia("print");
   let chosen = "";
   try {
     chosen = localStorage.getItem("theme") ?? "";
@@ -9,12 +10,12 @@
   }
 
   function apply() {
-    document.documentElement.dataset.theme = chosen || (prefersDark.matches ? "dark" : "light");
+    document.documentElement.dataset.theme = onPaper.matches ? "light" : chosen || (prefersDark.matches ? "dark" : "light");
     document.dispatchEvent(new Event("themechange"));
   }
 
   apply();
-  prefersDark.addEventListener("change", apply);
+  for (const query of [prefersDark, onPaper]) query.addEventListener("change", apply);
   document.addEventListener("DOMContentLoaded", () => {
     const picker = document.getElementById("theme");
     picker.value = chosen;

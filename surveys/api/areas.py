@@ -36,7 +36,9 @@ class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
     def to_representation(self, area: StudyArea) -> dict[str, Any]:
         shown = super().to_representation(area) | {"protocol_settings": area.protocol.as_dict()}
         # A small study area's outline can place a nest.
-        may_locate = Ability.LOCATE in access.abilities(self.context["request"].user, area.id)
+        may_locate = area.boundary and access.locates(
+            self.context["request"].user, area.id, "The boundary, through the API"
+        )
         return shown if may_locate else shown | {"boundary": None}
 
 

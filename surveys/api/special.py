@@ -40,6 +40,8 @@ class Territories(Records):
 
     def _guard(self, territories: Any) -> Any:
         held = access.abilities_by_area(self.user)
+        for area_id in {UUID(territory["study_area"]) for territory in territories}:
+            access.locates(self.user, area_id, "Territories, through the API")
         return [_as_seen_with(territory, held[UUID(territory["study_area"])]) for territory in territories]
 
 

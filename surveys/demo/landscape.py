@@ -124,6 +124,6 @@ def simulate_landscape(seed: int, cores: list[Point], years: range) -> Landscape
             lost = severity[box] if kind == "fire" else {"high": 0.9, "medium": 0.4, "low": 0.15}.get(grade, 0.04)
             cover[box] *= 1 - lost * shapely.contains_xy(ground, x[box[1]], y[box[0], 0])
         canopy[year] = cover.round().astype(np.uint8)
-    first = date(years[0] - 1, 9, 1)
+    first = date(years[0], 1, 1)
     days = [first + timedelta(at) for at in range((date(years[-1] + 1, 7, 1) - first).days)]
     return Landscape(corner, placed, canopy, disturbances, days, _weather(rng, days))

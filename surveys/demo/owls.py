@@ -56,7 +56,7 @@ class Population:
         """Survival and emigration are the rates that were simulated; the rest are counts of what came about.
 
         Lambda is the survivors and surviving young for each female, wherever they go, with no immigrants.
-        Survival is that in the owls' average habitat.
+        Survival is that in the usual habitat.
         """
         intervals = range(len(self.years) - 1)
         females = [sum("female" in home.adults for home in homes) for homes in self.homes]
@@ -64,13 +64,13 @@ class Population:
             sum(len(home.young) for home in homes) / 2 / max(n, 1) for homes, n in zip(self.homes, females, strict=True)
         ]
         lived_in = [[home.benefit for home in homes for _ in home.adults] for homes in self.homes[:-1]]
-        usual = fmean([benefit for own in lived_in for benefit in own] or [0])
 
         def mean_survival(first: float, t: int) -> float:
             return fmean(survival(first, t, benefit) for benefit in lived_in[t] or [0])
 
         return {
             "effects": EFFECTS if self.landscape else {},
+            "usual": USUAL,
             "emigration": EMIGRATION,
             "fecundity": fecundity,
             "lambda": [
@@ -81,8 +81,8 @@ class Population:
             "occupancy": [sum(bool(home.adults) for home in homes) / len(homes) for homes in self.homes],
             "adults": [sum(len(home.adults) for home in homes) for homes in self.homes],
             "young": [sum(len(home.young) for home in homes) for homes in self.homes],
-            "phi_adult": [survival(ADULT_SURVIVAL, t, usual) for t in intervals],
-            "phi_juvenile": [survival(JUVENILE_SURVIVAL, t, usual) for t in intervals],
+            "phi_adult": [survival(ADULT_SURVIVAL, t) for t in intervals],
+            "phi_juvenile": [survival(JUVENILE_SURVIVAL, t) for t in intervals],
         }
 
 

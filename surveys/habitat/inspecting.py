@@ -40,7 +40,9 @@ def look(raster: Raster, plots: Sequence[Plot]) -> Look:
     return Look(size, *np.unique(np.concatenate(found), return_counts=True))
 
 
-def check_canopy(name: str, found: Look) -> None:
+def check_canopy(raster: Raster, found: Look) -> list[str]:
+    """Refuses what cannot be percent cover, and gives notes on what may not be."""
+    name = raster.name
     is_cover = (found.values >= 0) & (found.values <= 100)
     if found.counts[is_cover].sum() < found.counts.sum() / 5:
         raise FileError(
@@ -48,6 +50,13 @@ def check_canopy(name: str, found: Look) -> None:
         )
     if found.values[is_cover].max() <= 1 and found.values[is_cover].any():
         raise FileError(f"{name}: no value is above 1, so it may hold shares. Multiply it by 100 to give percent.")
+    doubts = {
+        "No value is above 12, so this may be a map of classes and not of percent cover.": found.values[is_cover].max()
+        <= 12,
+        "The file takes 0 for no data, so open ground is left out. If 0 is no canopy, export it again.": raster.no_data
+        == 0,
+    }
+    return [words for words, is_so in doubts.items() if is_so]
 
 
 def classes_in(raster: Raster, found: Look, remedy: str, whole_map: bool = False) -> list[int]:

@@ -7,12 +7,13 @@ import numpy as np
 
 from . import elevation, events, weather
 from .events import FIRES, Event
-from .maps import CANOPY, Series, Surveyor
+from .maps import Surveyor
 from .measures import Measure, Measures
 from .options import Options
 from .plots import Plot
 from .rasters import Raster
 from .series import Yearly
+from .sheets import CANOPY, Series
 from .weather_files import Days
 
 

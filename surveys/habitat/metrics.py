@@ -28,9 +28,9 @@ _OF_GROUP = {
 _OF_EDGE = {"edge": "metres", "edge_km": "kilometres", "edge_density": "metres to the hectare"}
 
 
-def describe(legend: Legend, depth_m: float) -> dict[str, str]:
+def describe(legend: Legend, depth_m: float, unit: str = "") -> dict[str, str]:
     """Each metric's name and meaning, in the order in which `measure` gives them."""
-    named = {group: f"{group} ({legend.describe(group)})" for group in legend.groups}
+    named = {group: f"{group} ({legend.describe(group)}{unit})" for group in legend.groups}
     found = list(GAPS.items())
     for metric, words in _OF_GROUP.items():
         found += [(f"{metric}_{group}", words.format(own, depth=depth_m)) for group, own in named.items()]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from surveys.exchange import values
@@ -15,7 +16,18 @@ from .measures import some
 from .plots import Extent
 
 NEAR_DEGREES, MAX_VERTICES, MAX_GRADES, FIRST_YEAR, LAST_YEAR = 0.5, 3_000_000, 12, 1800, 2200
-_DATES = ("date", "year", "fire_year", "fireyear", "year_", "ig_date", "alarm_date", "date_compl", "completed")
+_DATES = (
+    "date",
+    "year",
+    "fire_year",
+    "fireyear",
+    "year_",
+    "ig_date",
+    "alarm_date",
+    "date_compl",
+    "date_completed",
+    "completed",
+)
 _NAMES = ("name", "fire_name", "incid_name", "unit")
 _CODES = ("territory", "code", "site", "name", "id")
 _KINDS = {words.casefold(): kind for kind, label in KINDS.items() for words in (kind, label)}
@@ -83,13 +95,19 @@ def events_of(
 ) -> list[Event]:
     """With no `kind` or `year` for all, each polygon gives its own. `dates` and `grades` are the titles of columns."""
     dates = "" if year else _column(name, shapes, dates, _DATES, "the date. Name the column, or give one year for all")
-    kinds = "" if kind else _column(name, shapes, "", ("kind", "type"), "the kind. Choose one kind for all")
+    kinds = (
+        "" if kind else _column(name, shapes, "", ("kind", "type", "incid_type"), "the kind. Choose one kind for all")
+    )
     grades = grades and _column(name, shapes, grades, (), "")
-    found = []
+    found, spellings = [], dict[str, str]()
     for place, polygons, own in shapes:
         if not (what := kind or _KINDS.get(own.get(kinds, "").casefold())):
             raise FileError(f"{place}: '{own.get(kinds, '')[:40]}' is not one of {', '.join(KINDS)}.")
-        grade = re.sub(r"[^a-z0-9]+", "_", own.get(grades, "").casefold()).strip("_")[:20]
+        grade = re.sub(
+            r"[^a-z0-9]+", "_", own.get(grades, "").casefold().replace("<", "under ").replace(">", "over ")
+        ).strip("_")[:20]
+        if spellings.setdefault(grade, typed := " ".join(own.get(grades, "").casefold().split())) != typed:
+            raise FileError(f"{place}: the grades '{typed[:40]}' and '{spellings[grade][:40]}' would get one name.")
         label = next((own[title] for title in _NAMES if own.get(title)), "")
         label = "".join(filter(str.isprintable, label))[:80]
         found.append(Event(what, year or _year_of(place, own.get(dates, "")), polygons, grade, label))
@@ -100,8 +118,14 @@ def events_of(
 
 def _year_of(place: str, cell: str) -> int:
     """Only the year matters, so day and month may come either way round."""
-    if re.fullmatch(r"-?\d{11,13}", cell):  # ArcGIS counts milliseconds from 1970.
-        year = 1970 + int(int(cell) / 86_400_000 // 365.2425)
+    if (
+        re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d){1,2}\d{0,2}", cell)
+        and len(cell) != 13
+        and cell[-5:] != "00000"
+    ):
+        year = int(cell[:4])
+    elif re.fullmatch(r"-?\d{11,13}", cell):  # ArcGIS counts milliseconds from 1970.
+        year = (date(1970, 1, 1) + timedelta(milliseconds=int(cell))).year
     elif (number := values.whole_number(cell)) is not None and number < 10_000:
         year = number
     else:

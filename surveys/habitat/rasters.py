@@ -61,7 +61,7 @@ class Raster:
         self.height, self.width = file.shape
         self._to_cells, self._is_placed = ~file.transform, False
         self._is_masked = any(flag.name == "per_dataset" for flag in file.mask_flag_enums[0])
-        self._no_data, self._scale, self._offset = file.nodata, file.scales[0], file.offsets[0]
+        self.no_data, self._scale, self._offset = file.nodata, file.scales[0], file.offsets[0]
         self._type = np.promote_types(file.dtypes[0], np.float32)
 
     def _check(self) -> None:
@@ -149,7 +149,23 @@ class Raster:
 
     def within(self, shape: Any, frame: Frame) -> Cells:
         """The frame's cells whose centres lie in a shape in longitude and latitude."""
-        return _burn(self._in_cells(shape), frame.row, frame.column, frame.inside.shape)
+        import shapely
+
+        # Only its corners are projected, so it is first cut to the window, where its sides stay straight.
+        (tall, wide), around = frame.inside.shape, np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
+        x, y = self._file.transform * (
+            frame.column - 2 + around[0] * (wide + 4),
+            frame.row - 2 + around[1] * (tall + 4),
+        )
+        longitudes, latitudes = _from_degrees(self._wkt).transform(x, y, direction="INVERSE")
+        near = shapely.intersection(
+            shape, shapely.multipoints(np.column_stack([(longitudes + 180) % 360 - 180, latitudes])).envelope
+        )
+        return (
+            _burn(self._in_cells(near), frame.row, frame.column, (tall, wide))
+            if near.area
+            else np.zeros((tall, wide), bool)
+        )
 
     def on_map(self, row: int, column: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
         """The part of a window that the file has."""
@@ -176,8 +192,8 @@ class Raster:
             raise FileError(f"{self.name}: part of the map cannot be read. Is the file whole?") from None
         found = stored.astype(self._type)
         hidden = hidden | ~(np.abs(found) < 1e30)
-        if self._no_data is not None and abs(self._no_data) < 1e30:
-            hidden |= found == self._type.type(self._no_data)
+        if self.no_data is not None and abs(self.no_data) < 1e30:
+            hidden |= found == self._type.type(self.no_data)
         if (self._scale, self._offset) != (1, 0):
             found = (np.where(hidden, 0, found) * float(self._scale) + self._offset).round(4)
         found[hidden | (found <= NEVER_DATA)] = np.nan

@@ -3,9 +3,10 @@
 import re
 
 from surveys.exchange import values
-from surveys.exchange.tables import read_table
+from surveys.exchange.tables import Table, read_table
 
 from .polygons import FIRST_YEAR, LAST_YEAR
+from .weather_files import NO_VALUE
 
 MAX_COLUMNS = 50
 
@@ -40,8 +41,13 @@ def read_series(name: str, content: bytes) -> Yearly:
             if values.is_missing(cell := table.rows[row][at]):
                 continue
             if (number := values.number(cell, mark)) is None or abs(number) > 1e15:
-                raise table.error(f"'{cell[:40]}' is not a number.", row, at)
-            if number in (-9999, -999, -999.9, -99.99):
+                raise table.error(f"'{cell[:40]}' is not a number. Every column but year must hold numbers.", row, at)
+            if number in NO_VALUE or (number in (-99, -9.99, 99.99, 999) and _stands_out(table, at, number, mark)):
                 raise table.error(f"{cell} looks like a code for no value. Leave the cell empty.", row, at)
             found[title][year] = number
     return found
+
+
+def _stands_out(table: Table, column: int, number: float, mark: str | None) -> bool:
+    others = (values.number(cell, mark) for cell in table.column(column))
+    return all(abs(own) < abs(number) / 2 for own in others if own is not None and own != number)

@@ -111,7 +111,8 @@ def measure(measures: Measures, stations: Days, years: range, options: Options) 
     windows = {name: [[(day - start).days for day in own.days(y)] for y in years] for name, own in seasons.items()}
     for metric, (words, is_total, rule) in _metrics(options.cold_below).items():
         series = rule(*daily)
-        for name in seasons if not np.isnan(series).all() else ():
+        recorded = np.flatnonzero(~np.isnan(series).all(axis=0))
+        for name in seasons if len(recorded) else ():
             values, missing, used = zip(
                 *(_over(series[:, own], is_total, options) for own in windows[name]), strict=True
             )
@@ -121,8 +122,8 @@ def measure(measures: Measures, stations: Days, years: range, options: Options) 
             measures.add(own, np.array([values]).round(3))
             blank[name] |= {
                 y
-                for y, own, gap, days in zip(years, used, missing, windows[name], strict=True)
-                if not own and gap < len(days)
+                for y, own, days in zip(years, used, windows[name], strict=True)
+                if not own and recorded[0] <= days[0] and days[-1] <= recorded[-1]
             }
             uneven |= {name} if len(set(filter(None, used))) > 1 else set()
     if lacking := [f"{name} ({spans(own)})" for name, own in blank.items() if own]:

@@ -19,8 +19,8 @@ from .measures import some
 
 ELEMENTS = {
     "precipitation": ("prcp", "ppt", "precipitation", "precip", "rain", "rainfall"),
-    "tmin": ("tmin", "min_temp", "temp_min", "minimum_temperature", "min_temperature"),
-    "tmax": ("tmax", "max_temp", "temp_max", "maximum_temperature", "max_temperature"),
+    "tmin": ("tmin", "min_temp", "temp_min", "minimum_temperature", "min_temperature", "mintemperature", "mintemp"),
+    "tmax": ("tmax", "max_temp", "temp_max", "maximum_temperature", "max_temperature", "maxtemperature", "maxtemp"),
 }
 UNITS = {"metric": "Millimetres and °C", "us": "Inches and °F", "tenths": "Tenths of a millimetre and of a °C"}
 MAX_STATIONS, MOST_RAIN_MM, COLDEST, HOTTEST = 100, 1000, -75, 60
@@ -28,7 +28,7 @@ _STATED = {
     "precipitation": {"mm": "metric", "in": "us", "inch": "us", "inches": "us", "cm": "cm"},
     "temperature": {"c": "metric", "celsius": "metric", "f": "us", "fahrenheit": "us"},
 }
-_NO_VALUE = (-9999, -999, -999.9, -99.9, -99.99, 9999, 9999.9, 999.9)
+NO_VALUE = (-9999, -999, -999.9, -99.9, -99.99, 9999, 9999.9, 999.9)
 _BY_ELEMENT = re.compile(r'\s*"?[A-Z]{2}[A-Z0-9]{9}"?([,;\t])"?\d{8}"?\1"?[A-Z][A-Z0-9]{3}"?\1')
 _ELEMENT_TITLES = ("id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time")
 _PRISM_PLACE = re.compile(rb"Lat:\s*(-?[\d.]+)\s+Lon:\s*(-?[\d.]+)")
@@ -47,7 +47,9 @@ class _Cell(NamedTuple):
 
 def _title(cell: str) -> tuple[str, str]:
     """The element that a column holds, if any, and the words after its name."""
-    words = "_".join(re.findall(r"[a-z0-9]+", cell.casefold().replace("º", " ")))
+    words = "_".join(
+        word for word in re.findall(r"[a-z0-9]+", cell.casefold()) if word not in ("total", "daily", "day")
+    )
     for element, names in ELEMENTS.items():
         for name in names:
             if words == name or (words.startswith(f"{name}_") and not re.search("attributes|flag", words)):
@@ -124,7 +126,7 @@ def _needed(table: Table, unit: str, column: int) -> str:
 def _value(table: Table, cell: _Cell, mark: str | None) -> float | None:
     text, is_rain = table.rows[cell.row][cell.column], cell.element == "precipitation"
     number = 0.0 if is_rain and text.casefold() in ("t", "trace") else values.number(text, mark)
-    if values.is_missing(text) or text == "M" or number in _NO_VALUE:
+    if values.is_missing(text) or text == "M" or number in (*NO_VALUE, -99, 999):
         return None
     if number is None:
         raise table.error(f"'{text[:40]}' is not a number.", cell.row, cell.column)
@@ -145,7 +147,10 @@ def read_weather(
     """With notes on what was left out. `units` and `station` serve where the file gives none."""
     table, counts = _table(name, content), Counter[str]()
     days, cells = _days(table, order), list(_cells(table, units))
-    mark, named = table.decimal_mark({cell.column for cell in cells}), _find(table, "station", "name")
+    mark, named = (
+        table.decimal_mark({cell.column for cell in cells}),
+        _find(table, "station", "station_id", "station id", "station_name", "station name", "name"),
+    )
     named = _find(table, "station", "id") if table.find("element") is not None else named
     if place := _PRISM_PLACE.search(content[:2000].replace(b"\0", b"")):
         station = station or f"PRISM at {place[1].decode()}, {place[2].decode()}"
@@ -165,7 +170,9 @@ def read_weather(
     if not found or len(found) > MAX_STATIONS:
         raise table.error(f"it needs daily precipitation, tmin or tmax, from 1 to {MAX_STATIONS} stations.")
     counts["have a minimum above the maximum, and count as missing"] = sum(map(_drop_reversed, found.values()))
-    notes = [f"{count:,} values {cause}." for cause, count in counts.items() if count]
+    lacking = [element for element in ELEMENTS if not any(own[element] for own in found.values())]
+    notes = [f"It gives no {' or '.join(lacking)}. Its columns are {some(table.header, 15)}."] * bool(lacking)
+    notes += [f"{count:,} values {cause}." for cause, count in counts.items() if count]
     kept = {own: {element: series for element, series in elements.items() if series} for own, elements in found.items()}
     return kept, notes + [words for own in kept.items() for words in _notes(name, *own)]
 

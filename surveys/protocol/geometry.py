@@ -7,6 +7,7 @@ from statistics import fmean, median
 
 from .evidence import Point
 
+GRID_DEGREES = 0.1
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669437999014
 
 
@@ -64,7 +65,7 @@ def radius_m(centres: Mapping[Hashable, Point], statistic: str) -> float | None:
     return (median(nearest) if statistic == "median" else fmean(nearest)) / 2
 
 
-def coarsen(point: Point, degrees: float = 0.1) -> Point:
+def coarsen(point: Point, degrees: float = GRID_DEGREES) -> Point:
     """The middle of the point's cell in a fixed grid. Repeated views reveal no more, as random shifts would."""
     latitude, longitude = (round((value // degrees + 0.5) * degrees, 4) for value in point)
     return latitude, longitude

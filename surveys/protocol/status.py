@@ -164,3 +164,12 @@ def _overridden(status: Status, override: Override) -> Status:
         # The zero followed from not nesting, which no longer stands.
         answers["young"] = Answer(None, (), 0, override.reason)
     return Status(**answers)
+
+
+STYLES = ("breeding", "pair", "occupied", "unoccupied", "unknown")
+
+
+def style_of(status: Status) -> str:
+    if not status.occupied.value:
+        return "unknown" if status.occupied.value is None else "unoccupied"
+    return "breeding" if status.nesting.value else "pair" if status.pair.value else "occupied"

@@ -5,7 +5,8 @@ from typing import Any
 from django.db.models import F
 
 from owlsite.accounts.models import User
-from surveys.models import Record, Revision, StudyArea
+from surveys.models import Record, Revision, Season, StudyArea
+from surveys.signals import season_locked
 
 from .content import content_of, to_json
 from .draft import Content
@@ -31,6 +32,8 @@ def log(user: User, kind: Kind, record: Record, action: str, reason: str, reques
     revision = _revision(user.pk, kind, record, action, content_of(kind, record))
     revision.reason, revision.request_digest = reason, request
     revision.save()
+    if isinstance(record, Season) and record.locked and not record.deleted_at:
+        season_locked.send(Season, user=user, area=record.study_area, year=record.year)
     # Locks, dismissals and photos change no history, so they do not put data sets out of date.
     if kind.name not in ("dismissals", "photos") and not _only_locked(kind, record):
         StudyArea.objects.filter(id=record.study_area_id).update(revision=F("revision") + 1)

@@ -11,13 +11,13 @@ register = template.Library()
 
 # The first step of an address within a study area. Any other is a kind of record.
 _SECTIONS = {
-    "": "trends",
+    **dict.fromkeys(("", "map", "reports", "thresholds"), "trends"),
     "board": "season",
     **dict.fromkeys(("review", "submissions", "seasons", "coverage", "changes", "overrides"), "review"),
-    **dict.fromkeys(("runs", "data-sets", "saved-sets", "analyses"), "analyses"),
+    **dict.fromkeys(("runs", "data-sets", "saved-sets", "analyses", "routine"), "analyses"),
     **dict.fromkeys(("habitat", "measuring", "measures", "correlations", "scenarios"), "habitat"),
     **dict.fromkeys(("imports", "exports"), "exchange"),
-    **dict.fromkeys(("settings", "people", "protocol"), "settings"),
+    **dict.fromkeys(("settings", "people", "protocol", "location-log"), "settings"),
 }
 
 

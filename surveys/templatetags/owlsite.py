@@ -2,6 +2,7 @@ from typing import Any
 
 from django import template
 
+from owlsite.accounts.models import SiteSettings
 from surveys import display
 from surveys.models import Visit
 from surveys.records import KINDS
@@ -23,3 +24,11 @@ def answer(value: bool | int | None) -> str:
 def survey_kind(name: str) -> str:
     """A kind of visit, or the kind of a record that stands for one."""
     return KINDS[name].noun if name in KINDS else Visit.Kind(name).label.lower()
+
+
+@register.simple_tag(takes_context=True)
+def outside_tiles(context: Any) -> SiteSettings | None:
+    """Also lets this one page load pictures from their host."""
+    if found := SiteSettings.objects.exclude(tile_url="").first():
+        context["request"].tile_host = "/".join(found.tile_url.split("/")[:3])
+    return found

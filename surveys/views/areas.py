@@ -21,7 +21,7 @@ from surveys.imports.archive import load_archive
 from surveys.records import Invalid, areas
 from surveys.records.base_maps import set_base_map
 
-from .base import AreaRequest, area_view
+from .base import AreaRequest, area_view, page_of, require
 
 
 def attempt(form: forms.BaseForm, action: Callable[[], Any]) -> bool:
@@ -36,8 +36,8 @@ def attempt(form: forms.BaseForm, action: Callable[[], Any]) -> bool:
     return True
 
 
+@access.administrators_only
 def new_area(request: HttpRequest) -> HttpResponse:
-    access.require_administrator(request.user)
     form, made = AreaForm(None if "archive" in request.POST.get("action", "") else posted(request)), []
     data = posted(request, "archive")
     whole = ArchiveForm(data, request.FILES if data else None)
@@ -84,6 +84,14 @@ def people(request: AreaRequest) -> HttpResponse:
 def remove_person(request: AreaRequest, pk: int) -> HttpResponse:
     request.area.memberships.filter(pk=pk).delete()
     return redirect("area-people", request.area.slug)
+
+
+@area_view(Ability.ENTER)
+def location_views(request: AreaRequest) -> HttpResponse:
+    """For those who give the grant, and those who answer for the nests."""
+    require(request, Ability.ADMINISTER if Ability.ADMINISTER in request.can else Ability.REVIEW)
+    views = request.area.location_views.select_related("user").order_by("-id")
+    return render(request, "surveys/location_views.html", {"views": page_of(request, views)})
 
 
 @area_view(Ability.REVIEW)

@@ -39,6 +39,7 @@ def area_view(ability: Ability) -> Callable[[View], View]:
             with timezone.override(request.area.zone):
                 return view(request, **kwargs)
 
+        checked.access_rule = ability  # type: ignore[attr-defined]
         return checked
 
     return decorate

@@ -8,6 +8,7 @@ from django.shortcuts import render
 
 from owlsite.accounts.access import Ability
 from surveys.models import Visit
+from surveys.protocol.status import style_of
 from surveys.reading.board import Row, board, current_year
 from surveys.reading.rows import as_uuid, key
 
@@ -18,7 +19,7 @@ from .lists import sorting
 
 
 def _by_status(row: Row) -> tuple[int, str]:
-    return list(maps.STATUSES).index(maps.style_of(row.status)), row.status.summary
+    return list(maps.STATUSES).index(style_of(row.status)), row.status.summary
 
 
 _COLUMNS = {
@@ -34,10 +35,10 @@ def season_board(request: AreaRequest) -> HttpResponse:
     area = request.area
     year = number_in(request, "year", 1900, 2200) or current_year(area)
     everything = board(area, year)
-    counts = Counter(maps.style_of(row.status) for row in everything)
+    counts = Counter(style_of(row.status) for row in everything)
     show, text = request.GET.get("show", ""), request.GET.get("q", "").strip().casefold()
     rows = [row for row in everything if text in row.site.code.casefold()]
-    rows = [row for row in rows if show in ("", maps.style_of(row.status)) or (show == "needs" and row.needs)]
+    rows = [row for row in rows if show in ("", style_of(row.status)) or (show == "needs" and row.needs)]
     if "format" in request.GET:
         header = ["territory", "year", "status", "occupied", "pair", "nesting", "young", "needed"]
         listed = (
@@ -57,7 +58,7 @@ def season_board(request: AreaRequest) -> HttpResponse:
         return f"{base}/{as_uuid(row.site.id)}/{year}/"
 
     markers = [
-        maps.marker(row.site.core, f"{row.site.code}: {row.status.summary}", maps.style_of(row.status), url(row))
+        maps.marker(row.site.core, f"{row.site.code}: {row.status.summary}", style_of(row.status), url(row))
         for row in rows
         if row.site.core
     ]
@@ -66,7 +67,7 @@ def season_board(request: AreaRequest) -> HttpResponse:
         "today": area.today(),
         "page": page,
         "headings": headings,
-        "rows": [(row, url(row), maps.style_of(row.status), last.get(row.site.id)) for row in page],
+        "rows": [(row, url(row), style_of(row.status), last.get(row.site.id)) for row in page],
         "counts": [(style, label, counts[style]) for style, label in maps.STATUSES.items()],
         "outstanding": sum(bool(row.needs) for row in everything),
         "unsaved": area.submissions.filter(state="held").count(),

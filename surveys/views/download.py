@@ -11,6 +11,7 @@ from surveys.forms.typed import Typist, limits
 from surveys.models import StudyArea
 from surveys.protocol.bands import Colours
 from surveys.protocol.clocks import LONGEST_OVERNIGHT
+from surveys.protocol.status import style_of
 from surveys.reading.board import board, current_year
 from surveys.reading.identities import free_colours
 from surveys.reading.rows import as_uuid
@@ -18,8 +19,6 @@ from surveys.records import KINDS, photos
 from surveys.records.checks.birds import usual_measurements
 from surveys.records.checks.visits import LONG_VISIT_MINUTES
 from surveys.sync.changes import FORMS
-
-from . import maps
 
 RECENT = 100
 """How many of the latest visits, captures and nest checks can be corrected with no signal."""
@@ -60,7 +59,7 @@ def _board(area: StudyArea) -> dict[str, Any]:
             "id": as_uuid(row.site.id),
             "code": row.site.code,
             "status": row.status.summary,
-            "style": maps.style_of(row.status),
+            "style": style_of(row.status),
             "needs": [need._asdict() for need in row.needs],
             "last": row.visits[0].date if row.visits else None,
         }

@@ -14,7 +14,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
 
-from owlsite.accounts.access import user_of
+from owlsite.accounts.access import any_user, user_of
 from owlsite.accounts.views import posted
 from surveys.sync import rescue
 
@@ -73,6 +73,7 @@ class RescueForm(forms.Form):
     file = forms.FileField(label="Rescue file")
 
 
+@any_user
 def rescue_upload(request: HttpRequest) -> HttpResponse:
     form = RescueForm(posted(request), request.FILES if request.method == "POST" else None)
     results: list[object] = []

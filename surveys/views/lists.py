@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
+from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.display import record_url
 from surveys.filters import filter_set
@@ -114,6 +115,6 @@ def _territories_for_manager(request: AreaRequest) -> HttpResponse:
     """Codes and coarse positions. Names and notes describe places, so they are neither shown nor searched."""
     found = Territory.objects.filter(study_area=request.area, code__icontains=request.GET.get("q", "")[:100])
     page = page_of(request, found.order_by("code"))
-    is_exact = Ability.LOCATE in request.can
+    is_exact = access.locates(request.user, request.area.id, "The list of territories")
     rows = [(t.code, t.get_kind_display(), t.point if is_exact or not t.point else coarsen(t.point)) for t in page]
     return render(request, "surveys/territories_coarse.html", {"page": page, "rows": rows, "is_exact": is_exact})

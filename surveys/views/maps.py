@@ -1,11 +1,10 @@
-"""What a map shows. It is drawn with no base tiles, since asking for tiles would tell another host where we look."""
+"""What a map shows. It has no outside tiles unless an administrator allows them, as they tell where we look."""
 
 from math import floor, isnan, log10
 from typing import Any
 
 from surveys.models import StudyArea
 from surveys.protocol.evidence import Point
-from surveys.protocol.status import Status
 
 STATUSES = {
     "breeding": "Nesting",
@@ -37,9 +36,3 @@ def shaded(drawn: dict[str, Any], values: list[float]) -> dict[str, Any]:
     limits = [f"{least + at * step:,.{max(1 - floor(log10(step or 1)), 0)}f}" for at in range(SHADES + 1)]
     legend = [(f"shade-{at}", f"{limits[at]} to {limits[at + 1]}") for at in range(SHADES if step else bool(known))]
     return drawn | {"legend": legend + [("unknown", "Not known")] * (len(known) < len(values))}
-
-
-def style_of(status: Status) -> str:
-    if not status.occupied.value:
-        return "unknown" if status.occupied.value is None else "unoccupied"
-    return "breeding" if status.nesting.value else "pair" if status.pair.value else "occupied"

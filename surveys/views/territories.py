@@ -15,6 +15,7 @@ from surveys.protocol.detection_histories import period_of, season
 from surveys.protocol.findings import STATES, Finding
 from surveys.protocol.needs import needs
 from surveys.protocol.periods import periods
+from surveys.protocol.status import style_of
 from surveys.reading import places
 from surveys.reading.rows import key
 from surveys.reading.study import Study
@@ -42,7 +43,7 @@ def territory_context(request: AreaRequest, territory: Territory) -> dict[str, A
             {
                 "year": year,
                 "status": status,
-                "style": maps.style_of(status),
+                "style": style_of(status),
                 "is_summary": study.is_summary(own, year),
                 "is_overridden": (own, year) in study.overrides,
                 "cells": [

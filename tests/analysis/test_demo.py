@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from analysis.dashboards.charts import rows_of
+from analysis.dashboards.charts import rows_of, truth_at
 from analysis.datasets import frozen, store
 from analysis.datasets.territories import TerritoryOptions
 from analysis.demo.load import load_demo
@@ -40,12 +40,14 @@ def test_the_published_fits_recover_the_truth(db):
     area = runs["cjs"].study_area
     truth, occupancy = area.truth.values, runs["occupancy"].result
     assert len(truth["years"]) == 20 and area.is_simulated
-    assert all(map(covers, rows_of(occupancy, "occupancy"), truth["occupancy"]))
+    # The truth is a count of these very territories, which is what the smoothed share estimates.
+    # Twenty honest 95% intervals miss more than three about once in sixty tries.
+    assert sum(map(covers, rows_of(occupancy, "smoothed_occupancy"), truth["occupancy"])) >= 17
     change = rows_of(occupancy, "realized_change")[-1]
     assert covers(change, truth["occupancy"][-1] / truth["occupancy"][0]) and change["upper"] < 1
     survival = rows_of(runs["cjs"].result, "phi")
     assert len(survival) == 38
-    assert all(covers(row, truth[f"phi_{row['age']}"][row["year"] - 2006]) for row in survival)
+    assert all(covers(row, truth_at(truth, row)[f"phi_{row['age']}"][row["year"] - 2006]) for row in survival)
 
     study = Study(area)
     for year, true_young in zip(truth["years"], truth["young"], strict=True):
@@ -80,6 +82,7 @@ def check_what_builds_on_habitat(runs, biologist):
     ]
     assert np.corrcoef(np.transpose(ranked))[0, 1] > 0.9
     territories = frozen.thaw(store.from_records(biologist, area, "", TerritoryOptions()).content)
+    assert (territories.covariates["pair"].values <= territories.covariates["occupied"].values + 0.1).all()
     assert analyse("drivers", [territories], ["pair ~ highCC + elev + Rxfire"], {"trees": 100})["top"][0] == "highCC"
 
     best = max(cover, key=lambda code: cover[code][-1])
@@ -93,7 +96,7 @@ def check_what_builds_on_habitat(runs, biologist):
     changed = {
         row["covariate"]: (row["before"], row["after"]) for row in run.result["covariates"] if row["territory"] == best
     }
-    assert changed == {"highCC": (cover[best][-1], 0), "burned": (0, 1)}
+    assert changed == {"share_touched": (0, 1), "highCC": (cover[best][-1], 0), "burned": (0, 1)}
     found = {(r["quantity"], r["rate"]): r for r in run.result["derived"] if r.get("territory") == best}
     yearly = predict(runs["occupancy"].result, data["occupancy"], [{"highCC": 0, "burned": 1}])["predictions"]
     expected = np.mean([row["estimate"] for row in yearly if row["parameter"] == "epsilon"])

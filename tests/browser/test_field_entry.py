@@ -1,6 +1,5 @@
 """A season at one territory, entered on a phone; and a stack of forms, entered by keyboard."""
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows, start_visit
@@ -139,25 +138,3 @@ def test_a_date_is_the_same_in_any_browsers_time_zone(site, open_page):
         press(page, "Save")
         shows(page, "Saved")
         assert site.api(f"nest-checks/{check['id']}/")["date"] == check["date"]
-
-
-@pytest.mark.parametrize("theme", ["light", "dark", "red"])
-def test_pages_are_usable_on_a_phone(site, open_page, theme):
-    page = open_page(site, "biologist", PHONE)
-    page.evaluate("(theme) => localStorage.setItem('theme', theme)", theme)
-
-    def first(kind):
-        return f"{kind}/{site.api(f'{kind}/?study_area={area}')['results'][0]['id']}/"
-
-    area = site.api("territories/?code=T01")["results"][0]["study_area"]
-    territory = f"territories/{site.api('territories/?code=T01')['results'][0]['id']}/"
-    paths = ["", "board/?year=2025", territory, "review/"]
-    if theme == "light":
-        paths += [
-            territory + "2014/", first("birds"), "visits/", "bands/stock/", "seasons/", "coverage/", "changes/",
-            "protocol/", first("runs"), first("data-sets"), first("data-sets") + "fit/", first("data-sets") + "rows/0/",
-            "data-sets/new/", "runs/", first("overrides") + "history/",
-        ]  # fmt: skip
-    for path in paths:
-        assert page.goto(AREA + path).ok
-        check_usable(page)

@@ -40,7 +40,7 @@ def test_a_visit_reaches_the_managers_trend(site, open_page):
     press(biologist, "Publish")
     shows(biologist, "Published.")
 
-    manager.reload()
+    manager.bring_to_front()
     panel = manager.locator("#occupancy")
     expect(panel).to_contain_text("With the August visit")
     expect(panel).not_to_contain_text("Out of date")
@@ -48,7 +48,7 @@ def test_a_visit_reaches_the_managers_trend(site, open_page):
         re.compile(r"Occupancy fell by \d+% from 2006 to 2025 \(95% interval")
     )
     expect(panel.locator(".finding")).not_to_have_text(before)
-    expect(panel.locator(".scatterlayer .point")).to_have_count(20)
+    expect(panel.locator(".scatterlayer .point")).to_have_count(2 * 20)
     expect(manager.locator("#cjs .scatterlayer .point")).to_have_count(2 * 19)
 
 

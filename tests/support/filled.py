@@ -1,15 +1,18 @@
 """A study with one record of every kind, each holding a secret that would lead to the nest."""
 
 import io
+import re
 from uuid import uuid4
 
 import numpy as np
+import shapely
 from django.core.files.base import ContentFile
 from django.core.files.uploadedfile import SimpleUploadedFile
 from PIL import Image
 
 from analysis.habitat import layers
 from analysis.models import Run
+from analysis.reporting import annual, thresholds
 from analysis.runs import launch, measuring, publishing, saved
 from analysis.runs.execute import execute
 from surveys.demo.geotiffs import geotiff
@@ -18,11 +21,22 @@ from surveys.records import KINDS, Edit, photos
 from surveys.records.areas import change_area
 from surveys.sync import receiving
 
+from .maps import geojson
 from .study import RED_LEFT, mice, owl
 
 SECRET = "Test Creek spur, 500123 4900456"
 PLACE = {"latitude": 44.212345, "longitude": -122.354321}
-GIVEAWAYS = ("Test Creek", "500123", "44.2123", "122.3543")
+_EXACT = (44.212345, 0.004), (122.354321, 0.002), (551_580, 300), (4_895_660, 300)
+"""Its latitude, longitude, easting and northing, each with how near is too near."""
+
+
+def gives_away(text):
+    # The lines of an SVG picture, a Word file's own styles, and random keys are full of numbers.
+    text = re.sub(r'\s(d|x|y|transform|points|w:\w+)="[^"]*"|[\w-]{20,}', "", text)
+    numbers = map(float, re.findall(r"(?<![\w.])\d{2,7}(?:\.\d+)?(?!\w)", text))
+    return "Test Creek" in text or any(
+        number == 500123 or any(abs(number - own) < near for own, near in _EXACT) for number in numbers
+    )
 
 
 def fitted(study, data_set, *formulas, model="occupancy", **settings):
@@ -73,10 +87,22 @@ def fill(study):
     (found["layer"],) = layers.add_maps(
         study.biologist, study.area, "canopy", {2023: ContentFile(cover, f"{SECRET}.tif")}
     )
+    heights = geotiff(
+        np.arange(1, 40_001, dtype=np.float32).reshape(200, 200) / 50, "EPSG:4326", (-122.45, 44.35), 0.001
+    )
+    layers.add_maps(
+        study.biologist, study.area, "elevation", {None: ContentFile(heights, f"{SECRET}.tif")}, unit="metres"
+    )
+    burned = geojson((shapely.Polygon(ring), {"name": SECRET}))
+    layers.add_events(study.biologist, study.area, f"{SECRET}.json", burned, kind="fire", year=2024)
     measuring.measure_here(study.biologist, study.area)
     data_set = study.data_set()
     found |= {"study-areas": study.area, "data-sets": data_set, "runs": fitted(study, data_set)}
     found["saved-sets"] = saved.save(study.biologist, study.area, SECRET, 'model = "occupancy"\np = "1"', {}, {})
     found["published"] = fitted(study, data_set)
     publishing.publish(study.biologist, found["published"])
-    return found
+    thresholds.add(study.manager, study.area, decline=20, chance=80)
+    found["report"] = report = annual.begin(study.biologist, study.area, 2024)
+    annual.issue(study.biologist, report, annual.fingerprint(annual.compose(report, annual.fresh_tally(study.area))))
+    annual.begin(study.biologist, study.area, 2023)
+    return found | {"person": study.crew}

@@ -11,10 +11,10 @@ from benchmarks.landscapes import CORNER, CRS, plot_at
 from surveys.demo.geotiffs import geotiff
 from surveys.habitat import measuring
 from surveys.habitat.legends import read_legend
-from surveys.habitat.maps import Series, Sheet
 from surveys.habitat.options import Options
 from surveys.habitat.plots import Plot
 from surveys.habitat.rasters import open_raster
+from surveys.habitat.sheets import Series, Sheet
 
 _TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
 

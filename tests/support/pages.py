@@ -1,8 +1,13 @@
 """Reading a page's form as a browser would send it."""
 
 import html
+import io
 import re
+import zipfile
 from html.parser import HTMLParser
+
+from PIL import Image
+from pypdf import PdfReader
 
 
 class _Form(HTMLParser):
@@ -55,3 +60,24 @@ def words(response):
 def error_beside(response, field):
     match = re.search(rf'id="id_{field}_error">(.*?)</ul>', response.text, re.DOTALL)
     return html.unescape(re.sub(r"<[^>]+>", "", match[1])) if match else ""
+
+
+def content(response):
+    """All the text in an answer, whatever kind of file it is."""
+    if not hasattr(response, "whole"):
+        response.whole = _text_in(response.getvalue())
+    return response.whole
+
+
+def _text_in(data):
+    if data.startswith(b"%PDF"):
+        return " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(data)).pages).split())
+    if data.startswith((b"\x89PNG", b"\xff\xd8")):
+        picture = Image.open(io.BytesIO(data))
+        return repr(
+            [{name: value for name, value in picture.info.items() if name != "dpi"}, picture.getexif().get_ifd(0x8825)]
+        )
+    if data.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return "".join(_text_in(archive.read(name)) for name in archive.namelist())
+    return data.decode(errors="replace")

@@ -75,7 +75,7 @@ class Site:
         headers = {"Content-Type": "application/json"} | (
             {"Authorization": f"Bearer {self.token}"} if self.token else {}
         )
-        request = Request(self.url + path, body and json.dumps(body).encode(), headers, method=method)
+        request = Request(self.url + path, None if body is None else json.dumps(body).encode(), headers, method=method)
         try:
             with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
                 return response.status, response.read()
@@ -118,6 +118,10 @@ def made_once(tmp_path_factory, name, make):
             make(site)
             site.home.rename(home)
     return home
+
+
+def copy_of(home, folder):
+    return shutil.copytree(home, folder / "home")
 
 
 @pytest.fixture(scope="session")

@@ -136,11 +136,26 @@ class Sampled(Method):
         change, more = draws["realized_change"][:, -1], self.more(draws)
         derived = [{"quantity": name} | row for name, row in rows if name not in self.parameters]
         derived += [named("probability_of_decline", {}, numbers(float(np.mean(change < 1)))), *more.pop("derived", ())]
+        derived += _changes_since(self.years, draws["realized_change"])
         return more | {
             "surveyed": self.years, "converged": not faults, "diagnostics": diagnostics, "checks": checks,
             "estimates": [{"parameter": name} | row for name, row in rows if name in self.parameters],
             "derived": derived, "posterior": draws,
         }  # fmt: skip
+
+
+def _changes_since(years: Sequence[int], sizes: Floats) -> list[dict[str, Any]]:
+    with np.errstate(all="ignore"):
+        ratios = dict(zip(years[1:-1], (sizes[:, -1:] / sizes[:, 1:-1]).T, strict=True))
+    return [
+        named(
+            "change_since",
+            {"from_year": year, "year": years[-1]},
+            numbers(own.mean(), own.std(ddof=1), np.quantile(own, [0.025, 0.975])),
+        )
+        for year, own in ratios.items()
+        if np.isfinite(own).all()
+    ]
 
 
 def by_year(years: Sequence[int]) -> list[dict[str, Any]]:

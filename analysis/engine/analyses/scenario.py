@@ -95,6 +95,7 @@ class Scenario(Method):
             for name in (*rate.covariates, "area")
             if rate.find(name) and (own := table.find(name))
         }
+        used |= set(filter(None, [table.find("share_touched")]))
         pairs: dict[str, Array] = {name: table.covariates[name].values[order] for name in sorted(used)}
         is_whole = np.ones(len(names), dtype=bool)
         for values in pairs.values():

@@ -75,6 +75,10 @@ def trend(group: Mapping[str, Any], years: list[int], sizes: Floats, lengths: Fl
         *yearly("lambda", group, years, growth, "log"),
         Derived("mean_lambda", dict(group), change[-1] ** (1 / lengths.sum()), "log"),
         *yearly("realized_change", group, years, change, "log"),
+        *(
+            Derived("change_since", {**group, "from_year": years[t], "year": years[-1]}, sizes[-1] / sizes[t], "log")
+            for t in range(1, len(years) - 1)
+        ),
     ]
 
 

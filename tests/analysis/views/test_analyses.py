@@ -15,11 +15,11 @@ from django.urls import reverse
 
 import analysis
 from analysis.commands import fit as command
-from analysis.datasets import frozen, store
+from analysis.datasets import detections, frozen, store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.layouts import Interview
 from analysis.datasets.reproduction import ReproductionOptions
-from analysis.engine import Covariate
+from analysis.engine import Covariate, fit
 from analysis.models import Run
 from analysis.runs import analyses, guided, launch, publishing
 from analysis.runs.execute import execute
@@ -122,6 +122,13 @@ def test_the_guided_run_recovers_the_true_lambda_once_emigration_is_allowed_for(
     area = add_simulated_study("demo", study.people)
     client, truth = study.browser("biologist"), area.truth.values
     true = geometric_mean(truth["lambda"])
+    sites = fit(
+        "occupancy",
+        detections.build(area, detections.DetectionOptions()).data,
+        ["gamma ~ T", "epsilon ~ T", "p ~ initial"],
+    )
+    yearly = [row for row in sites.derived if row["quantity"] == "occupancy"]
+    assert all(row["lower"] <= share <= row["upper"] for row, share in zip(yearly, truth["occupancy"], strict=True))
     response = submit(client, reverse("analysis-guided", args=["demo"]), set_emigration=truth["emigration"])
     last = Run.objects.get(model="matrix")
     execute(last.id)

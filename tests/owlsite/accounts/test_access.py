@@ -1,112 +1,144 @@
 """Every address of the site, tried by people who should not get through."""
 
-import io
 import re
-import zipfile
 
 import pytest
 from django.test import Client
-from django.urls import URLResolver, get_resolver, reverse
+from django.urls import get_resolver, path
 from rest_framework.test import APIClient
 
 from owlsite.accounts import claiming
-from owlsite.accounts.models import Membership, Token, User
+from owlsite.accounts.models import LocationView, Membership, Token, User
 from surveys.models import Revision
-from surveys.records import KINDS
-from tests.support.filled import GIVEAWAYS, fill
-from tests.support.pages import words
+from tests.support.filled import fill, gives_away
+from tests.support.pages import content, words
+from tests.support.routes import addresses_of, routes, without_a_rule
 from tests.support.study import TestStudy
 
 OPEN = {"login", "setup", "healthz", "schema", "field", "field-worker", "field-manifest"}
-FOR_ANY_USER = OPEN | {"home", "account", "api:api-root", "api:sync-list", "rescue", "help", "api:ready-sets-list"}
-FOR_MANAGERS = {"dashboard", "records territories", "api:territories-detail", "api:study-areas-detail"}
-KIND_BY_WORD = {
-    "photo": "photos",
-    "merge": "birds",
-    "territory": "territories",
-    "data": "data-sets",
-    "run": "runs",
-    "submission": "sync",
-    "import": "import",
-    "layer": "layer",
+FOR_ANY_USER = OPEN | {
+    "home",
+    "account",
+    "api:api-root",
+    "api:sync-list",
+    "rescue",
+    "help",
+    "api:ready-sets-list",
+    "region",
 }
-
-
-def routes(patterns=None, prefix="", inherited=()):
-    for pattern in patterns or get_resolver().url_patterns:
-        names = (*inherited, *pattern.pattern.regex.groupindex)
-        if isinstance(pattern, URLResolver):
-            yield from routes(pattern.url_patterns, f"{pattern.namespace}:" if pattern.namespace else prefix, names)
-        elif pattern.name != "logout":
-            yield prefix + pattern.name, names
-
-
-def key_for(route, found):
-    """The record that a route's `pk` stands for."""
-    if route == "api:sync-file":
-        return found["sync"].change_id
-    if route.startswith("api:"):
-        return next(found[name].pk for name in found if route.startswith(f"api:{name}-"))
-    special = {"photo-upload": "visits", "run-new": "data-sets"}.get(route) or KIND_BY_WORD.get(route.split("-")[0])
-    return found[special].pk if special else found["person"]
+FOR_MANAGERS = {
+    "dashboard",
+    "figure",
+    "map",
+    "map-ground",
+    "thresholds",
+    "reports",
+    "report",
+    "report-file",
+    "records territories",
+    "api:territories-detail",
+    "api:study-areas-detail",
+}
+VARIANTS = (
+    "format=xlsx&show=fitness&ground=canopy&since=2023&sort=2&ordering=latitude&rows=detections",
+    "format=svg&q=Test+Creek&search=Test+Creek&latitude=44.212345&distance=1&year=x&page=0&ground=hillshade",
+    "format=png",
+    "format=docx",
+)
 
 
 @pytest.fixture
 def addresses(study):
-    found = fill(study) | {"person": study.crew.pk}
+    found = fill(study)
     study.published = found["published"]
-    fixed = {"slug": study.area.slug, "year": 2024, "version": 1, "row": 0, "doubt": "0" * 64}
-    fixed |= {"topic": "cjs", "design": "tempel-2013", "method": "matrix", "what": "canopy"}
-    listed = {}
-    for route, names in routes():
-        for kind in KINDS if "kind" in names else [""]:
-            values = fixed | {"kind": kind, "pk": "pk" in names and (found[kind].pk if kind else key_for(route, found))}
-            listed[f"{route} {kind}".strip()] = reverse(route, kwargs={name: values[name] for name in names})
-    assert len(listed) > 200
-    return listed
+    return addresses_of(study, found)
 
 
-def pages(client, addresses):
-    return {name: client.get(address) for name, address in addresses.items()}
-
-
-def content(response):
-    if not response.streaming and zipfile.is_zipfile(file := io.BytesIO(response.content)):
-        with zipfile.ZipFile(file) as archive:
-            return "".join(archive.read(name).decode(errors="replace") for name in archive.namelist())
-    return "" if response.streaming else response.content.decode(errors="replace")
+def pages(client, addresses, with_variants=False):
+    """Each address, and those that answer again with what might be tried on them."""
+    found = {name: client.get(address) for name, address in addresses.items()}
+    for name in [name for name, page in found.items() if page.status_code == 200 and name not in OPEN]:
+        found |= {
+            f"{name}?{at}": client.get(f"{addresses[name]}?{query}")
+            for at, query in enumerate(VARIANTS)
+            if with_variants
+        }
+    return found
 
 
 def answered(responses):
     """Those that gave something. An empty list gives nothing."""
-    return {name for name, page in responses.items() if page.status_code == 200 and '"count":0' not in content(page)}
+    return {
+        name.partition("?")[0]
+        for name, page in responses.items()
+        if page.status_code == 200 and '"count":0' not in content(page)
+    }
 
 
 def leaks(responses):
-    return {name for name, page in responses.items() if any(secret in content(page) for secret in GIVEAWAYS)}
+    return {
+        name
+        for name, page in responses.items()
+        if gives_away(
+            content(page)
+            .replace("q=Test+Creek", "")
+            .replace("search=Test+Creek", "")
+            .replace("latitude=44.212345", "")
+            .replace('value="Test Creek"', "")
+        )
+    }
+
+
+def test_every_route_has_an_access_rule():
+    assert not without_a_rule(get_resolver().url_patterns)
+    assert without_a_rule([path("new/", lambda request: None, name="new")]) == ["new"]
+    assert {
+        name
+        for name, _, view in routes()
+        if getattr(view, "login_required", True) is False and not name.startswith("api:")
+    } == OPEN
+
+
+def test_a_position_is_noticed_however_it_is_written():
+    for text in ("44.212", "[-122.354,", "44.2124", "551565.2", "4895677", "Test Creek"):
+        assert gives_away(text), text
+    assert not gives_away("44.25, -122.35 in 2024")
 
 
 def test_without_a_login_only_the_front_door_answers(addresses):
     assert answered(pages(Client(), addresses)) <= OPEN
 
 
-def test_a_biologist_of_another_study_area_gets_nothing(addresses):
+def test_a_biologist_of_another_study_area_gets_nothing(study, addresses):
     other = TestStudy("ridge")
-    responses = pages(other.browser("biologist"), addresses)
+    responses = pages(other.browser("biologist"), addresses, with_variants=True)
     own_lists = {"api:territories-list", "api:study-areas-list", "api:changes-list"}
     assert answered(responses) <= FOR_ANY_USER | own_lists
     assert not leaks(responses)
-    assert not any("Creek" in content(page) for page in responses.values())
+    assert not any(
+        own in content(page)
+        for page in responses.values()
+        for own in ("/creek/", ">Creek", str(study.area.id))
+        if page.status_code == 200
+    )
 
 
 def test_a_manager_sees_published_results_and_no_location(study, addresses):
     addresses["run published"] = study.url(f"runs/{study.published.id}/")
-    responses = pages(study.browser("manager"), addresses)
-    lists = {"api:territories-list", "api:study-areas-list", "api:runs-list", "run published"}
+    for name in ("estimates", "workbook"):
+        addresses[f"run published {name}"] = study.url(f"runs/{study.published.id}/{name}/")
+    responses = pages(study.browser("manager"), addresses, with_variants=True)
+    lists = {
+        "api:territories-list",
+        "api:study-areas-list",
+        "api:runs-list",
+        *(name for name in addresses if name.startswith("run published")),
+    }
     assert answered(responses) - FOR_ANY_USER == FOR_MANAGERS | lists
     assert not leaks(responses)
     assert responses["api:runs-list"].json()["count"] == 1
-    assert "44.25, -122.35" in words(responses["records territories"])
+    assert all("44.25, -122.35" in words(responses[name]) for name in ("records territories", "map"))
+    assert not LocationView.objects.exists()
     assert "T1" not in words(study.browser("manager").get(study.url("territories/?q=Test Creek")))
 
 
@@ -115,6 +147,11 @@ def test_exact_locations_are_a_separate_grant_that_opens_no_notes(study, address
     responses = pages(study.browser("manager"), addresses)
     assert "44.212345" in responses["records territories"].text
     assert not any("Test Creek" in content(page) for page in responses.values())
+    for name in leaks(responses):
+        before = LocationView.objects.count()
+        study.browser("manager").get(addresses[name])
+        assert LocationView.objects.count() > before, name
+    assert "The map of territories creek-manager" in words(study.browser("biologist").get(study.url("location-log/")))
 
 
 def test_an_administrator_with_no_role_sees_no_records(addresses):
@@ -129,7 +166,7 @@ def test_a_biologist_opens_every_page_and_crew_no_analysis(study, addresses):
     responses = pages(study.browser("biologist"), addresses)
     assert len(leaks(responses)) > 50, "The secrets are there to be leaked."
     assert {name for name, page in responses.items() if page.status_code == 403} == {
-        "people", "person", "area-new", "area-details", "area-people",
+        "people", "person", "area-new", "area-details", "area-people", "site-settings",
     }  # fmt: skip
     refused = answered(responses) - answered(pages(study.browser("crew"), addresses))
     assert {"protocol", "merge", "runs", "run", "run-new", "data-set", "record-new overrides"} <= refused

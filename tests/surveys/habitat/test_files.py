@@ -16,8 +16,8 @@ from tests.support.maps import box, geojson
 
 NEAR = -123.3, 44.4, -123.2, 44.5
 SAME_DAYS = {
-    "plain": ("Date;Rain (mm);Tmin (°C);Tmax (°C)\n30.1.2020;25,4;-5;10\n31.1.2020;T;0;NA\n", {}),
-    "parts": ("year,month,day,precip,tmin,tmax\n2020,1,30,1,23,50\n2020,1,31,0,32,M\n", {"units": "us"}),
+    "plain": ("Date;Total Precip (mm/day);MinTemperature (°C);Tmax (°C)\n30.1.2020;25,4;-5;10\n31.1.2020;T;0;NA\n", {}),
+    "parts": ("year,month,day,precip,tmin,tmax\n2020,1,30,1,23,50\n2020,1,31,0,32,-99\n", {"units": "us"}),
     "ghcn by day": (
         '"STATION","DATE","NAME","PRCP","PRCP_ATTRIBUTES","TMAX","TMAX_ATTRIBUTES","TMIN","TMIN_ATTRIBUTES"\n'
         '"USC00351111","2020-01-30","A, OR US","  254",",,7","  100",",,7","  -50",",,7"\n'
@@ -81,6 +81,7 @@ def test_wrong_weather_is_explained(rows, units, cause):
 def test_gaps_and_harmless_doubles_are_noted_and_files_must_agree():
     days, notes = read_weather("w.csv", b"date,prcp\n2020-01-01,1\n2020-01-01,1\n2020-01-05,2\n", "metric")
     assert notes == [
+        "It gives no tmin or tmax. Its columns are date, prcp.",
         "1 values are given twice alike, and count once.",
         "Station lacks precipitation on 3 days: 3 after 2020-01-01.",
     ]
@@ -133,7 +134,17 @@ def events(*features, mend=False, **columns):
 
 
 def test_events_take_their_years_from_dates_however_written():
-    dates = [2014, "2014-07-19", "7/8/2014", "20140719", 1405728000000, "2014/07/19 00:00:00", 2014.0]
+    dates = [
+        2014,
+        "2014-07-19",
+        "7/8/2014",
+        "20140719",
+        1405728000000,
+        1388534400000,
+        "201401011200",
+        "2014/07/19 00:00:00",
+        2014.0,
+    ]
     far, line = shapely.box(10, 10, 11, 11), shapely.LineString([(0, 0), (1, 1)])
     features = [(box(0, 0, 99, 99), {"ALARM_DATE": day, "Kind": "Wildfire"}) for day in dates]
     found, notes = events(*features, (far, {}), (line, {}))
@@ -156,7 +167,8 @@ def test_a_yearly_series():
     for rows, cause in [
         ("2001,1\n2001,2", "also in row 2"),
         ("2001,high", "not a number"),
-        ("2001,-999.9", "no value"),
+        ("2001,-99.9", "no value"),
+        ("2001,1\n2002,-99", "no value"),
     ]:
         with pytest.raises(FileError, match=cause):
             read_series("s.csv", f"year,SOI\n{rows}\n".encode())

@@ -7,12 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from scipy import ndimage
 
+from analysis.habitat.scenarios import Plan
 from benchmarks import habitat, landscapes
-from surveys.habitat import legends
+from surveys.habitat import legends, measuring
 from surveys.habitat.events import Event
+from surveys.habitat.options import Options
 from surveys.habitat.patches import patches
+from surveys.habitat.rasters import open_raster
+from surveys.habitat.sheets import Series, Sheet
 from surveys.protocol.geometry import metres_per_degree
 from tests.support.maps import box, circle, drawn, measure, square, tiff
 
@@ -151,9 +156,32 @@ def test_canopy_loss_is_put_down_to_fire_inside_a_perimeter_and_to_logging_outsi
     ]
     maps = {2000: first, 2003: tiff(after)}
     measures, found = measure(tmp_path, maps, CANOPY, [square(0, 0, 500, 400)], range(2002, 2010), events)
-    np.testing.assert_allclose(found("fire_loss_3")[0], [0, *[2 / 15] * 3, 0, 0, 0, 0], atol=1e-6)
-    np.testing.assert_allclose(found("logging_loss_6")[0], [0, *[4 / 15] * 6, 0], atol=1e-6)
+    # Blank where the newest map is two years old, as the loss could not be dated.
+    np.testing.assert_allclose(found("fire_loss_3")[0], [np.nan, 2 / 15, 2 / 15, *[np.nan] * 5], atol=1e-6)
+    np.testing.assert_allclose(found("logging_loss_6")[0], [np.nan, 4 / 15, 4 / 15, *[np.nan] * 5], atol=1e-6)
+    assert "blank in 2002." in measures.warnings[0]
     assert measures.arrays["canopy:covered_3"][0, 1] == 0.75
+
+
+def test_loss_lasts_as_many_years_as_asked_and_is_never_put_off_to_a_late_map(tmp_path):
+    maps = {year: tiff(np.full((2, 2), 80 if year < 2004 else 30, np.uint8)) for year in range(2000, 2012)}
+    _, found = measure(tmp_path, maps, CANOPY, [square(0, 0, 200, 200)])
+    assert found("logging_loss_3")[0].tolist() == [0] * 4 + [1] * 3 + [0] * 5
+    assert found("logging_loss_6")[0].tolist() == [0] * 4 + [1] * 6 + [0] * 2
+    _, found = measure(tmp_path, {year: maps[year] for year in (2000, 2011)}, CANOPY, [square(0, 0, 200, 200)])
+    assert np.isnan(found("logging_loss_3")[0, 2:]).all()
+
+
+def test_a_planned_harvest_on_burned_ground_is_logging(tmp_path):
+    (path := tmp_path / "map.tif").write_bytes(tiff(np.full((2, 2), 80, np.uint8)))
+    plan, fire = Plan(shapely.box(-179, 0, 0, 80), "harvest", "cap", 10, {}), Event("fire", 2001, box(0, 0, 200, 200))
+    with open_raster(path, "") as raster:
+        series = Series("canopy", legends.read_legend(CANOPY), [Sheet(2000, raster)])
+        series.sheets.append(plan.changed(series, 2003))
+        found = measuring.measure(
+            measuring.Layers([series], events=[fire]), [square(0, 0, 200, 200)], range(2003, 2004), Options()
+        )
+    assert [found.arrays[f"canopy.{cause}_loss_3"].item() for cause in ("fire", "logging")] == [0, 1]
 
 
 def test_disturbed_ground_counts_once_for_as_many_years_as_asked(tmp_path):

@@ -1,0 +1,38 @@
+from typing import Any
+
+from django import forms
+from django.conf import settings
+
+from analysis.reporting.annual import SECTIONS
+from owlsite.accounts.models import User
+
+
+class ThresholdForm(forms.Form):
+    chance = forms.IntegerField(label="Chance, in percent", min_value=1, max_value=99, initial=80)
+    decline = forms.IntegerField(label="Of a decline, in percent", min_value=0, max_value=99, initial=20)
+    since = forms.IntegerField(min_value=1, max_value=2200, required=False, help_text="By default the first year.")
+
+    def __init__(self, user: User, data: Any) -> None:
+        super().__init__(data)
+        if settings.EMAIL_IS_SET_UP and user.email:
+            self.fields["by_email"] = forms.BooleanField(
+                label=f"E-mail me at {user.email}", required=False, initial=True
+            )
+
+
+class YearForm(forms.Form):
+    year = forms.IntegerField(min_value=1900, max_value=2200)
+
+
+class RemarksForm(forms.Form):
+    version = forms.IntegerField(widget=forms.HiddenInput, min_value=1, max_value=2**31 - 1)
+
+    def __init__(self, data: Any, initial: dict[str, Any]) -> None:
+        super().__init__(data, initial=initial)
+        for name, title in SECTIONS.items():
+            self.fields[name] = forms.CharField(
+                label=title, required=False, max_length=20_000, widget=forms.Textarea({"rows": 2})
+            )
+
+    def remarks(self) -> dict[str, str]:
+        return {name: self.cleaned_data[name] for name in SECTIONS}

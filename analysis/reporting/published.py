@@ -1,0 +1,79 @@
+"""Published runs, as any manager may see them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from uuid import UUID
+
+from django.db.models import F
+
+from analysis.dashboards import topics
+from analysis.dashboards.sentences import Finding
+from analysis.models import DataSet, Publication, Run
+from analysis.runs import publishing
+
+
+@dataclass
+class Published:
+    """`behind` are all the data sets that it rests on, with `is_current` where they are from the records."""
+
+    publication: Publication
+    result: Any
+    behind: list[Any]
+
+    @property
+    def run(self) -> Run:
+        return self.publication.run
+
+    @property
+    def topic(self) -> str:
+        return self.publication.topic
+
+    @cached_property
+    def finding(self) -> Finding:
+        return topics.finding(self.result)
+
+    @property
+    def is_from_records(self) -> bool:
+        return self.topic != "areas" and all(own.records_revision is not None for own in self.behind)
+
+    @property
+    def is_out_of_date(self) -> bool:
+        return any(own.records_revision not in (None, own.revision_now) for own in self.behind)
+
+    @property
+    def is_of_several_areas(self) -> bool:
+        return self.topic == "areas" or len({row["area"] for row in self.result["derived"] if "area" in row}) > 1
+
+    @property
+    def cautions(self) -> list[str]:
+        reason, who = self.publication.reason, self.publication.published_by
+        return [*self.result["warnings"], *[f"Published all the same by {who}: {reason}"] * bool(reason)]
+
+    @property
+    def data_words(self) -> str:
+        """Another study area's data go unnamed."""
+        own = [each for each in self.behind if each.study_area_id == self.run.study_area_id]
+        return " and ".join(f"{each.name} ({each.summary['size']})" for each in own)
+
+    @property
+    def freshness(self) -> str:
+        if self.is_out_of_date:
+            return "Out of date: records have changed since."
+        return "No newer records exist." if self.is_from_records else "Its data are not all from this study's records."
+
+
+def load(area_ids: Iterable[UUID]) -> list[Published]:
+    """In the order of the dashboard, in two queries. Everyone sees the same, so a view can be shared."""
+    found = publishing.current().filter(study_area__in=area_ids).select_related("run", "published_by", "study_area")
+    listed = sorted(found, key=lambda own: publishing.PUBLISHED.index(own.topic))
+    keys = [own.run.plan.get("data_sets", [str(own.run.data_set_id)]) for own in listed]
+    behind = DataSet.objects.filter(id__in=[key for own in keys for key in own]).defer("content")
+    data_sets = {str(own.id): own for own in behind.annotate(revision_now=F("study_area__revision"))}
+    for publication in listed:
+        publication.run.data_set = data_sets.get(str(publication.run.data_set_id)) or publication.run.data_set
+    return [
+        Published(own, publishing.guarded(own.run), [data_sets[key] for key in behind_it])
+        for own, behind_it in zip(listed, keys, strict=True)
+    ]

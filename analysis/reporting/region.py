@@ -1,0 +1,64 @@
+"""Study areas side by side, and pooled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from analysis.dashboards import topics
+from analysis.engine import ModelError
+from analysis.engine.analyses.areas import AcrossAreas, only_lambdas
+from analysis.engine.analyses.method import Earlier
+from analysis.engine.results import labels_of
+
+from .figures import Figure, table_of
+from .published import Published
+
+METHODS = {
+    "ipm": "Integrated model",
+    "pradel": "Marked birds (Pradel)",
+    "popan": "Marked birds (POPAN)",
+    "matrix": "Stage matrix",
+    "occupancy": "Occupancy",
+}
+
+
+def _lambda_of(source: Published, name: str) -> Earlier | None:
+    """None if the run does not give one rate for the whole area, with an error."""
+    if source.topic not in METHODS or source.is_of_several_areas or not source.result["converged"]:
+        return None
+    kept = only_lambdas(source.result, name)
+    rows = [row for row in kept.result["derived"] if labels_of(row).keys() <= {"area"}]
+    if len(rows) != 1 or not rows[0]["se"]:
+        return None
+    return Earlier({**kept.result, "derived": [{k: v for k, v in rows[0].items() if k != "area"}]}, kept.data, name)
+
+
+def comparable(sources: Sequence[Published]) -> dict[str, list[tuple[Published, Earlier]]]:
+    """For each method that two or more areas have published. Simulated areas are never pooled with real ones."""
+    found: dict[str, list[tuple[Published, Earlier]]] = {}
+    areas = {own.publication.study_area for own in sources}
+    for source in sources:
+        area = source.publication.study_area
+        is_twin = sum(other.name == area.name for other in areas) > 1
+        if rate := _lambda_of(source, f"{area} ({area.slug})" if is_twin else area.name):
+            found.setdefault(source.topic, []).append((source, rate))
+    for topic, own in found.items():
+        found[topic] = [pair for pair in own if not pair[0].publication.study_area.is_simulated] or own
+    return {topic: found[topic] for topic in METHODS if len(found.get(topic, ())) > 1}
+
+
+def pooled(pairs: Sequence[tuple[Published, Earlier]]) -> Figure | None:
+    try:
+        result: Any = AcrossAreas([rate for _, rate in pairs], [], {}, 0).run()
+    except ModelError:
+        return None
+    chart, rows = topics.headline(result, [], {})
+    origin = " ".join(f"{rate.name}: the run {own.run}, on {own.data_words}. {own.freshness}" for own, rate in pairs)
+    cautions = list(result["warnings"])
+    if warned := [rate.name for own, rate in pairs if own.cautions]:
+        cautions.append(f"The runs of {', '.join(warned)} have warnings. Read them on those areas' pages.")
+    if pairs[0][0].publication.study_area.is_simulated:
+        cautions.append("These study areas are simulated.")
+    is_behind = any(own.is_out_of_date for own, _ in pairs)
+    return Figure(
+        "pooled", "", chart, table_of(chart["title"], rows), origin, None, topics.finding(result), cautions, is_behind
+    )

@@ -1,0 +1,134 @@
+"""How the owls are doing: a decline, an increase, or not yet clear. Never 'stable'."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from analysis.dashboards.charts import Row
+from analysis.dashboards.sentences import LEAST_CHANGE, change_in_words, direction_of, percent
+from analysis.engine.results import labels_of
+
+from .published import Published
+
+MEASURES = {
+    "ipm": ("the number of adults", "Integrated model"),
+    "pradel": ("the population", "Marked birds (Pradel)"),
+    "five-state": ("the number of adults", "Counts of adults"),
+    "popan": ("the population", "Marked birds (POPAN)"),
+    "occupancy": ("occupancy", "Occupancy"),
+    "multistate": ("occupancy", "Occupancy, with reproduction"),
+    "two-species": ("occupancy", "Occupancy, with barred owls"),
+}
+"""What each model measures, and its name. Those that count birds lead, since occupancy hides pairs becoming singles."""
+WORDS = {"decline": "Declining", "increase": "Increasing", "unclear": "Not yet clear", "none": "No trend yet"}
+NOT_STABLE = "That does not show that there has been no change: the data cannot yet tell."
+
+
+class Change(NamedTuple):
+    """`row` is the last year's size over the first's."""
+
+    source: Published
+    first: int
+    last: int
+    row: Row
+
+    @property
+    def direction(self) -> str:
+        return direction_of(self.row["lower"] - 1, self.row["upper"] - 1)
+
+    @property
+    def subject(self) -> str:
+        is_female = self.source.result["settings"].get("sexes") == "female"
+        return "the number of adult females" if is_female else MEASURES[self.source.topic][0]
+
+    @property
+    def method(self) -> str:
+        return MEASURES[self.source.topic][1]
+
+    @property
+    def sentence(self) -> str:
+        estimate, lower, upper = (self.row[key] - 1 for key in ("estimate", "lower", "upper"))
+        span = f"from {'season ' * (self.first < 1000)}{self.first} to {self.last}"
+        return change_in_words(self.subject, span, estimate, lower, upper, percent)
+
+
+class Verdict(NamedTuple):
+    direction: str
+    headline: str
+    notes: list[str]
+    source: Published | None = None
+    change: Change | None = None
+    others: Sequence[Change] = ()
+
+    @property
+    def word(self) -> str:
+        return WORDS[self.direction]
+
+
+def _of_all(result: Any, quantity: str) -> list[Row]:
+    """The rows for the whole population, or for the study's own species."""
+    rows = (row for row in result["derived"] if row["quantity"] == quantity)
+    return [r for r in rows if labels_of(r).keys() <= {"year", "from_year", "species"} and r.get("species", "B") == "B"]
+
+
+def changes_of(source: Published) -> dict[int, Change]:
+    """By first year. Only those that the run estimates, between years with surveys."""
+    result = source.result
+    if source.topic not in MEASURES or not result["converged"] or source.is_of_several_areas:
+        return {}
+    first, last = result["surveyed"][0], result["surveyed"][-1]
+    yearly = _of_all(result, "realized_change")
+    found = {row["from_year"]: row for row in _of_all(result, "change_since") if row["year"] == last}
+    if known := [row for row in yearly[1:] if row["lower"] is not None and row["year"] <= last]:
+        found[yearly[0]["year"]] = known[-1]
+    return {
+        year: Change(source, year, row["year"], row)
+        for year, row in sorted(found.items())
+        if year >= first and row["lower"] is not None and row["upper"] - row["lower"] > LEAST_CHANGE / 50
+    }
+
+
+def years_offered(sources: Sequence[Published]) -> list[int]:
+    return sorted({year for source in sources for year in changes_of(source)})
+
+
+def verdict(sources: Sequence[Published], since: int | None = None, by: str = "") -> Verdict:
+    """Since each run's first year, unless one is chosen. `by` names the model to lead with."""
+    ranked = sorted(
+        (own for own in sources if own.topic in MEASURES),
+        key=lambda own: (own.topic != by, list(MEASURES).index(own.topic)),
+    )
+    every = [changes_of(source) for source in ranked]
+    found = [change for own in every if (change := own.get(since or min(own, default=0)))]
+    if not found:
+        return _without_a_change(sources, since if any(every) else None)
+    lead, *others = found
+    notes = [NOT_STABLE] * (lead.direction == "unclear") + [lead.source.finding.caveat] * bool(
+        lead.source.finding.caveat
+    )
+    if {"decline", "increase"} <= {change.direction for change in found}:
+        return Verdict(
+            "unclear",
+            "The published methods disagree on whether there has been a decline.",
+            notes,
+            lead.source,
+            None,
+            found,
+        )
+    if lead.direction == "unclear" and (clear := [own.direction for own in others if own.direction != "unclear"]):
+        notes.append(f"Another method does show {'a decline' if clear[0] == 'decline' else 'an increase'}.")
+    return Verdict(lead.direction, lead.sentence, notes, lead.source, lead, others)
+
+
+def _without_a_change(sources: Sequence[Published], since: int | None) -> Verdict:
+    if since:
+        return Verdict("none", f"No published run gives the change since {since}.", ["Choose another year."])
+    for source in (own for own in sources if own.topic == "matrix" and not own.is_of_several_areas):
+        found = source.finding
+        notes = ["This is what the average rates imply, and not a count."] + [NOT_STABLE] * (
+            found.direction == "unclear"
+        )
+        return Verdict(found.direction, found.headline, notes, source)
+    if not sources:
+        return Verdict("none", "Nothing is published yet.", [])
+    need = "A trend needs occupancy or numbers for this area in two years or more."
+    return Verdict("none", "No published run gives a trend for this study area.", [need])
