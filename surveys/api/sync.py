@@ -55,6 +55,7 @@ def _limit(request: Request, what: str, most: int) -> None:
 
 
 class Sync(viewsets.ViewSet):
+    access_rule = "any user, since each change is checked against its own study area"
     lookup_value_regex = UUID_PATTERN
 
     @extend_schema(responses=OpenApiTypes.OBJECT, operation_id="sync_session")
