@@ -54,11 +54,11 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
 
     def get_queryset(self) -> QuerySet[Run]:
         return super().get_queryset() | access.permitted(
-            self.user, self.queryset.filter(is_published=True), Ability.VIEW
+            self.user, self.queryset.filter(id__in=publishing.shown_to(self.user).values("run")), Ability.VIEW
         )
 
     def get_object(self) -> Run:
-        return self.load(publishing.needed_to_see(self.kwargs["pk"]))
+        return self.load(publishing.needed_to_see(self.user, self.kwargs["pk"]))
 
     def _data_set(self, given: dict[str, Any]) -> DataSet:
         return access.load(self.user, DataSet.objects.all(), self.ability, id=given.pop("data_set"))

@@ -9,7 +9,7 @@ from analysis.engine.results import labels_of
 
 from .analysis_charts import derived
 from .charts import Row
-from .sentences import MOST_GROUPS, Finding, direction_of, percent, share_with_interval
+from .sentences import MOST_GROUPS, Finding, direction_of, odds, percent, share_with_interval
 
 ALLOWED_FOR = (
     "Young birds that settle outside the study area count as dead, which biases lambda low. With no correction for "
@@ -104,7 +104,7 @@ def _matrix(result: Any) -> Finding:
                 found = found._replace(headline=f"{found.headline} That counts young birds that left as dead.")
     for row in derived(result, "chance_of_halving"):
         found.details.append(
-            f"If these rates last, its chance of halving within {row['years']} years is {percent(row['estimate'])}."
+            f"If these rates last, its chance of halving within {row['years']} years is {odds(row['estimate'])}."
         )
         varying = " and ".join(each["rate"] for each in derived(result, "process_sd"))
         found.details.append(f"That lets only {varying} vary by year, and leaves out what covariates explain.")

@@ -29,6 +29,16 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}%" if 0 < abs(share) < 0.0095 or 0.9905 < abs(share) < 1 else f"{100 * share:,.0f}%"
 
 
+def odds(chance: float) -> str:
+    """Never a certainty, and never rounded up to a threshold."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{int(100 * chance + 1e-9)}%"
+
+
+def season(year: int) -> str:
+    """Files without years have their seasons numbered from 1."""
+    return f"{'season ' * (year < 1000)}{year}"
+
+
 def share_with_interval(row: Row) -> str:
     if row["lower"] is None:
         return "not estimable"
@@ -75,7 +85,10 @@ def _occupancy(result: Any) -> Finding:
     if young := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
         found.details.append(f"The share with young was {share_with_interval(young[-1])} in {young[-1]['year']}.")
     if result["model"] == "two-species":
-        found.details.append("Species A is the dominant one: in Owlsite's records, the barred owl. B is the other.")
+        found.details.append(
+            "Species A is the dominant one: in Owlsite's records, the barred owl. B is the other: the study's "
+            "own species."
+        )
     changes = (row for row in result["estimates"] if row["parameter"].startswith(("gamma", "epsilon", "psi_next")))
     is_steady = all(labels_of(row).keys() <= {"area", "prev"} for row in changes)
     return found._replace(caveat=STEADY * (is_steady and found.direction != "none" and len(result["surveyed"]) > 3))
@@ -94,13 +107,31 @@ def _by_group(rows: list[Row]) -> dict[str, list[Row]]:
     return found
 
 
+def _changes(result: Any) -> list[Row]:
+    """Realized change by year. Where the data start before the surveys, the change from the first survey."""
+    rows = [row for row in result["derived"] if row["quantity"] == "realized_change"]
+    first, last = (result["surveyed"] or [None])[0], (result["surveyed"] or [None])[-1]
+    later = [
+        {key: value for key, value in row.items() if key != "from_year"}
+        for row in result["derived"]
+        if row["quantity"] == "change_since" and (row["from_year"], row["year"]) == (first, last)
+    ]
+    return [*(row | {"year": first} for row in later), *later] or rows
+
+
 def _trends(result: Any, subject: str, quantity: str, level_words: str | None) -> Finding:
     """All together leads, or the subordinate species; other groups follow."""
     levels = _by_group(rows_of(result, quantity))
-    changes = _by_group([row for row in result["derived"] if row["quantity"] == "realized_change"])
+    changes = _by_group(_changes(result))
+    whole = " (all areas together)" * any("area" in row for row in result["derived"])
     names = sorted(levels, key=lambda name: (name.count(",") + bool(name), "species B" not in name))[:MOST_GROUPS]
     found = [
-        _trend(f"{subject} ({name})" if name else subject, levels[name], changes.get(name, []), level_words)
+        _trend(
+            f"{subject} ({name.replace('species B', 'species B, the subordinate one')})" if name else subject + whole,
+            levels[name],
+            changes.get(name, []),
+            level_words,
+        )
         for name in names
     ]
     if not found:
@@ -125,15 +156,15 @@ def _trend(subject: str, levels: list[Row], changes: list[Row], level_words: str
         return Finding("none", f"This model fixes the change in {subject}, so it says nothing about a trend.", [])
     headline = change_in_words(
         subject,
-        f"from {'season ' * (first['year'] < 1000)}{first['year']} to {last['year']}",
+        f"from {season(first['year'])} to {last['year']}",
         estimate,
         lower,
         upper,
         percent,
     )
-    details = [f"{level_words} was {level(first)} in {first['year']} and {level(last)} in {last['year']}."] * bool(
-        level_words
-    )
+    details = [
+        f"{level_words} was {level(first)} in {season(first['year'])} and {level(last)} in {season(last['year'])}."
+    ] * bool(level_words)
     if last is not levels[-1]:
         details.append("The change in later years cannot be estimated from this run.")
     return Finding(direction_of(lower, upper), headline, details)

@@ -102,6 +102,8 @@ def _summary(sources: Sequence[published.Published], tally: Tally, year: int) ->
     found = verdict(sources)
     yield from _text("lead", f"{found.word}. {found.headline}")
     yield from _text("text", " ".join([*found.notes, *(f"{own.method}: {own.sentence}" for own in found.others)]))
+    if found.source and (last := found.source.result["surveyed"][-1:]) not in ([], [year]):
+        yield from _text("caution", f"The data behind this end in {last[0]}, not {year}.")
     if found.source and found.source.cautions:
         yield from _text(
             "caution", f"The run behind this, {found.source.run}, has warnings. They are beside its figure."

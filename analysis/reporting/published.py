@@ -6,17 +6,19 @@ from functools import cached_property
 from typing import Any
 from uuid import UUID
 
-from django.db.models import F
+from django.db.models import F, OuterRef, Subquery
 
 from analysis.dashboards import topics
 from analysis.dashboards.sentences import Finding
 from analysis.models import DataSet, Publication, Run
 from analysis.runs import publishing
+from owlsite.accounts.models import User
+from surveys.models import Visit
 
 
 @dataclass
 class Published:
-    """`behind` are all the data sets that it rests on, with `is_current` where they are from the records."""
+    """`behind` are all the data sets that it rests on, with their study area's `revision_now` and `latest` visit."""
 
     publication: Publication
     result: Any
@@ -43,6 +45,14 @@ class Published:
         return any(own.records_revision not in (None, own.revision_now) for own in self.behind)
 
     @property
+    def stops_short(self) -> str:
+        """Said of a run that leaves out the latest years of the records."""
+        for own in (own for own in self.behind if own.records_revision is not None and own.latest):
+            if (last := own.origin["options"].get("last_year")) and last < own.latest.year:
+                return f"Its data end in {last}, and the records go on to {own.latest.year}."
+        return ""
+
+    @property
     def is_of_several_areas(self) -> bool:
         return self.topic == "areas" or len({row["area"] for row in self.result["derived"] if "area" in row}) > 1
 
@@ -60,17 +70,22 @@ class Published:
     @property
     def freshness(self) -> str:
         if self.is_out_of_date:
-            return "Out of date: records have changed since."
+            return f"Out of date: records have changed since. {self.stops_short}".strip()
+        if self.stops_short:
+            return self.stops_short
         return "No newer records exist." if self.is_from_records else "Its data are not all from this study's records."
 
 
-def load(area_ids: Iterable[UUID]) -> list[Published]:
-    """In the order of the dashboard, in two queries. Everyone sees the same, so a view can be shared."""
-    found = publishing.current().filter(study_area__in=area_ids).select_related("run", "published_by", "study_area")
+def load(area_ids: Iterable[UUID], user: User | None = None) -> list[Published]:
+    """In the order of the dashboard, in a fixed number of queries."""
+    found = (
+        publishing.shown_to(user).filter(study_area__in=area_ids).select_related("run", "published_by", "study_area")
+    )
     listed = sorted(found, key=lambda own: publishing.PUBLISHED.index(own.topic))
     keys = [own.run.plan.get("data_sets", [str(own.run.data_set_id)]) for own in listed]
     behind = DataSet.objects.filter(id__in=[key for own in keys for key in own]).defer("content")
-    data_sets = {str(own.id): own for own in behind.annotate(revision_now=F("study_area__revision"))}
+    latest = Subquery(Visit.objects.filter(study_area=OuterRef("study_area")).order_by("-date").values("date")[:1])
+    data_sets = {str(own.id): own for own in behind.annotate(revision_now=F("study_area__revision"), latest=latest)}
     for publication in listed:
         publication.run.data_set = data_sets.get(str(publication.run.data_set_id)) or publication.run.data_set
     return [

@@ -107,15 +107,20 @@ def _drawn(labels: dict[Point, str], values: list[float], texts: list[str]) -> A
 
 def coarse_status(found: list[Place], statuses: dict[str, str]) -> tuple[Any, Report]:
     counts = {cell: Counter(own) for cell, own in _cells(found, statuses, "key").items()}
-    occupied = [(own["breeding"] + own["pair"] + own["occupied"], own.total()) for own in counts.values()]
+    occupied = [
+        (own["breeding"] + own["pair"] + own["occupied"], own.total() - own["unknown"]) for own in counts.values()
+    ]
     labels = {
         cell: ", ".join(f"{words}: {own[style]}" for style, words in maps.STATUSES.items() if own[style])
         for cell, own in counts.items()
     }
     lines = [[f"{cell[0]}, {cell[1]}", *(own[style] for style in maps.STATUSES)] for cell, own in counts.items()]
-    table = Report("Cells", ["Middle of the cell", *maps.STATUSES.values()], ["", *["d"] * len(STYLES)], lines)
+    titles = (maps.STATUSES | {"occupied": "Otherwise occupied"}).values()
+    table = Report("Cells", ["Middle of the cell", *titles], ["", *["d"] * len(STYLES)], lines)
     return _drawn(
-        labels, [part / whole for part, whole in occupied], [f"{part} of {whole}" for part, whole in occupied]
+        labels,
+        [part / whole if whole else nan for part, whole in occupied],
+        [f"{part} of {whole}" if whole else "?" for part, whole in occupied],
     ), table
 
 

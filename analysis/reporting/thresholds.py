@@ -13,6 +13,7 @@ from django.db.models.functions import Now
 from django.urls import reverse
 from django.utils import timezone
 
+from analysis.dashboards.sentences import odds
 from analysis.engine.bayes.draws import Draws
 from analysis.engine.links import Z95
 from analysis.models import Posterior, Threshold
@@ -44,18 +45,18 @@ def chance_of(change: Change, decline: float) -> float:
 
 def _judge(threshold: Threshold, sources: Sequence[published.Published]) -> None:
     found = verdict(sources, threshold.since)
-    # Where the methods disagree, the worst of them counts, so that no warning is held back.
-    chances = [
-        (chance_of(own, threshold.decline / 100), own) for own in ([found.change] if found.change else found.others)
-    ]
+    # The worst of the published methods counts, so that a weak run cannot hold a warning back.
+    chances = [(chance_of(own, threshold.decline / 100), own) for own in (found.change, *found.others) if own]
     chance, change = max(chances, key=lambda pair: pair[0], default=(None, None))
-    threshold.chance_now, threshold.said = chance, "No published run gives this change."
+    threshold.chance_now, threshold.said = (
+        chance,
+        "No published run gives this change between two years for the whole population.",
+    )
     if chance is not None and change:
-        odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{int(100 * chance + 1e-9)}%"
         threshold.said = (
-            f"The chance that {change.subject} fell by {threshold.decline}% or more from {change.first} to "
-            f"{change.last} is {odds}, by the run {change.source.run}."
-        )
+            f"The chance that {change.subject} fell by {threshold.decline}% or more {change.span} "
+            f"is {odds(chance)}, by the run {change.source.run}. {change.source.finding.caveat}"
+        ).strip()
     if chance is None or 100 * chance < threshold.chance:
         threshold.crossed_at = threshold.email_due_at = None
     elif not threshold.crossed_at:

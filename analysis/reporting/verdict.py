@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from analysis.dashboards.charts import Row
-from analysis.dashboards.sentences import LEAST_CHANGE, change_in_words, direction_of, percent
+from analysis.dashboards.sentences import LEAST_CHANGE, change_in_words, direction_of, percent, season
 from analysis.engine.results import labels_of
 
 from .published import Published
@@ -20,6 +20,7 @@ MEASURES = {
 }
 """What each model measures, and its name. Those that count birds lead, since occupancy hides pairs becoming singles."""
 WORDS = {"decline": "Declining", "increase": "Increasing", "unclear": "Not yet clear", "none": "No trend yet"}
+LEAST_SPAN = 0.75
 NOT_STABLE = "That does not show that there has been no change: the data cannot yet tell."
 
 
@@ -45,10 +46,13 @@ class Change(NamedTuple):
         return MEASURES[self.source.topic][1]
 
     @property
+    def span(self) -> str:
+        return f"from {season(self.first)} to {self.last}"
+
+    @property
     def sentence(self) -> str:
         estimate, lower, upper = (self.row[key] - 1 for key in ("estimate", "lower", "upper"))
-        span = f"from {'season ' * (self.first < 1000)}{self.first} to {self.last}"
-        return change_in_words(self.subject, span, estimate, lower, upper, percent)
+        return change_in_words(self.subject, self.span, estimate, lower, upper, percent)
 
 
 class Verdict(NamedTuple):
@@ -101,10 +105,15 @@ def verdict(sources: Sequence[Published], since: int | None = None, by: str = ""
     found = [change for own in every if (change := own.get(since or min(own, default=0)))]
     if not found:
         return _without_a_change(sources, since if any(every) else None)
-    lead, *others = found
+    # A run over a few years must not speak for a long study.
+    longest = max(change.last - change.first for change in found)
+    lead, *others = found = sorted(
+        found, key=lambda own: (own.source.topic != by, own.last - own.first < LEAST_SPAN * longest)
+    )
     notes = [NOT_STABLE] * (lead.direction == "unclear") + [lead.source.finding.caveat] * bool(
         lead.source.finding.caveat
     )
+    notes += [lead.source.stops_short] * bool(lead.source.stops_short)
     if {"decline", "increase"} <= {change.direction for change in found}:
         return Verdict(
             "unclear",
@@ -122,6 +131,13 @@ def verdict(sources: Sequence[Published], since: int | None = None, by: str = ""
 def _without_a_change(sources: Sequence[Published], since: int | None) -> Verdict:
     if since:
         return Verdict("none", f"No published run gives the change since {since}.", ["Choose another year."])
+    counting = [own for own in sources if own.topic in MEASURES and not own.is_of_several_areas]
+    for source in (own for own in counting if own.result["converged"] and own.finding.direction != "none"):
+        last = [row for row in source.result["derived"] if row["quantity"] == "realized_change" and row["lower"]]
+        last = [row for row in last if row["year"] == max(own["year"] for own in last)]
+        directions = {direction_of(row["lower"] - 1, row["upper"] - 1) for row in last}
+        notes = [*source.finding.details, "This run gives the change in each group, and none for them together."]
+        return Verdict(directions.pop() if len(directions) == 1 else "unclear", source.finding.headline, notes, source)
     for source in (own for own in sources if own.topic == "matrix" and not own.is_of_several_areas):
         found = source.finding
         notes = ["This is what the average rates imply, and not a count."] + [NOT_STABLE] * (
@@ -131,4 +147,9 @@ def _without_a_change(sources: Sequence[Published], since: int | None) -> Verdic
     if not sources:
         return Verdict("none", "Nothing is published yet.", [])
     need = "A trend needs occupancy or numbers for this area in two years or more."
-    return Verdict("none", "No published run gives a trend for this study area.", [need])
+    reasons = [
+        f"{own.run}: {own.finding.headline if own.result['converged'] else 'its sampling failed the checks.'}"
+        for own in counting
+        if len(own.result["surveyed"]) > 1
+    ]
+    return Verdict("none", "No published run gives a trend for this study area.", reasons or [need])

@@ -1,16 +1,16 @@
 import json
 import re
-from collections import Counter
+from collections import defaultdict
 from math import ceil, floor, log10
 from typing import Any
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from analysis.engine.families import FAMILIES
 from analysis.engine.results import labels_of
-from analysis.models import Publication, Run
+from analysis.models import DataSet, Publication, Run
 from analysis.signals import publications_changed
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -26,6 +26,7 @@ _PLACE = re.compile(
     r".*(territor|easting|northing|utm|coord|latitude|longitude).*|(.*_)?(site|female|mother|id|lat|lon|long|lng)(_.*)?",
     re.IGNORECASE,
 )
+_TIMES_AND_AREAS = {"area", "year", "from_year", "years", "visit", "day", "from_day", "days", "T"}
 MAX_REASON = 500
 MOST_CLASSES = 20
 """More classes than this are likely to be territories or birds, whatever their name."""
@@ -33,6 +34,43 @@ MOST_CLASSES = 20
 
 def current() -> QuerySet[Publication]:
     return Publication.objects.filter(withdrawn_at=None)
+
+
+def shown_to(user: User | None) -> QuerySet[Publication]:
+    """A run that draws on other study areas is for those with a role in each. With no user, such runs are left out."""
+    held = {str(key) for key in access.abilities_by_area(user)} if user else set()
+    several = Q(run__kind=Run.Kind.ANALYSIS) | Q(run__data_set__origin__has_key="data_sets")
+    listed = current().filter(several).values_list("id", "study_area", "run__data_set", "run__plan__data_sets")
+    behind = {(key, str(area)): keys or [str(own)] for key, area, own, keys in listed}
+    sources = DataSet.objects.filter(id__in=[key for keys in behind.values() for key in keys])
+    parts = {
+        str(key): [str(key), *(part["id"] for part in own or ())]
+        for key, own in sources.values_list("id", "origin__data_sets")
+    }
+    owners = DataSet.objects.filter(id__in=[key for keys in parts.values() for key in keys])
+    area_of = {str(key): str(area) for key, area in owners.values_list("id", "study_area")}
+    hidden = [
+        key
+        for (key, area), keys in behind.items()
+        if {area_of.get(part, area) for own in keys for part in parts.get(own, ())} - held - {area}
+    ]
+    return current().exclude(id__in=hidden)
+
+
+def _telling_labels(run: Run) -> list[str]:
+    """Those by which its estimates would single out a territory or give its habitat. A year's weather does neither."""
+    shown, values = guarded(run), defaultdict(set)
+    for row in shown["estimates"] + shown["derived"]:
+        for name, value in labels_of(row).items():
+            values[name, None if isinstance(value, str) else row.get("year")].add(value)
+    classed = set(re.findall(r"factor\( *(\w+)", run.result_json))
+    measured = {own["name"] for own in run.data_set.origin.get("habitat", {}).get("covariates", ())}
+    return sorted(
+        name
+        for (name, _), own in values.items()
+        if _PLACE.fullmatch(name)
+        or (name not in _TIMES_AND_AREAS and len(own) > (2 if name in classed & measured else MOST_CLASSES))
+    )
 
 
 def publish(user: User, run: Run, reason: str = "") -> None:
@@ -52,10 +90,7 @@ def publish(user: User, run: Run, reason: str = "") -> None:
             raise Invalid(f"The sampling failed its checks. To publish it, say why in up to {MAX_REASON} characters.")
         if looks_like_a_position(f"{run.name} | {run.data_set.name} | {reason}"):
             raise Invalid("The name of the run or its data, or the reason, looks like an exact position.")
-        rows = (shown := guarded(run))["estimates"] + shown["derived"]
-        named = {item for row in rows for item in labels_of(row).items()}
-        classes = Counter(name for name, value in named if isinstance(value, str) and name != "area")
-        for name in sorted(name for name, _ in named if _PLACE.fullmatch(name) or classes[name] > MOST_CLASSES):
+        for name in _telling_labels(run):
             raise Invalid(
                 f"This run lists its estimates by {name}, which could show everyone where owls nest. "
                 "Publish a model without it, or with a rescaled copy under another name."
@@ -74,9 +109,9 @@ def withdraw(user: User, run: Run) -> None:
         publications_changed.send(Publication, area=run.study_area)
 
 
-def needed_to_see(run_id: object) -> Ability:
+def needed_to_see(user: User, run_id: object) -> Ability:
     """Everyone in the study area sees a published run; the rest are the biologists' own."""
-    return Ability.VIEW if current().filter(run=run_id).exists() else Ability.ANALYSE  # type: ignore[misc]
+    return Ability.VIEW if shown_to(user).filter(run=run_id).exists() else Ability.ANALYSE  # type: ignore[misc]
 
 
 def result_for(user: User, run: Run) -> Any:

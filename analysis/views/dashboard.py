@@ -48,7 +48,7 @@ def dashboard(request: AreaRequest) -> HttpResponse:
     if "version" in request.GET:
         return HttpResponse(version, "text/plain")
     sources, since, by = (
-        published.load([request.area.id]),
+        published.load([request.area.id], request.user),
         number_in(request, "since", 1, 9999),
         request.GET.get("by", ""),
     )
@@ -81,7 +81,10 @@ def figure_file(request: HttpRequest, figure: Figure, stem: str, footer: str) ->
 def figure(request: AreaRequest, name: str) -> HttpResponse:
     area = request.area
     every = figures.all_figures(
-        area, published.load([request.area.id]), tallying.latest(area), number_in(request, "since", 1, 9999)
+        area,
+        published.load([request.area.id], request.user),
+        tallying.latest(area),
+        number_in(request, "since", 1, 9999),
     )
     if not (found := next((own for own in every if own.name == name), None)):
         raise Http404

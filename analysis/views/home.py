@@ -44,7 +44,7 @@ def home(request: HttpRequest) -> HttpResponse:
     held = access.abilities_by_area(user)
     if len(areas) == 1 and not access.is_administrator(user) and Ability.ANALYSE not in held[areas[0].id]:
         return redirect("board" if Ability.RECORD in held[areas[0].id] else "dashboard", areas[0].slug)
-    every, cards = published.load(held), []
+    every, cards = published.load(held, user), []
     for area in areas:
         sources, can = [own for own in every if own.run.study_area_id == area.id], held.get(area.id, set())
         card = {"area": area, "can": can, "verdict": verdict.verdict(sources)}
@@ -64,7 +64,7 @@ def home(request: HttpRequest) -> HttpResponse:
 @access.any_user
 def compare(request: HttpRequest) -> HttpResponse:
     areas = _areas(request, Ability.VIEW)
-    sources = published.load([area.id for area in areas])
+    sources = published.load([area.id for area in areas], access.user_of(request))
     offered = region.comparable(sources)
     by = (
         request.GET["by"]

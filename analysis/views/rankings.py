@@ -42,7 +42,7 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
     if run.group:
         others = request.area.runs.filter(group=run.group).order_by("created_at")
         if Ability.ANALYSE not in request.can:
-            others = others.filter(id__in=publishing.current().values("run"))
+            others = others.filter(id__in=publishing.shown_to(request.user).values("run"))
         finished = [other.result for other in others if other.result]
         found["companions"] = [
             (other, other.result and sentences.finding(other.result)) for other in others if other != run

@@ -39,13 +39,13 @@ def _stem(run: Run) -> str:
 
 @area_view(Ability.VIEW)
 def estimates(request: AreaRequest, pk: UUID) -> HttpResponse:
-    run = _finished(request, pk, publishing.needed_to_see(pk))
+    run = _finished(request, pk, publishing.needed_to_see(request.user, pk))
     return attachment(write_csv(*wording.flat_table(run.result)), f"{_stem(run)}-estimates.csv", CSV)
 
 
 @area_view(Ability.VIEW)
 def workbook(request: AreaRequest, pk: UUID) -> HttpResponse:
-    run = _finished(request, pk, publishing.needed_to_see(pk))
+    run = _finished(request, pk, publishing.needed_to_see(request.user, pk))
     return attachment(reports.workbook(run.result), f"{_stem(run)}.xlsx", XLSX)
 
 
@@ -57,7 +57,7 @@ def folder(request: AreaRequest, pk: UUID) -> HttpResponse:
 
 @area_view(Ability.VIEW)
 def draws(request: AreaRequest, pk: UUID) -> HttpResponse:
-    run = _finished(request, pk, publishing.needed_to_see(pk))
+    run = _finished(request, pk, publishing.needed_to_see(request.user, pk))
     return attachment(draws_of(run), f"{_stem(run)}-draws.zip", "application/zip")
 
 

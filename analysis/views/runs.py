@@ -100,10 +100,10 @@ def new(request: AreaRequest, pk: UUID) -> HttpResponse:
 
 @area_view(Ability.VIEW)
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
-    ability = publishing.needed_to_see(pk)
-    run = load(request, pk, ability)
-    context = {"run": run, "title": TITLES[run.model], "is_published": ability == Ability.VIEW}
-    context |= {"data_sets": jobs.data_sets_of(run), "publication": publishing.current().filter(run=run).first()}
+    ability = publishing.needed_to_see(request.user, pk)
+    run, publication = load(request, pk, ability), publishing.current().filter(run=pk).first()
+    context = {"run": run, "title": TITLES[run.model], "is_published": bool(publication)}
+    context |= {"data_sets": jobs.data_sets_of(run), "publication": publication}
     context |= {"can_publish": run.model in publishing.PUBLISHED, "next_steps": analyses.next_steps(run)}
     if run.result and ability == Ability.ANALYSE and routine.can_repeat(run):
         context["repeat"] = "forget" if YearlyRun.objects.filter(run=run).exists() else "repeat"

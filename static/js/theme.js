@@ -1,4 +1,5 @@
-// Applies the chosen theme before the page is drawn, and tells charts when it changes.
+// Applies the chosen theme before the page is drawn, and tells charts when it changes. On a phone it also
+// scrolls each row of links to the current one.
 (() => {
   const prefersDark = matchMedia("(prefers-color-scheme: dark)");
   const onPaper = matchMedia("print");
@@ -17,6 +18,10 @@
   apply();
   for (const query of [prefersDark, onPaper]) query.addEventListener("change", apply);
   document.addEventListener("DOMContentLoaded", () => {
+    for (const link of document.querySelectorAll("nav > [aria-current]")) {
+      const row = link.parentElement;
+      row.scrollLeft = link.getBoundingClientRect().x - (row.clientWidth - link.offsetWidth) / 2;
+    }
     const picker = document.getElementById("theme");
     picker.value = chosen;
     picker.addEventListener("change", () => {

@@ -40,10 +40,13 @@ def from_utm(zone: int, easting: float, northing: float, datum: str) -> tuple[Po
 
 _POSITION = re.compile(
     r"(?<![\d.])(?:[1-8]\d\.\d{3,}\D{1,14}[1-9]\d{1,2}\.\d{3,}|1\d\d\.\d{3,}\D{1,14}[1-8]\d\.\d{3,})"
+    r"|(?<![\d,])[1-8]\d,\d{4,}\D{1,14}[1-9]\d{1,2},\d{4,}"
+    r"|(?<!\d)\d\d[ :-]\d\d?(?:[ :-]\d\d?)?(?:\.\d+)? ?[NS]\b\W{1,3}\d"
+    r"|\b\d\d? ?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
     r"|(?<!\d)0?\d{6}(?:\.\d+)?\D{1,14}\d{7}(?!\d)|\d ?° ?\d{1,2}(?:\.\d+)? ?['′’]"
 )
 
 
 def looks_like_a_position(text: str) -> bool:
-    """Decimal degrees to 100 m or better, degrees and minutes, or UTM."""
+    """Decimal degrees to 100 m or better, degrees and minutes, UTM or MGRS."""
     return bool(_POSITION.search(text))

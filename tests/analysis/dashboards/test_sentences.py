@@ -43,6 +43,6 @@ def test_years_with_no_survey_are_never_reported_as_findings():
     assert "from 2001 to 2002" in finding(late).headline
     assert any("2003; 2004; 2005 are projections" in warning for warning in late["warnings"])
     early = fitted("occupancy", "site,1995_1,2001_1,2001_2,2002_1,2002_2,2002_3\n" + rows)
-    assert "cannot be estimated" in finding(early).headline
+    assert "from 2001 to 2002" in finding(early).headline and "2000" not in str(finding(early))
     birds = fitted("cjs", "ch,freq\n1111..,20\n1010..,9\n1100..,12\n1000..,15\n1101..,6\n0110..,9\n", "phi ~ T")
     assert "from 1 to 3" in finding(birds).headline

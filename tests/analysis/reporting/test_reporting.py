@@ -96,6 +96,35 @@ def test_methods_that_disagree_give_no_verdict(study):
     assert lead(study).startswith("Not yet clear The published methods disagree")
 
 
+def test_a_short_run_neither_leads_nor_clears_a_threshold(study):
+    publish(study, [0.8, 0.7, 0.5, 0.4, 0.3, 0.3])
+    thresholds.add(study.manager, study.area, decline=20, chance=80)
+    short = fitted(study, histories(study, [0.3, 0.3], first=2015)[0])
+    study.area.publications.create(run=short, topic="pradel", published_by=study.biologist)
+    thresholds.check_all(study.area)
+    assert re.match("Declining Occupancy fell by .* from 2011 to 2016", lead(study))
+    assert Threshold.objects.get().crossed_at
+
+
+def test_the_verdict_and_its_figure_agree_after_an_empty_first_year(study):
+    publish(study, [np.nan, 0.8, 0.5, 0.3], "epsilon ~ T")
+    said = re.search(r"Occupancy fell by \d+% from 2012 to 2014", lead(study))[0]
+    assert words(study.browser("manager").get(study.url())).count(said) == 2
+
+
+def test_a_run_that_draws_on_another_area_is_only_for_those_with_a_role_in_both(study):
+    other = TestStudy("hidden")
+    Membership.objects.create(user=study.biologist, study_area=other.area, role="biologist")
+    parts = [histories(own, [0.8, 0.6, 0.4])[0] for own in (study, other)]
+    run = fitted(study, store.from_areas(study.biologist, study.area, "Both", parts), "epsilon ~ area")
+    publishing.publish(study.biologist, run)
+    manager, paths = study.browser("manager"), [study.url(), "/api/v1/runs/", study.url(f"runs/{run.id}/")]
+    assert not any("Hidden" in manager.get(path).text for path in paths)
+    Membership.objects.create(user=study.manager, study_area=other.area, role="manager")
+    assert all("Hidden" in manager.get(path).text for path in paths)
+    assert "Occupancy (all areas together) fell" in words(manager.get(study.url()))
+
+
 def test_no_runs_one_year_gaps_and_a_withdrawn_run_give_helpful_pages(study):
     manager = study.browser("manager")
     assert "Nothing is published yet" in lead(study)
@@ -187,6 +216,7 @@ def test_locking_a_season_repeats_the_saved_analyses_for_the_biologist_to_publis
     matrix = guided.start(user, area, None, 2023, "constant", {"emigration": "0.5"})
     work()
     publishing.publish(user, before)
+    assert "Its data end in 2023, and the records go on to 2024" in lead(small)
     routine.keep(user, Run.objects.get(id=matrix.id))
     saved.save(user, area, "Two", 'model = "occupancy"\np = ["1", "initial"]', {}, {})
     saved.save(user, area, "Wrong", 'model = "cjs"\nphi = "nothing"', {}, {})
@@ -318,6 +348,7 @@ def test_a_run_named_for_a_position_cannot_be_published(study):
     run.name = "Nest at 500123 E 4900456 N"
     assert "looks like an exact position" in str(refusal(publishing.publish, study.biologist, run))
     assert all(map(looks_like_a_position, ["44.2123 N, 122.3543 W", "-122.354321 44.212345", "44°12'44\""]))
+    assert all(map(looks_like_a_position, ["38 48 44N 120 39 15W", "38,8123 -120,6543", "10SGJ1234501234"]))
     assert not any(
         map(looks_like_a_position, ["0.925 (0.892 to 0.959)", "band 1387-04215 in 2006–2025", "a 12° slope"])
     )

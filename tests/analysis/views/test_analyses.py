@@ -261,9 +261,15 @@ def test_nothing_by_territory_or_coordinate_can_be_published(study, fits):
         stored(study, table(pac=np.char.add("P", np.arange(120).astype(str)).repeat(2), young=np.arange(240) % 3.0)),
         ["young ~ pac"],
     )
-    for run in (placed, by_territory, analysed(study, "fitness", [fits["cjs"], fits["reproduction"]])):
-        with pytest.raises(Invalid, match=r"where owls nest|no place"):
+    by_value = fitted(
+        study, stored(study, from_codes(codes, height=700.5 + np.arange(60) // 2)), "psi ~ factor(height)"
+    )
+    for run in (placed, by_territory, by_value):
+        with pytest.raises(Invalid, match="where owls nest"):
             publishing.publish(study.biologist, run)
+    publishing.publish(study.biologist, fitness := analysed(study, "fitness", [fits["cjs"], fits["reproduction"]]))
+    assert any("territory" in row for row in fitness.result["derived"])
+    assert not any("territory" in row for row in publishing.result_for(study.manager, fitness)["derived"])
 
 
 def test_a_manager_is_not_told_the_history_that_failed_a_model(study):
