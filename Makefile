@@ -34,7 +34,7 @@ lint: .venv/.lint
 	$(BIN)/lint-imports
 	$(BIN)/owlsite makemigrations --check --dry-run
 
-benchmark: .venv/.product
+benchmark: .venv/.test
 	$(BIN)/python -m benchmarks $(ARGS)
 
 wheel-check: .venv/.test .venv/.lint

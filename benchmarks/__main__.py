@@ -18,6 +18,8 @@ NAMES = (
     "dashboard",
     "imports",
     "recovery",
+    "workers",
+    "load",
 )
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def temporary_site() -> Iterator[None]:
         os.environ["OWLSITE_HOME"] = os.environ.get("OWLSITE_BENCHMARK_HOME", folder)
         os.environ["DJANGO_SETTINGS_MODULE"] = "owlsite.settings"
         django.setup()
-        from owlsite.processes.database import migrate
+        from owlsite.operations.migrating import migrate
 
         migrate()
         yield

@@ -9,7 +9,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "owlsite.settings")
 # This transport passes its options on to SQLAlchemy, which refuses polling_interval; the default is a full second.
 Transport.polling_interval = 0.1
 
-app = Celery("owlsite", include=["analysis.tasks", "surveys.imports.tasks"])
+app = Celery("owlsite", include=["analysis.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
 
@@ -22,11 +22,11 @@ def broker_is_up() -> bool:
     return True
 
 
-def send(task: str, argument: str) -> bool:
+def send(task: str, argument: str, **more: int) -> bool:
     """Wake a worker. If the broker is down, a worker's sweep sends the job later."""
     try:
         with app.connection_for_write() as connection:
-            app.send_task(task, [argument], connection=connection, retry=False, ignore_result=True)
+            app.send_task(task, [argument], more, connection=connection, retry=False, ignore_result=True)
     except Exception as error:  # As above.
         logging.getLogger(__name__).warning("%s %s waits for the broker: %s", task, argument, type(error).__name__)
         return False

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,10 @@ usage: owlsite COMMAND [options]
   import   import records from a spreadsheet, or load a whole study area
   export   write a whole study area as documented tables
   worker   run one more worker
+  backup   write the whole site to one file, while it runs
+  restore  check a backup and load it
+  status   say what needs an administrator
+  unlock   let a locked-out person back in
 
 Add --help after a command for its options. Django's management commands work too: owlsite help"""
 
@@ -60,6 +65,7 @@ def _run(command: str, rest: list[str]) -> int:
     # The database and uploads hold nest locations, so other accounts on this machine may not read them.
     os.umask(0o077)
     os.environ["DJANGO_SETTINGS_MODULE"] = "owlsite.settings"
+    logging.captureWarnings(True)
     if command == "serve":
         from .processes.serve import main as serve
 

@@ -24,6 +24,10 @@ def home() -> Path:
 
 def secret_key() -> str:
     if given := os.environ.get("OWLSITE_SECRET_KEY"):
+        if is_on("OWLSITE_HTTPS") and (len(given) < 32 or len(set(given)) < 5):
+            raise SetupError(
+                "OWLSITE_SECRET_KEY is easy to guess. Give 50 random characters, or unset it to have one made."
+            )
         return given
     path = home() / "secret_key"
     try:
@@ -45,11 +49,46 @@ def listed(name: str) -> list[str]:
     return [item.strip() for item in os.environ.get(name, "").split(",") if item.strip()]
 
 
-def seconds(name: str, default: float) -> float:
-    text = os.environ.get(name) or str(default)
-    if not text.replace(".", "", 1).isdecimal() or not float(text):
-        raise SetupError(f"{name} must be a number of seconds above 0, not '{text}'.")
+def number(name: str, default: float, unit: str, least: float = 0) -> float:
+    text = os.environ.get(name, "").strip() or str(default)
+    if not re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,9}", text) or not float(text) or float(text) < least:
+        raise SetupError(
+            f"{name} must be a number of {unit} {f'from {least} up' if least else 'above 0'}, not '{text}'."
+        )
     return float(text)
+
+
+def is_on(name: str) -> bool:
+    if (text := os.environ.get(name, "").strip()) not in ("", "0", "1"):
+        raise SetupError(f"{name} must be 1 or 0, not '{text}'.")
+    return text == "1"
+
+
+def uploads() -> Path:
+    """A folder that is named must exist: an unmounted share would otherwise be replaced by a local one, unnoticed."""
+    if not (given := os.environ.get("OWLSITE_FILES")):
+        return home() / "uploads"
+    if not (path := Path(given).expanduser().resolve()).is_dir() or not os.access(path, os.W_OK):
+        raise SetupError(f"OWLSITE_FILES names {path}, which is not a folder that can be written. Make or mount it.")
+    return path
+
+
+def allowed_hosts() -> list[str]:
+    for name in (names := listed("OWLSITE_ALLOWED_HOSTS")):
+        if "/" in name or re.search(r":\d+$", name):
+            raise SetupError(f"OWLSITE_ALLOWED_HOSTS takes bare host names, such as owls.example.org, not '{name}'.")
+    return ["localhost", "127.0.0.1", "[::1]", *names, *filter(None, [urlsplit(site_url()).hostname])]
+
+
+def broker_url() -> str | None:
+    if text := url("REDIS_URL", ("redis", "rediss")):
+        try:
+            is_sound = urlsplit(text).port != 0 and re.fullmatch(r"/?\d*", urlsplit(text).path)
+        except ValueError:
+            is_sound = False
+        if not is_sound:
+            raise SetupError("REDIS_URL must be like redis://:PASSWORD@HOST:6379/0. Percent-encode its password.")
+    return text
 
 
 def url(name: str, schemes: tuple[str, ...]) -> str | None:

@@ -2,20 +2,21 @@ from django.contrib.auth.decorators import login_not_required
 from django.db import DatabaseError
 from django.http import HttpRequest, JsonResponse
 
-from analysis.runs.workers import any_worker_is_up
+from analysis.runs.workers import alive
 
 from .celery import broker_is_up
 
 
 @login_not_required
 def healthz(request: HttpRequest) -> JsonResponse:
-    """200 once the database, the broker and a worker are up; 503 before."""
+    """200 once the database, the broker and a worker are up; 503 before. `?part=database` asks about one alone."""
     try:
-        parts = {"database": True, "worker": any_worker_is_up()}
+        parts = {"database": True, "worker": alive().exists()}
     except DatabaseError:
         parts = {"database": False, "worker": False}
     parts["broker"] = broker_is_up()
-    response = JsonResponse(parts, status=200 if all(parts.values()) else 503)
+    is_up = parts.get(request.GET.get("part", ""), all(parts.values()))
+    response = JsonResponse(parts, status=200 if is_up else 503)
     # A start-up is polled many times, and Django would log each 503 as an error.
     response._has_been_logged = True  # type: ignore[attr-defined]
     return response

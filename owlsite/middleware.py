@@ -2,18 +2,15 @@ import re
 from collections.abc import Callable
 
 from django.conf import settings
-from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 from django.utils.cache import patch_cache_control
-from django.utils.deprecation import MiddlewareMixin
 
 Handler = Callable[[HttpRequest], HttpResponse]
 
-# Plotly and Leaflet style their elements inline. Nothing may load from, or be sent to, another host.
+# The hash is that of no text: Plotly makes an empty style sheet, and fills it by script.
 POLICY = (
-    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; object-src 'none'; "
-    "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    "default-src 'self'; style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 _MAP_UPLOAD = re.compile(r"/areas/[^/]+/habitat/add/(canopy|classes|elevation)/")
 
@@ -29,15 +26,6 @@ def protect_pages(get_response: Handler) -> Handler:
         return response
 
     return middleware
-
-
-class ReportBusy(MiddlewareMixin):
-    """SQLite takes one writer at a time, and a large import can keep the others waiting past their timeout."""
-
-    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
-        if not isinstance(exception, OperationalError) or "database is locked" not in str(exception):
-            return None
-        return render(request, "503.html", status=503)
 
 
 def limit_requests(get_response: Handler) -> Handler:

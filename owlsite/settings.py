@@ -1,6 +1,5 @@
-"""One set of settings for both ways to run. docs/running.md lists the variables."""
+"""One set of settings for both ways to run. docs/operations.md lists the variables."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,15 @@ _ASSETS = _PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
 MODEL_HELP = _ASSETS / "docs" / "models"
 
 SECRET_KEY = environment.secret_key()
-DEBUG = os.environ.get("OWLSITE_DEBUG") == "1"
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *environment.listed("OWLSITE_ALLOWED_HOSTS")]
-if os.environ.get("OWLSITE_HTTPS") == "1":
+DEBUG = environment.is_on("OWLSITE_DEBUG")
+ALLOWED_HOSTS = environment.allowed_hosts()
+if environment.is_on("OWLSITE_HTTPS"):
+    if DEBUG:
+        raise environment.SetupError(
+            "OWLSITE_DEBUG shows records to anyone who meets a fault. Unset it on a real site."
+        )
+    SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
     SECURE_REDIRECT_EXEMPT = ["^healthz$"]
@@ -26,6 +31,7 @@ INSTALLED_APPS = [
     "owlsite.accounts",
     "surveys",
     "analysis",
+    "owlsite.operations",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -49,7 +55,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "owlsite.middleware.ReportBusy",
+    "owlsite.outages.ReportOutages",
 ]
 ROOT_URLCONF = "owlsite.urls"
 WSGI_APPLICATION = "owlsite.wsgi.application"
@@ -92,7 +98,7 @@ else:
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
-if _redis_url := environment.url("REDIS_URL", ("redis", "rediss")):
+if _redis_url := environment.broker_url():
     CELERY_BROKER_URL = _redis_url
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5, "max_retries": 0}
 else:
@@ -103,7 +109,10 @@ CELERY_TASK_DEFAULT_QUEUE = "owlsite"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-RUN_STALE_SECONDS = environment.seconds("OWLSITE_STALE_SECONDS", 30)
+RUN_STALE_SECONDS = environment.number("OWLSITE_STALE_SECONDS", 30, "seconds")
+RUN_MINUTES = environment.number("OWLSITE_RUN_MINUTES", 240, "minutes")
+RUN_MEMORY_MB = environment.number("OWLSITE_RUN_MEMORY_MB", 4000, "megabytes", least=400)
+QUEUED_RUNS = int(environment.number("OWLSITE_QUEUED_RUNS", 100, "runs", least=1))
 
 SITE_URL = environment.site_url()
 globals().update(_mail := environment.mail_server())
@@ -116,6 +125,7 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "home"
+PASSWORD_RESET_TIMEOUT = 60 * 60 * 24 * 7
 # Crews stay out for weeks, and a login that expires over a half-filled form loses it.
 SESSION_COOKIE_AGE = 60 * 60 * 24 * 90
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
@@ -128,7 +138,9 @@ USE_I18N = False
 TIME_ZONE = "UTC"
 FORMAT_MODULE_PATH = "owlsite.formats"
 
-MEDIA_ROOT = OWLSITE_HOME / "uploads"
+MEDIA_ROOT = environment.uploads()
+# The web server leaves this among the uploads, so a worker can tell that it sees the same folder.
+FILES_MARKER = "owlsite-uploads"
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [_ASSETS / "static"]
 STATICFILES_FINDERS = [
@@ -165,7 +177,8 @@ SPECTACULAR_SETTINGS = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
+    "formatters": {"discreet": {"class": "logging.Formatter" if DEBUG else "owlsite.logs.Discreet"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "discreet"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {"django": {"level": "ERROR"}},
 }

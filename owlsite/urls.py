@@ -8,7 +8,9 @@ from analysis.views.help import topic
 from analysis.views.home import compare, home
 from surveys.api.routes import ROUTES as SURVEY_ROUTES
 
+from . import outages
 from .health import healthz
+from .operations import status
 
 router = DefaultRouter()
 router.include_format_suffixes = False
@@ -24,5 +26,7 @@ urlpatterns = [
     path("help/<slug:topic>/", topic, name="help"),
     path("api/v1/", include((router.urls, "api"))),
     path("api/schema/", login_not_required(SpectacularAPIView.as_view()), name="schema"),
+    path("site/status/", status.page, name="site-status"),
     path("healthz", healthz, name="healthz"),
 ]
+handler500 = outages.fault

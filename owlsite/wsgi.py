@@ -1,6 +1,8 @@
 import os
+from contextlib import suppress
 from importlib import import_module
 
+from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "owlsite.settings")
@@ -8,3 +10,7 @@ application = get_wsgi_application()
 
 # Django would otherwise import every view at each worker's first request.
 import_module("owlsite.urls")
+
+with suppress(OSError):
+    settings.MEDIA_ROOT.mkdir(exist_ok=True)
+    (settings.MEDIA_ROOT / settings.FILES_MARKER).touch()

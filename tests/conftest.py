@@ -43,7 +43,11 @@ def django_db_keepdb(django_db_modify_db_settings):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.skipped and os.environ.get("CI", "").lower() not in ("", "0", "false"):
+    if (
+        report.skipped
+        and not hasattr(report, "wasxfail")
+        and os.environ.get("CI", "").lower() not in ("", "0", "false")
+    ):
         report.outcome = "failed"
         report.longrepr = f"No test may skip in CI. {report.longrepr}"
     return report
@@ -52,7 +56,7 @@ def pytest_runtest_makereport(item, call):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"db", "transactional_db"} & set(item.fixturenames):
+        if {"db", "transactional_db", "site"} & set(item.fixturenames):
             item.add_marker("database")
 
 

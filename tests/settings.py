@@ -5,10 +5,13 @@ import os
 import shutil
 import tempfile
 
-for name in ("DATABASE_URL", "REDIS_URL", "OWLSITE_SECRET_KEY", "OWLSITE_HTTPS", "OWLSITE_DEBUG"):
+_FOR_TESTS = ("OWLSITE_TEST_", "OWLSITE_REFERENCE_DATA", "OWLSITE_BROWSER")
+for name in [name for name in os.environ if name.startswith("OWLSITE_") and not name.startswith(_FOR_TESTS)]:
+    del os.environ[name]
+for name in ("DATABASE_URL", "REDIS_URL"):
     os.environ.pop(name, None)
-if "OWLSITE_TEST_DATABASE_URL" in os.environ:
-    os.environ["DATABASE_URL"] = os.environ["OWLSITE_TEST_DATABASE_URL"]
+    if f"OWLSITE_TEST_{name}" in os.environ:
+        os.environ[name] = os.environ[f"OWLSITE_TEST_{name}"]
 os.environ["OWLSITE_HOME"] = tempfile.mkdtemp(prefix="owlsite-test-")
 atexit.register(shutil.rmtree, os.environ["OWLSITE_HOME"], ignore_errors=True)
 

@@ -194,7 +194,7 @@ class RunSerializer(serializers.ModelSerializer[Run]):
         fields = [
             "id", "study_area", "data_set", "input_sha256", "name", "kind", "model", "formulas", "settings", "plan",
             "parent", "seed", "state", "progress", "message", "attempts", "created_at", "finished_at",
-            "software_version", "is_published", "is_out_of_date", "result", "stages_so_far",
+            "software_version", "result_format", "is_published", "is_out_of_date", "result", "stages_so_far",
         ]  # fmt: skip
 
     @extend_schema_field(PolymorphicProxySerializer("Result", RESULTS, None, allow_null=True))

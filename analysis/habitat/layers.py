@@ -17,6 +17,7 @@ from analysis.models import Layer
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from owlsite.files import move, write_file
 from surveys.exchange.errors import FileError
 from surveys.exchange.tables import check_size
 from surveys.habitat import inspecting, legends, polygons, weather_files
@@ -29,7 +30,6 @@ from surveys.habitat.series import read_series
 from surveys.habitat.sheets import CANOPY
 from surveys.models import StudyArea
 from surveys.records import Invalid
-from surveys.records.photos import write_file
 from surveys.records.write import writing
 
 from . import recipes
@@ -110,7 +110,7 @@ def add_maps(
         if len(values) > legends.MAX_CLASSES:
             raise FileError(f"The maps have more than {legends.MAX_CLASSES} different values between them.")
         for path, layer in zip(drafts, added, strict=True):
-            os.replace(path, layer.path)
+            move(path, layer.path)
     is_first_canopy = kind == Kind.CANOPY and CANOPY not in recipes.settings_of(area).legends
     return _save(user, area, added, legends.READY[CANOPY] if is_first_canopy else legends.lines_for(values, source))
 

@@ -8,11 +8,11 @@ from django.core.exceptions import ValidationError
 
 from analysis.models import HabitatSettings, Layer, Measurement
 from owlsite.accounts.models import User
+from owlsite.files import write_file
 from surveys.exchange.archives import read_member
 from surveys.exchange.errors import FileError
 from surveys.habitat.weather import read_seasons
 from surveys.models import StudyArea
-from surveys.records.photos import write_file
 
 from . import recipes
 

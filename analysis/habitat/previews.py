@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from analysis.models import Layer
+from owlsite.files import write_file
 from surveys.habitat import elevation, pictures
 from surveys.habitat.events import KINDS, Event
 from surveys.habitat.legends import read_legend
 from surveys.habitat.plots import Extent
 from surveys.habitat.rasters import open_raster
-from surveys.records.photos import write_file
 
 from . import recipes
 

@@ -55,6 +55,7 @@ class Run(models.Model):
     message = models.TextField(blank=True, help_text="What it is doing, or why it failed.")
     attempts = models.PositiveSmallIntegerField(default=0)
     rounds = models.PositiveSmallIntegerField(default=0, help_text="How many rounds of parts have been planned.")
+    seconds_used = models.FloatField(default=0, help_text="By all its workers, towards the limit.")
     cancel_requested = models.BooleanField(default=False)
     sent_at = models.DateTimeField(null=True)
     heartbeat_at = models.DateTimeField(null=True)
@@ -166,6 +167,8 @@ class Publication(models.Model):
 class Worker(models.Model):
     name = models.CharField(max_length=300, primary_key=True)
     seen_at = models.DateTimeField()
+    slots = models.PositiveSmallIntegerField(default=1)
+    has_files = models.BooleanField(default=True)
 
     def __str__(self) -> str:
         return self.name

@@ -8,7 +8,7 @@ from uuid import UUID
 
 from django.conf import settings
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
+from django.db import OperationalError, transaction
 from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Now
 from django.http import Http404
@@ -19,6 +19,7 @@ from surveys.exchange.errors import FileError
 from surveys.records import Invalid
 
 from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
+from .limits import Allowance, too_large
 
 State = Run.State
 Report = Callable[[float], None]
@@ -48,7 +49,8 @@ def execute(kind: Any, key: UUID | str, work: Work) -> None:
         return
     own, progress = kind.objects.filter(id=key, state=State.RUNNING, attempts=chore.attempts + 1), {"progress": 0.0}
     try:
-        with Heartbeat(own, lambda: dict(progress)) as heartbeat:
+        allowance = Allowance(lambda why: own.update(state=State.FAILED, message=why))
+        with Heartbeat(own, lambda: dict(progress), allowance) as heartbeat:
 
             def report(share: float) -> None:
                 heartbeat.check()
@@ -61,6 +63,10 @@ def execute(kind: Any, key: UUID | str, work: Work) -> None:
         own.update(state=State.FAILED, message=str(error))
     except (PermissionDenied, Http404):
         own.update(state=State.FAILED, message="The person who started it may no longer run analyses here.")
+    except MemoryError:
+        own.update(state=State.FAILED, message=too_large())
+    except OperationalError:
+        raise
     except Exception:
         logger.exception("%s %s failed", kind.__name__, key)
         own.update(state=State.FAILED, message=FAULT)

@@ -10,7 +10,7 @@ import logging
 from typing import Any
 from uuid import UUID
 
-from django.db import transaction
+from django.db import OperationalError, transaction
 from django.db.models import F, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
@@ -20,7 +20,7 @@ from analysis.engine.pipeline import Progress
 from analysis.models import Part, Posterior, Run
 from owlsite import __version__
 
-from . import parts
+from . import limits, parts
 from .heartbeat import FAULT, Heartbeat, Stopped
 from .jobs import data_of, is_waiting, job_of, rounds_of
 from .launch import send
@@ -49,13 +49,15 @@ def _step(run_id: UUID | str) -> None:
     own = this_round.filter(state=Run.State.RUNNING, attempts=run.attempts + 1)
     wanted = own.filter(cancel_requested=False)
     progress: dict[str, Any] = {"progress": run.progress, "message": "Starting"}
-    with Heartbeat(wanted, lambda: dict(progress)) as heartbeat:
+    allowance = limits.RunAllowance(run_id)
+    with Heartbeat(wanted, lambda: dict(progress), allowance) as heartbeat:
 
         def report(share: float, words: str) -> None:
             heartbeat.check()
             progress.update(progress=max(share, progress["progress"]), message=words)
 
         outcome = _outcome(run, wanted, report)
+    allowance.charge()
     if (
         outcome
         and wanted.update(**outcome, finished_at=Now(), software_version=__version__)
@@ -84,6 +86,11 @@ def _outcome(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, Any
         return {"state": Run.State.CANCELLED, "message": ""}
     except ModelError as error:
         return {"state": Run.State.FAILED, "message": str(error)}
+    except MemoryError:
+        return {"state": Run.State.FAILED, "message": limits.too_large()}
+    except OperationalError:
+        # The database is away or full. The run falls silent, and is tried again.
+        raise
     except Exception:
         logger.exception("Run %s failed", run.id)
         return {"state": Run.State.FAILED, "message": FAULT}

@@ -1,29 +1,36 @@
-"""What a worker does beside its work: say that it is alive, and look whether it should stop."""
+"""What a worker does beside its work: say that it is alive, look whether it should stop, and hold it to its limits."""
 
+import os
 import threading
+import time
 from collections.abc import Callable
 from types import TracebackType
 from typing import Any, Self
 
-from django.db import DatabaseError, connection
+from django.db import Error, connection
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
+from owlsite.processes import slots
+
+from .limits import Allowance
+
 BEAT_SECONDS = 0.5
+GRACE_SECONDS = 5
 MAX_ATTEMPTS = 3
 FAULT = "The fit met a fault in Owlsite. The worker's log has the details."
 
 
 class Stopped(Exception):
-    """The run was cancelled, or given to another worker."""
+    """The run was cancelled, given to another worker, or ended at a limit."""
 
 
 class Heartbeat(threading.Thread):
     """Writes `fields()` to the `wanted` row, so that the work never waits for the database. No such row means stop."""
 
-    def __init__(self, wanted: QuerySet[Any], fields: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, wanted: QuerySet[Any], fields: Callable[[], dict[str, Any]], allowance: Allowance) -> None:
         super().__init__(daemon=True)
-        self._wanted, self._fields = wanted, fields
+        self._wanted, self._fields, self._allowance = wanted, fields, allowance
         self._must_stop = False
         self._finished = threading.Event()
 
@@ -42,9 +49,16 @@ class Heartbeat(threading.Thread):
             raise Stopped
 
     def run(self) -> None:
+        ended_at = None
         while not self._finished.wait(BEAT_SECONDS):
             try:
-                self._must_stop = not self._wanted.update(heartbeat_at=Now(), **self._fields())
-            except DatabaseError:
+                if not ended_at and (why := self._allowance.broken()):
+                    self._allowance.end(why)
+                    ended_at = time.monotonic()
+                self._must_stop = bool(ended_at) or not self._wanted.update(heartbeat_at=Now(), **self._fields())
+            except Error:
                 connection.close()
+            # Compiled code cannot be interrupted. Celery replaces the process.
+            if ended_at and time.monotonic() - ended_at > GRACE_SECONDS and slots.count():
+                os._exit(1)
         connection.close()

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from uuid import UUID
 
+from django.conf import settings as site
 from django.db import transaction
 from django.db.models.functions import Now
 
@@ -32,6 +33,11 @@ def as_invalid(field: str = "") -> Iterator[None]:
 
 def new_run(user: User, data_set: DataSet, **fields: object) -> Run:
     access.require(user, data_set.study_area_id, access.Ability.ANALYSE)
+    active = Run.objects.filter(created_by=user, state__in=[Run.State.QUEUED, Run.State.RUNNING])
+    if active.count() >= site.QUEUED_RUNS:
+        raise Invalid(
+            f"You have the limit of {site.QUEUED_RUNS} runs waiting or running. Wait for some, or cancel some."
+        )
     return Run(
         study_area_id=data_set.study_area_id, data_set=data_set, input_sha256=data_set.sha256, created_by=user, **fields
     )

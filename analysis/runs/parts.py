@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from typing import Any
 from uuid import UUID
 
@@ -14,7 +15,10 @@ from analysis.models import Part, Run
 from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
 from .jobs import job_of
 from .launch import send
+from .limits import RunAllowance, too_large
+from .queueing import others_wait
 
+TURN_SECONDS = 10
 logger = logging.getLogger(__name__)
 
 
@@ -32,13 +36,12 @@ def wake_if_all_done(runs: QuerySet[Run]) -> bool:
 
 
 def work_on(run_id: UUID | str) -> None:
-    """Take parts until none is left. Each worker that joins calls one more, and gives way to a waiting fit."""
+    """Take parts until none is left. Each worker that joins calls one more, and gives other long work a turn."""
     waiting = Part.objects.filter(run__in=between_steps(Run.objects.filter(id=run_id)), state=Run.State.QUEUED)
-    job, others = None, Run.objects.filter(state=Run.State.QUEUED, rounds=0)
-    # An analysis in a group is waiting for its inputs, not for a worker.
-    others = others.exclude(kind=Run.Kind.ANALYSIS, group__isnull=False)
+    job, turn_ends = None, time.monotonic() + TURN_SECONDS
     while part := waiting.order_by("position").first():
-        if job and others.exists() and send(part.run_id):
+        if job and time.monotonic() >= turn_ends and others_wait(run_id):
+            Run.objects.filter(id=run_id).update(sent_at=Now())
             return
         unclaimed = Part.objects.filter(id=part.id, state=Run.State.QUEUED, attempts=part.attempts)
         if not unclaimed.update(state=Run.State.RUNNING, attempts=F("attempts") + 1, heartbeat_at=Now()):
@@ -62,8 +65,12 @@ def _do(job: Job, part: Part) -> None:
             _show_progress(job, part)
         return {"results": json.dumps(results[:]), "progress": min((len(results) + job.under_way) / len(items), 1)}
 
+    allowance = RunAllowance(part.run_id)
     try:
-        with Heartbeat(own.filter(run__cancel_requested=False), so_far) as heartbeat:
+        if why := allowance.broken():
+            allowance.end(why)
+            raise Stopped
+        with Heartbeat(own.filter(run__cancel_requested=False), so_far, allowance) as heartbeat:
             for item in items[len(results) :]:
                 # After a worker has died here, each result is saved at once, which shows the item that kills it.
                 if part.attempts:
@@ -72,6 +79,7 @@ def _do(job: Job, part: Part) -> None:
     except Stopped:
         own.update(state=Run.State.CANCELLED)
         return
+    allowance.charge()
     own.update(state=Run.State.DONE, results=json.dumps(results), progress=1)
     _show_progress(job, part)
 
@@ -88,6 +96,8 @@ def _result(job: Job, item: Item, heartbeat: Heartbeat) -> Item:
         json.dumps(result, allow_nan=False)
     except Stopped:
         raise
+    except MemoryError:
+        return job.failed(item, too_large())
     except Exception:
         logger.exception("An item of a run failed")
         return job.failed(item, FAULT)

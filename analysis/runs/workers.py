@@ -8,10 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
+from django.conf import settings
 from django.db import DatabaseError, connection
+from django.db.models import QuerySet
 from django.db.models.functions import Now
 
 from analysis.models import Worker
+from owlsite.processes import slots
 
 REPORT_SECONDS = 2
 ALIVE_FOR = timedelta(seconds=10)
@@ -19,8 +22,13 @@ ALIVE_FOR = timedelta(seconds=10)
 logger = logging.getLogger(__name__)
 
 
-def any_worker_is_up() -> bool:
-    return Worker.objects.filter(seen_at__gte=Now() - ALIVE_FOR).exists()
+def alive() -> QuerySet[Worker]:
+    return Worker.objects.filter(seen_at__gte=Now() - ALIVE_FOR)
+
+
+def has_files() -> bool:
+    """Whether this machine sees the site's uploads. Runs need none; imports and habitat do."""
+    return connection.vendor == "sqlite" or (settings.MEDIA_ROOT / settings.FILES_MARKER).exists()
 
 
 class Keeper(threading.Thread):
@@ -44,15 +52,18 @@ class Keeper(threading.Thread):
                     self._report()
                 except DatabaseError as error:
                     logger.warning("The worker cannot reach the database: %s", type(error).__name__)
+                except Exception:
+                    logger.exception("A sweep failed")
                 finally:
                     connection.close()
             if self._stopping.wait(REPORT_SECONDS):
                 return
 
     def _report(self) -> None:
-        if not Worker.objects.filter(name=self._row).update(seen_at=Now()):
+        now = {"seen_at": Now(), "slots": slots.count(), "has_files": has_files()}
+        if not Worker.objects.filter(name=self._row).update(**now):
             Worker.objects.filter(seen_at__lt=Now() - ALIVE_FOR).delete()
-            Worker.objects.create(name=self._row, seen_at=Now())
+            Worker.objects.create(name=self._row, **now)
         for sweep in self._sweeps:
             sweep()
 

@@ -17,7 +17,7 @@ from analysis.forms.layers import FORMS
 from analysis.habitat import joining, layers, previews, recipes
 from analysis.models import Layer
 from analysis.runs import measuring
-from analysis.runs.workers import any_worker_is_up
+from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
@@ -136,7 +136,7 @@ def progress(request: AreaRequest) -> HttpResponse:
     newest = request.area.measurements.defer("packed").order_by("-created_at").first()
     if not newest or not newest.is_active:
         return HttpResponseClientRefresh()
-    return render(request, "habitat/progress.html", {"newest": newest, "no_worker": not any_worker_is_up()})
+    return render(request, "habitat/progress.html", {"newest": newest, "no_worker": not alive().exists()})
 
 
 @area_view(Ability.ANALYSE)

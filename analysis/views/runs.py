@@ -21,7 +21,7 @@ from analysis.forms.results import CheckForm
 from analysis.models import Run, YearlyRun
 from analysis.names import TITLES
 from analysis.runs import jobs, launch, publishing, routine
-from analysis.runs.workers import any_worker_is_up
+from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
@@ -135,7 +135,7 @@ def progress(request: AreaRequest, pk: UUID) -> HttpResponse:
     run = load(request, pk, Ability.ANALYSE)
     if not run.is_active:
         return HttpResponseClientRefresh()
-    context = {"run": run, "no_worker": not any_worker_is_up(), "stages": rankings.stages_of(run)}
+    context = {"run": run, "no_worker": not alive().exists(), "stages": rankings.stages_of(run)}
     context["awaited"] = [earlier for earlier in jobs.earlier_runs(run) if earlier.is_active]
     return render(request, "analysis/parts/progress.html", context)
 

@@ -3,7 +3,9 @@ from typing import Any
 
 from django import forms
 from django.contrib.auth.forms import UserCreationForm
+from django.http import HttpRequest
 
+from . import throttle
 from .claiming import is_setup_code
 from .models import SiteSettings, Token, User
 
@@ -21,6 +23,60 @@ class PersonForm(UserCreationForm):
         self.fields["password1"].help_text = "At least 8 characters, and not a common password."
         self.fields["password2"].help_text = ""
         self.fields["username"].widget.attrs.pop("autofocus", None)
+
+
+class InviteeForm(PersonForm):
+    class Meta(PersonForm.Meta):
+        fields = [*PersonForm.Meta.fields, "email"]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in ("password1", "password2"):
+            self.fields[name].required = bool(self.data.get("password1") or self.data.get("password2"))
+        self.fields["password1"].help_text = "Leave it empty to get an invitation link, so that they choose their own."
+
+    def set_password_and_save(self, user: Any, password_field_name: str = "password1", commit: bool = True) -> Any:
+        self.cleaned_data[password_field_name] = self.cleaned_data[password_field_name] or None
+        return super().set_password_and_save(user, password_field_name, commit)  # type: ignore[misc]
+
+
+class CodeForm(forms.Form):
+    code = forms.CharField(
+        max_length=40, help_text="The six digits in your authenticator app.",
+        widget=forms.TextInput(attrs={"autocomplete": "one-time-code"}),
+    )  # fmt: skip
+
+
+class ForgottenForm(forms.Form):
+    name = forms.CharField(label="Username or e-mail address", max_length=254)
+
+
+class ConfirmedForm(forms.Form):
+    """For a change that someone who finds a phone unlocked must not be able to make."""
+
+    confirmation = forms.CharField(label="Your password", strip=False, widget=forms.PasswordInput)
+
+    def __init__(self, request: HttpRequest, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.request = request
+
+    def clean_confirmation(self) -> None:
+        if not (attempt := throttle.begin(self.request, self.request.user.username)):
+            raise forms.ValidationError(throttle.REFUSAL)
+        if not self.request.user.check_password(self.cleaned_data["confirmation"]):
+            raise forms.ValidationError("That is not your password.")
+        attempt.delete()
+
+
+class ConfirmedCodeForm(ConfirmedForm, CodeForm):
+    pass
+
+
+class EmailForm(ConfirmedForm):
+    email = forms.EmailField(
+        label="Address", required=False, max_length=254, help_text="For password links and thresholds."
+    )
+    field_order = ["email"]
 
 
 class SetupForm(PersonForm):

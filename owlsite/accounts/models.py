@@ -1,14 +1,44 @@
+from typing import Any
+
 from django.contrib.auth.models import AbstractUser
-from django.db import models
+from django.db import models, transaction
+from django.utils import timezone
 
 
 class User(AbstractUser):
     """An administrator is a user with `is_superuser`."""
 
     is_demo = models.BooleanField(default=False, editable=False)
+    login_epoch = models.PositiveIntegerField(default=0, editable=False, help_text="Raising it ends every login.")
+    code_secret = models.CharField(max_length=64, default="", editable=False, help_text="Of two-factor login.")
+    code_step = models.BigIntegerField(default=0, editable=False, help_text="Of the last code that was used.")
+    recovery_codes = models.TextField(default="", editable=False, help_text="The hashes of those that are left.")
 
     def __str__(self) -> str:
         return self.get_full_name() or self.username
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        """Deactivating ends logins and tokens for good: they do not come back if the person does."""
+        with transaction.atomic():
+            super().save(*args, **kwargs)
+            if not self.is_active:
+                self.login_epoch += 1
+                User.objects.filter(id=self.id).update(login_epoch=self.login_epoch)
+                self.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
+
+    def get_session_auth_hash(self) -> str:
+        return super().get_session_auth_hash() + f"-{self.login_epoch}" * bool(self.login_epoch)
+
+
+class FailedLogin(models.Model):
+    """Both are hashed."""
+
+    name = models.CharField(max_length=64, db_index=True)
+    place = models.CharField(max_length=64, db_index=True)
+    at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return f"A wrong try at {self.at}"
 
 
 class Role(models.TextChoices):

@@ -1,6 +1,7 @@
 """Child processes that restart when they die and never outlive their parent."""
 
 import ctypes
+import logging
 import os
 import signal
 import subprocess
@@ -46,7 +47,7 @@ class Child:
         self._quick_deaths = self._quick_deaths + 1 if time.monotonic() - self._started < 10 else 0
         if self._quick_deaths >= MAX_QUICK_DEATHS:
             raise SetupError(f"The {self.name} keeps stopping. Its messages above say why.")
-        print(f"The {self.name} stopped, and is being started again.", file=sys.stderr, flush=True)
+        logging.getLogger(__name__).warning("The %s stopped, and is being started again.", self.name)
         self._start()
 
     def ask_to_stop(self) -> None:

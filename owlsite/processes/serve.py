@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import django
 
-from owlsite.environment import SetupError
+from owlsite.environment import SetupError, site_url
 
 from .children import Child
 
@@ -26,14 +26,17 @@ def main(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(prog="owlsite serve", description="Run the site and a worker. Ctrl-C stops both.")
     parser.add_argument("--host", default="127.0.0.1", metavar="H", help="address to listen on (default 127.0.0.1)")
     parser.add_argument("--port", default=8000, type=_port, metavar="N", help="default 8000; 0 takes any free port")
+    parser.add_argument("--no-worker", action="store_true", help="where workers are started with `owlsite worker`")
     options = parser.parse_args(arguments)
 
     name = f"[{options.host}]" if ":" in options.host else options.host
     if not os.environ.get("OWLSITE_ALLOWED_HOSTS"):
-        os.environ["OWLSITE_ALLOWED_HOSTS"] = "*" if options.host in EVERY_ADDRESS else name
+        # A site that knows its own HTTPS address answers to no other name.
+        is_open = options.host in EVERY_ADDRESS and not site_url().startswith("https:")
+        os.environ["OWLSITE_ALLOWED_HOSTS"] = "*" if is_open else name
     with _listen(options.host, options.port) as listener:
         shown = "127.0.0.1" if options.host in EVERY_ADDRESS else name
-        _supervise(listener, _prepare(f"http://{shown}:{listener.getsockname()[1]}"))
+        _supervise(listener, _prepare(f"http://{shown}:{listener.getsockname()[1]}"), not options.no_worker)
     return 0
 
 
@@ -54,13 +57,12 @@ def _prepare(address: str) -> str:
 
     from owlsite.accounts.claiming import is_unclaimed, setup_code
     from owlsite.celery import broker_is_up
-
-    from .database import migrate
+    from owlsite.operations.migrating import migrate
 
     migrate()
     lines = [f"Owlsite is running at {address}/  (Ctrl-C stops it)"]
     if is_unclaimed():
-        lines.append(f"To create the administrator, open {address}/setup/?code={setup_code()}")
+        lines.append(f"To create the administrator, open {site_url() or address}/setup/?code={setup_code()}")
     # This also makes the SQLite broker's tables, before two processes can race to do so.
     if not broker_is_up():
         lines.append("The broker does not answer, so analyses will wait until it does. Check REDIS_URL.")
@@ -68,7 +70,7 @@ def _prepare(address: str) -> str:
     return "\n".join(lines)
 
 
-def _supervise(listener: socket.socket, greeting: str) -> None:
+def _supervise(listener: socket.socket, greeting: str, with_worker: bool) -> None:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
@@ -76,7 +78,8 @@ def _supervise(listener: socket.socket, greeting: str) -> None:
     web = [
         "gunicorn", "owlsite.wsgi", f"--bind=fd://{listener.fileno()}", "--config=python:owlsite.processes.web",
     ]  # fmt: skip
-    children = [Child("web server", web, [listener.fileno()]), Child("worker", ["owlsite", "worker"])]
+    children = [Child("web server", web, [listener.fileno()])]
+    children += [Child("worker", ["owlsite", "worker"])] if with_worker else []
     try:
         print(greeting, flush=True)
         while not stop.wait(0.5):

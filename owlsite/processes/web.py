@@ -2,6 +2,9 @@
 
 import gc
 from pathlib import Path
+from typing import Any
+
+from owlsite.logs import Discreet
 
 workers = 2
 threads = 8
@@ -13,6 +16,11 @@ loglevel = "warning"
 control_socket_disable = True
 # gunicorn puts its working folder on the path, where a user's folder named analysis would hide the package.
 chdir = str(Path(__file__).resolve().parents[2])
+
+
+def on_starting(server: Any) -> None:
+    for handler in server.log.error_log.handlers:
+        handler.setFormatter(Discreet())
 
 
 def when_ready(server: object) -> None:

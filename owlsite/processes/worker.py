@@ -2,33 +2,86 @@
 
 import argparse
 import os
+import resource
+import sys
+import time
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import django
+
+from . import running, slots
+
+NICENESS = 5
 
 
 def main(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(prog="owlsite worker", description="Run analyses that are launched on the site.")
     parser.add_argument(
         "--concurrency", type=int, default=min(os.cpu_count() or 1, 4), metavar="N",
-        help="how many fits run at once (default: one for each core, up to 4)",
+        help="how much long work runs at once, beside a quick fit (default: one for each core, up to 4)",
     )  # fmt: skip
     options = parser.parse_args(arguments)
     if options.concurrency < 1:
         parser.error("--concurrency must be 1 or more")
 
-    # Celery warns about root because of pickled messages; this app accepts only JSON.
-    import warnings
-
+    from celery import signals
     from celery.exceptions import SecurityWarning
+    from django.conf import settings
 
     from owlsite.celery import app
 
     from . import prefork
 
+    django.setup()
+    running.announce()
+    _wait_for_the_database()
     # Django's checks would import every view, which a worker never uses.
     os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
     app.conf.worker_pool = prefork.Pool
+    # A process that has grown is replaced between jobs, so that one run's memory never counts against the next.
+    app.conf.worker_max_memory_per_child = int(max(settings.RUN_MEMORY_MB / 2, 400) * 1000)
+    signals.worker_process_init.connect(_hold_back)
+    # With a receiver here, Celery leaves Django's logging as it is.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
     prefork.listen_for_signals_often()
+    # Celery warns about root because of pickled messages; this app accepts only JSON.
     warnings.simplefilter("ignore", SecurityWarning)
-    quiet = ["--loglevel=WARNING", "--without-gossip", "--without-mingle", "--without-heartbeat"]
-    app.start(["--quiet", "worker", f"--concurrency={options.concurrency}", *quiet])
+    quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    slots.provide(options.concurrency)
+    app.start(["--quiet", "worker", f"--concurrency={options.concurrency + 1}", *quiet])
     return 0
+
+
+def _hold_back(**kwargs: Any) -> None:
+    """Pages come first. The heartbeat watches memory; this ceiling is for one leap that is too quick for it."""
+    from django.conf import settings
+
+    os.nice(NICENESS)
+    ceiling = int((2 * settings.RUN_MEMORY_MB + 2000) * 1e6)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_DATA, (ceiling, ceiling))
+
+
+def _wait_for_the_database() -> None:
+    """Only `owlsite serve` and `owlsite migrate` change the tables."""
+    from django.db import DatabaseError, connection
+
+    from owlsite.operations import versions
+
+    said = ""
+    while True:
+        try:
+            versions.refuse_newer(applied := versions.applied())
+            why = "it is not migrated to this release" if versions.known() - applied else ""
+        except DatabaseError:
+            why = "it does not answer; check DATABASE_URL"
+        connection.close()
+        if not why:
+            return
+        if why != said:
+            print(f"The worker waits for the database: {why}.", file=sys.stderr, flush=True)
+        said = why
+        time.sleep(1)

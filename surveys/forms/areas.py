@@ -5,7 +5,7 @@ from zoneinfo import available_timezones
 
 from django import forms
 
-from owlsite.accounts.forms import PersonForm
+from owlsite.accounts.forms import InviteeForm
 from owlsite.accounts.models import Membership, Role, User
 from surveys.exchange.errors import FileError
 from surveys.exchange.places import NeedsCrs, read_outline
@@ -109,5 +109,5 @@ class MemberForm(RoleForm):
     field_order = ["user"]
 
 
-class NewMemberForm(PersonForm, RoleForm):
-    field_order = ["username", "first_name", "last_name", "password1", "password2"]
+class NewMemberForm(InviteeForm, RoleForm):
+    field_order = ["username", "first_name", "last_name", "email", "password1", "password2"]

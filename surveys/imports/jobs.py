@@ -15,16 +15,17 @@ from typing import Any
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import F, Q
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from owlsite.files import write_file
+from owlsite.outages import outage_of
 from surveys.exchange.errors import FileError
 from surveys.models import Import, Revision, StudyArea
 from surveys.records import Invalid
-from surveys.records.photos import write_file
 from surveys.records.write import writing
 
 from . import plans
@@ -33,7 +34,9 @@ from .report import Report
 from .undoing import undo
 
 TASK = "owlsite.import"
-SILENT_SECONDS = 180
+PATIENCE = 6
+"""An import may be silent for so many times as long as a run, since reading a large file reports nothing."""
+MOST_WAITING = 10
 State = Import.State
 logger = logging.getLogger(__name__)
 # The work that can be asked for, with the states that it can start from.
@@ -65,9 +68,15 @@ def begin(user: User, area: StudyArea, name: str, content: bytes, crs: str = "",
     return job
 
 
+def unclaimed() -> QuerySet[Import]:
+    return Import.objects.filter(state__in=_STARTS, is_claimed=False)
+
+
 def ask(user: User, job: Import, work: State, *, on_worker: bool = True, **changes: Any) -> None:
     """Does nothing if the import has moved on, as after a second click."""
     access.require(user, job.study_area_id, Ability.ANALYSE)
+    if on_worker and unclaimed().filter(user=user).exclude(id=job.id).count() >= MOST_WAITING:
+        raise Invalid(f"You have the limit of {MOST_WAITING} imports waiting for a worker. Try again when one is done.")
     own = Import.objects.filter(id=job.id, state__in=_STARTS[work])
     queued = {"state": work, "user": user, "is_claimed": False, "message": "", "touched_at": timezone.now()}
     if own.update(**queued, **changes) and on_worker:
@@ -100,7 +109,7 @@ def _reporter(job: Import) -> Callable[[float], None]:
 
 
 def execute(job_id: Any) -> None:
-    waiting = Import.objects.filter(id=job_id, state__in=_STARTS, is_claimed=False)
+    waiting = unclaimed().filter(id=job_id)
     if not waiting.update(is_claimed=True, attempts=F("attempts") + 1, touched_at=timezone.now()):
         return
     job = Import.objects.get(id=job_id)
@@ -109,9 +118,11 @@ def execute(job_id: Any) -> None:
         (_undo if job.state == State.UNDOING else _load)(job, own, _reporter(job))
     except (FileError, Invalid) as error:
         _give_up(own, job, str(error))
-    except Exception:
+    except Exception as error:
         logger.exception("Import %s failed", job.id)
-        _give_up(own, job, "It met a fault in Owlsite, and changed nothing. The worker's log has the details.")
+        fault = "It met a fault in Owlsite, and changed nothing. The worker's log has the details."
+        outage = outage_of(error)
+        _give_up(own, job, f"{outage.title}, so nothing was changed. {outage.advice}" if outage else fault)
     finally:
         _beat_of(job).unlink(missing_ok=True)
 
@@ -158,9 +169,9 @@ def _undo(job: Import, own: Any, progress: Callable[[float], None]) -> None:
 
 def sweep() -> None:
     """Send again what no worker heard, and end what a worker left. Its transaction died with it."""
-    now = timezone.now()
+    now, silence = timezone.now(), PATIENCE * settings.RUN_STALE_SECONDS
     unheard = Q(is_claimed=False, touched_at__lt=now - timedelta(seconds=settings.RUN_STALE_SECONDS))
-    silent = Q(is_claimed=True, touched_at__lt=now - timedelta(seconds=SILENT_SECONDS))
+    silent = Q(is_claimed=True, touched_at__lt=now - timedelta(seconds=silence))
     for job in Import.objects.filter(unheard | silent, state__in=_STARTS).only(
         "state", "is_claimed", "attempts", "sha256"
     ):
@@ -168,5 +179,5 @@ def sweep() -> None:
         if not job.is_claimed:
             own.update(touched_at=now)
             _send(job.id)
-        elif not _beat_of(job).exists() or time.time() - _beat_of(job).stat().st_mtime > SILENT_SECONDS:
+        elif not _beat_of(job).exists() or time.time() - _beat_of(job).stat().st_mtime > silence:
             _give_up(own, job, "Its worker stopped, and nothing was changed. Try again.")

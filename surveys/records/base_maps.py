@@ -7,12 +7,12 @@ from django.core.files.uploadedfile import UploadedFile
 
 from owlsite.accounts import access
 from owlsite.accounts.models import User
+from owlsite.files import write_file
 from surveys.exchange.base_maps import MAX_BYTES, read_base_map
 from surveys.exchange.tables import FileError
 from surveys.models import BaseMap, StudyArea
 
 from .errors import Invalid
-from .photos import write_file
 
 
 def path_of(base_map: BaseMap) -> Path:

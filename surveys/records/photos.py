@@ -2,8 +2,6 @@
 
 import hashlib
 import io
-import os
-import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +12,7 @@ from django.core.files.uploadedfile import UploadedFile
 
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from owlsite.files import write_file
 from surveys.models import Photo, StudyArea
 
 from .errors import Invalid
@@ -78,12 +77,3 @@ def _examine(name: str, data: bytes) -> tuple[str, bytes]:
     small = io.BytesIO()
     Image.frombytes("RGB", upright.size, upright.tobytes()).save(small, "JPEG", quality=80)
     return content_type, small.getvalue()
-
-
-def write_file(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-        draft.write(data)
-        draft.flush()
-        os.fsync(draft.fileno())
-    os.replace(draft.name, path)

@@ -10,6 +10,7 @@ from django.db import OperationalError, transaction
 from django.http import Http404
 
 from owlsite.accounts.models import User
+from owlsite.outages import outage_of
 from surveys.models import StudyArea, Submission
 from surveys.records import Conflict, Invalid
 from surveys.records.write import alone_in
@@ -76,7 +77,9 @@ def attempt(submission: Submission) -> None:
         reason = f"{submission.author} can no longer enter records here."
     except OperationalError:
         raise
-    except Exception:
+    except Exception as error:
+        if outage_of(error):
+            raise
         logger.exception("Submission %s could not be applied", submission.pk)
         reason = "It met a fault in Owlsite. The server's log has the details."
     else:

@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
 
-from owlsite.accounts import access
+from owlsite.accounts import access, links
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.exchange.errors import FileError
@@ -74,6 +74,8 @@ def people(request: AreaRequest) -> HttpResponse:
             person = new.save() if form is new else known.cleaned_data["user"]
             form.grant(person, request.area)
         messages.success(request, f"{person} now has the role of {form.cleaned_data['role']} here.")
+        if form is new and not person.has_usable_password():
+            return links.hand_over(request, person, request.path)
         return redirect(request.path)
     members = request.area.memberships.select_related("user").order_by("user__username")
     return render(request, "surveys/people.html", {"members": members, "new": new, "known": known})

@@ -1,6 +1,7 @@
 """Upload, match, preview, save and undo."""
 
 import tempfile
+from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
@@ -77,7 +78,7 @@ def match(request: AreaRequest, pk: UUID) -> HttpResponse:
         ]
         is_seen = all(new["kind"] == old["kind"] for new, old in zip(chosen, job.plans, strict=True))
         if is_seen and "check" in request.POST:
-            jobs.ask(request.user, job, State.CHECKING, plans=chosen)
+            _ask(request, job, State.CHECKING, plans=chosen)
             return redirect("import", request.area.slug, pk)
         Import.objects.filter(id=pk, state__in=[State.NEW, State.CHECKED]).update(plans=chosen, state=State.NEW)
         return redirect(request.path)
@@ -92,9 +93,9 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         if levels.get("rare") and "accept" not in request.POST:
             messages.error(request, "Accept the rare values first, or correct the file.")
         else:
-            jobs.ask(request.user, job, State.SAVING, accepted_rare=levels.get("rare", 0))
+            _ask(request, job, State.SAVING, accepted_rare=levels.get("rare", 0))
     elif posted(request, "undo"):
-        jobs.ask(request.user, job, State.UNDOING)
+        _ask(request, job, State.UNDOING)
     if request.method == "POST":
         return redirect(request.path)
     if "format" in request.GET:
@@ -128,3 +129,10 @@ def whole_study(request: AreaRequest) -> HttpResponseBase:
         return redirect("imports", request.area.slug)
     file.seek(0)
     return FileResponse(file, as_attachment=True, filename=f"{request.area.slug}.zip")
+
+
+def _ask(request: AreaRequest, job: Import, work: State, **changes: Any) -> None:
+    try:
+        jobs.ask(request.user, job, work, **changes)
+    except Invalid as error:
+        messages.error(request, str(error))

@@ -1,15 +1,13 @@
-"""`owlsite serve` as real processes: embedded, and on PostgreSQL and Redis."""
+"""`owlsite serve` as real processes. The harder faults are in tests/thorough."""
 
 import os
 import shutil
 import signal
 import socket
 import stat
-import subprocess
-
-import pytest
 
 from tests.support import services
+from tests.support.services import is_running
 from tests.support.site import Site
 
 SLOW = {"formulas": ["gamma ~ year", "epsilon ~ year", "p ~ year + month"], "settings": {"starts": "25"}}
@@ -18,11 +16,6 @@ SLOW = {"formulas": ["gamma ~ year", "epsilon ~ year", "p ~ year + month"], "set
 def launch(site, **more):
     data_set = site.api("data-sets/?kind=detections")["results"][0]
     return site.api("runs/", {"data_set": data_set["id"], "model": "occupancy"} | more)
-
-
-def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
-    return state.strip()[:1] not in ("", "Z")
 
 
 def test_a_killed_worker_is_replaced_and_its_run_finishes(demo_home, tmp_path):
@@ -52,29 +45,6 @@ def test_a_worker_that_is_asked_to_stop_finishes_its_run_and_an_idle_one_signs_o
         assert (done["state"], done["attempts"]) == ("done", 1)
         services.wait_for(lambda: site.get("/healthz")[0] == 200)
     assert site.shell("print(Worker.objects.count())") == "0"
-
-
-def test_team_mode_gives_the_embedded_answers_and_outlasts_a_broker_outage(site, tmp_path):
-    def likelihoods(site):
-        return {run["name"]: run["result"]["neg2loglik"] for run in site.api("runs/")["results"]}
-
-    def hashes(site):
-        return sorted(data_set["sha256"] for data_set in site.api("data-sets/")["results"])
-
-    port = services.free_port()
-    with services.postgresql() as database:
-        team = Site(tmp_path, DATABASE_URL=database, REDIS_URL=f"redis://127.0.0.1:{port}/0")
-        team.run("demo")
-        with team.serving(healthy=False):
-            assert hashes(team) == hashes(site)
-            assert likelihoods(team) == pytest.approx(likelihoods(site))
-            assert team.get("/healthz")[0] == 503
-            waiting = launch(team)
-            with services.redis(port):
-                team.wait_for_run(waiting, "done")
-                assert team.get("/healthz")[0] == 200
-                assert team.wait_for_run(launch(team), "done")["attempts"] == 1
-    assert not list(tmp_path.glob("*.sqlite3"))
 
 
 def test_a_run_is_not_sent_before_its_row_is_committed(site):
@@ -126,3 +96,10 @@ def test_trouble_at_start_is_reported_with_its_remedy(tmp_path):
     assert "must start with postgresql://" in complaint("--port=0", DATABASE_URL="mysql://127.0.0.1/owls")
     closed = f"postgresql://owlsite@127.0.0.1:{services.free_port()}/owls"
     assert "Check DATABASE_URL" in complaint("--port=0", DATABASE_URL=closed)
+    assert "must be 1 or 0" in complaint("--port=0", OWLSITE_HTTPS="yes")
+    assert "Unset it on a real site" in complaint("--port=0", OWLSITE_HTTPS="1", OWLSITE_DEBUG="1")
+    assert "Give 50 random characters" in complaint("--port=0", OWLSITE_HTTPS="1", OWLSITE_SECRET_KEY="change-me")
+    assert "Make or mount it" in complaint("--port=0", OWLSITE_FILES=str(tmp_path / "unmounted"))
+    assert "bare host names" in complaint("--port=0", OWLSITE_ALLOWED_HOSTS="https://owls.example.org")
+    assert "from 400 up" in complaint("--port=0", OWLSITE_RUN_MEMORY_MB="4GB")
+    assert "se/cret" not in complaint("--port=0", REDIS_URL="redis://:se/cret@127.0.0.1/0")

@@ -45,7 +45,14 @@ def _key_for(route, found):
 def addresses_of(study, found):
     """By name. `found` is what `fill` gave."""
     fixed = {"slug": study.area.slug, "year": 2024, "version": 1, "row": 0, "doubt": "0" * 64, "name": "occupancy"}
-    fixed |= {"topic": "cjs", "design": "tempel-2013", "method": "matrix", "what": "canopy", "key": "none"}
+    fixed |= {
+        "topic": "cjs",
+        "design": "tempel-2013",
+        "method": "matrix",
+        "what": "canopy",
+        "uidb64": "MQ",
+        "token": "x-y",
+    }
     listed = {}
     for route, names, _ in (own for own in routes() if own[0] != "logout"):
         for kind in KINDS if "kind" in names else [""]:

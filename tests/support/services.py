@@ -1,6 +1,6 @@
 """A private PostgreSQL and Redis on loopback, started from the programs on this machine.
 
-Run as a module, it passes its arguments to pytest with the test database on PostgreSQL.
+Run as a module, it passes its arguments to pytest with the test database on PostgreSQL and the broker on Redis.
 """
 
 import os
@@ -29,6 +29,11 @@ def wait_for(check, seconds=60, what="the condition", pause=0.1):
     return found
 
 
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
+    return state.strip()[:1] not in ("", "Z")
+
+
 def descendants(pid):
     table = subprocess.check_output(["ps", "-Aww", "-o", "pid=,ppid=,args="], text=True)
     rows = [line.split(None, 2) for line in table.splitlines()]
@@ -38,17 +43,17 @@ def descendants(pid):
     return {own: command for own, command in found.items() if own != pid}
 
 
-def _program(name, package):
+def program(name, package):
     places = [os.environ["PATH"], *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))]
     return shutil.which(name, path=os.pathsep.join(places)) or pytest.skip(f"Install {package} to test team mode.")
 
 
 @contextmanager
-def postgresql():
-    initdb, control = _program("initdb", "PostgreSQL"), _program("pg_ctl", "PostgreSQL")
+def postgresql(within=None, is_durable=False):
+    initdb, control = program("initdb", "PostgreSQL"), program("pg_ctl", "PostgreSQL")
     # PostgreSQL refuses to run as root.
     owner, port = "nobody" if os.geteuid() == 0 else None, free_port()
-    with tempfile.TemporaryDirectory(prefix="owlsite-pg-") as folder:
+    with tempfile.TemporaryDirectory(prefix="owlsite-pg-", dir=within) as folder:
         if owner:
             shutil.chown(folder, owner)
 
@@ -56,7 +61,7 @@ def postgresql():
             subprocess.run([*command, "-D", "data"], check=True, user=owner, cwd=folder, stdout=subprocess.DEVNULL)
 
         run(initdb, "--username=owlsite", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
-        run(control, "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
+        run(control, "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}{'' if is_durable else ' -F'}")
         try:
             yield f"postgresql://owlsite@127.0.0.1:{port}/postgres"
         finally:
@@ -66,7 +71,7 @@ def postgresql():
 @contextmanager
 def redis(port=None):
     port = port or free_port()
-    command = [_program("redis-server", "Redis"), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    command = [program("redis-server", "Redis"), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
         try:
             yield f"redis://127.0.0.1:{port}/0"
@@ -75,6 +80,6 @@ def redis(port=None):
 
 
 if __name__ == "__main__":
-    with postgresql() as url:
-        variables = os.environ | {"OWLSITE_TEST_DATABASE_URL": url}
+    with postgresql() as database, redis() as broker:
+        variables = os.environ | {"OWLSITE_TEST_DATABASE_URL": database, "OWLSITE_TEST_REDIS_URL": broker}
         sys.exit(subprocess.call([sys.executable, "-m", "pytest", *sys.argv[1:]], env=variables))

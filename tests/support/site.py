@@ -6,19 +6,22 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.error import URLError
 from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
+from . import contents
 from .migrated import migrated_database
-from .services import wait_for
+from .services import postgresql, redis, wait_for
 
 OWLSITE = [sys.executable, "-P", "-m", "owlsite"]
+_NOT_INHERITED = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
 PASSWORD = "a test password"
 PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 900}
 # The first two draw the address bar, at a second's work for each window. The rest are Playwright's own, which naming
@@ -37,7 +40,7 @@ QUIET = [
 
 class Site:
     def __init__(self, home, command=OWLSITE, **variables):
-        inherited = {k: v for k, v in os.environ.items() if k not in ("DATABASE_URL", "DJANGO_SETTINGS_MODULE")}
+        inherited = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
         self.home, self.command, self.token = home, command, None
         self.variables = inherited | {"OWLSITE_HOME": str(home), "OWLSITE_DEMO_PASSWORD": PASSWORD} | variables
         self.spare_logins = defaultdict(list)
@@ -55,9 +58,9 @@ class Site:
         return (self.home / "serve.log").read_text()
 
     @contextmanager
-    def serving(self, port=0, healthy=True):
+    def serving(self, port=0, healthy=True, more=()):
         with (self.home / "serve.log").open("w") as log:
-            command = [*self.command, "serve", "--port", str(port)]
+            command = [*self.command, "serve", "--port", str(port), *more]
             self.process = subprocess.Popen(command, env=self.variables, cwd=self.home, stdout=log, stderr=log)
         try:
             wait_for(lambda: "running at" in self.output or self.process.poll() is not None, 120, "the site")
@@ -102,8 +105,44 @@ class Site:
                 return cookies
         return None
 
+    def state_of(self, run):
+        """Straight from the database, which is cheaper than the API's whole result."""
+        return contents.query(self, f"SELECT state FROM analysis_run WHERE id = '{run['id'].replace('-', '')}'")[0][
+            "state"
+        ]
+
     def wait_for_run(self, run, *states):
         return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, 90, states)
+
+
+@contextmanager
+def workers(site, count, tmp_path, **variables):
+    """As on other machines: in team mode each has a data folder of its own."""
+    started = []
+    for number in range(count):
+        home = {"OWLSITE_HOME": str(tmp_path / f"far-{number}")} if "DATABASE_URL" in site.variables else {}
+        command = [*site.command, "worker", "--concurrency=1"]
+        started.append(subprocess.Popen(command, env=site.variables | home | variables, start_new_session=True))
+    try:
+        names = {f"{socket.gethostname()}:{own.pid}" for own in started}
+        wait_for(
+            lambda: names <= {row["name"] for row in contents.query(site, "SELECT name FROM analysis_worker")}, 120
+        )
+        yield
+    finally:
+        for own in started:
+            own.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                own.wait(10)
+            with suppress(ProcessLookupError):
+                os.killpg(own.pid, signal.SIGKILL)
+            own.wait()
+
+
+def timeless(result):
+    if isinstance(result, dict):
+        return {key: timeless(own) for key, own in result.items() if key != "seconds"}
+    return list(map(timeless, result)) if isinstance(result, list) else result
 
 
 def made_once(tmp_path_factory, name, make):
@@ -129,10 +168,23 @@ def demo_home(tmp_path_factory):
     return made_once(tmp_path_factory, "demo", lambda site: site.run("demo"))
 
 
+@contextmanager
+def set_up(source, folder, is_team, is_durable=False, **variables):
+    """A site with the data of the home `source`: embedded, or restored into a PostgreSQL with a Redis of its own."""
+    if not is_team:
+        yield Site(copy_of(source, folder), **variables)
+        return
+    Site(shutil.copytree(source, folder / "source")).run("backup", backup := folder / "source.zip")
+    with postgresql(is_durable=is_durable) as database, redis() as broker:
+        team = Site(folder / "home", **{"DATABASE_URL": database, "REDIS_URL": broker} | variables)
+        team.run("restore", backup)
+        yield team
+
+
 @pytest.fixture(scope="module")
 def site(demo_home, tmp_path_factory):
-    home = shutil.copytree(demo_home, tmp_path_factory.mktemp("site") / "home")
-    with Site(home).serving() as running:
+    is_team = "OWLSITE_TEST_DATABASE_URL" in os.environ
+    with set_up(demo_home, tmp_path_factory.mktemp("site"), is_team) as made, made.serving() as running:
         yield running
 
 

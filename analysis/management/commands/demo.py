@@ -6,7 +6,7 @@ from django.core.management.base import BaseCommand
 
 from analysis.demo.load import load_demo
 from owlsite.accounts.models import Role
-from owlsite.processes.database import migrate
+from owlsite.operations.migrating import migrate
 
 
 class Command(BaseCommand):

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
-from owlsite.processes.database import migrate
+from owlsite.operations.migrating import migrate
 from surveys.imports.archive import write_archive
 from surveys.models import Export
 from surveys.records import Invalid

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
 from owlsite.accounts.models import Role, User
-from owlsite.processes.database import migrate
+from owlsite.operations.migrating import migrate
 from surveys.exchange.dates import ORDERS
 from surveys.exchange.errors import FileError
 from surveys.imports import archive, jobs, plans

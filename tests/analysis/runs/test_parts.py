@@ -11,7 +11,7 @@ from analysis.datasets.layouts import read_path
 from analysis.engine import check_fit, fit_set
 from analysis.engine.sets.job import ModelSet
 from analysis.models import Part, Run
-from analysis.runs import execute, jobs, launch, parts
+from analysis.runs import execute, jobs, launch, parts, queueing
 from analysis.runs.heartbeat import MAX_ATTEMPTS
 from analysis.runs.recovery import sweep
 from tests.support.filled import fitted
@@ -120,7 +120,29 @@ def test_a_cancelled_set_does_no_more_and_keeps_its_table(study, run, monkeypatc
     assert (now(run).state, len(jobs.stages_so_far(now(run))[0]["models"])) == ("cancelled", 3)
 
 
-def test_a_set_gives_way_to_a_waiting_fit(study, marray, run):
-    launch.prepare(study.biologist, marray, "cjs", [], {}, 0, "")
+def test_long_runs_take_turns(study, marray, run, monkeypatch):
+    monkeypatch.setattr(parts, "TURN_SECONDS", 0)
+    other = launch.prepare_set(study.biologist, marray, STAGED, {}, {}, 0, "")
     execute.execute(run.id)
     assert list(Part.objects.order_by("position").values_list("state", flat=True)) == ["done", *["queued"] * 3]
+    monkeypatch.setattr("owlsite.celery.send", lambda task, key: not sent.append(key))
+    sent = []
+    for _ in range(3):
+        queueing.wake_next(True)
+    assert sent == [str(other.id), str(run.id), str(other.id)]
+
+
+def test_a_set_ends_when_its_time_is_used_up(run, settings):
+    settings.RUN_MINUTES = 1e-6
+    execute.execute(run.id)
+    run.refresh_from_db()
+    assert run.state == "failed" and "OWLSITE_RUN_MINUTES" in run.message
+
+
+def test_a_person_may_queue_only_so_many_runs(study, marray, run, settings):
+    settings.QUEUED_RUNS = 2
+    asked = {"data_set": str(marray.id), "model": "cjs"}
+    first, second = (study.api("biologist").post("/api/v1/runs/", asked) for _ in range(2))
+    assert (first.status_code, second.status_code) == (201, 400) and "limit of 2 runs" in second.text
+    launch.cancel(study.biologist, run)
+    assert study.api("biologist").post("/api/v1/runs/", asked).status_code == 201

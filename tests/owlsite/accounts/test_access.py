@@ -16,9 +16,11 @@ from tests.support.routes import addresses_of, routes, without_a_rule
 from tests.support.study import TestStudy
 
 OPEN = {"login", "setup", "healthz", "schema", "field", "field-worker", "field-manifest"}
+OPEN |= {"login-code", "password-forgotten", "password-link"}
 FOR_ANY_USER = OPEN | {
     "home",
     "account",
+    "two-factor",
     "api:api-root",
     "api:sync-list",
     "rescue",

@@ -1,0 +1,39 @@
+"""Writing a file so that it is whole or absent, whatever dies."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+
+def move(draft: Path, path: Path) -> None:
+    """The new name outlasts a power cut, where the file system can promise that."""
+    os.replace(draft, path)
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A draft beside the path, which takes its name if the block ends well."""
+    draft = tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", suffix=".draft", delete=False)  # noqa: SIM115
+    try:
+        with draft:
+            yield draft
+            draft.flush()
+            os.fsync(draft.fileno())
+        move(Path(draft.name), path)
+    finally:
+        Path(draft.name).unlink(missing_ok=True)
+
+
+def write_file(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft:
+        draft.write(data)

@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandParser
+
+from owlsite.operations.restoring import restore
+
+
+class Command(BaseCommand):
+    help = "Check a backup, then load it into this site's database. Stop the site first."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path, help="a file that `owlsite backup` wrote")
+        parser.add_argument("--replace", action="store_true", help="replace this site's data, keeping a copy of them")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        manifest = restore(options["file"], options["replace"])
+        when = manifest["made_at"][:16].replace("T", " ")
+        self.stdout.write(f"Restored {sum(manifest['rows'].values()):,} rows, as they were at {when} UTC.")
+        if missing := manifest["missing_uploads"]:
+            self.stderr.write(f"{missing:,} uploads were already missing when the backup was made.")

@@ -1,0 +1,78 @@
+"""Bringing the database up to date. Commands that start together take turns, on one machine or many."""
+
+import fcntl
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import DatabaseError, connection
+from django.utils import timezone
+
+from owlsite.environment import SetupError
+from owlsite.processes import running
+
+from . import backing_up, versions
+
+KEPT = 3
+_LOCK = 0x6F776C73
+
+
+def connect() -> None:
+    try:
+        connection.ensure_connection()
+    except DatabaseError as error:
+        remedy = (
+            "Check OWLSITE_HOME and its disk, or restore a backup."
+            if connection.vendor == "sqlite"
+            else "Check DATABASE_URL and the server."
+        )
+        raise SetupError(f"Cannot open the database: {str(error).splitlines()[0]}. {remedy}") from None
+
+
+def kept_aside(name: str) -> Path:
+    """A new path among the copies that Owlsite makes unasked."""
+    (folder := settings.OWLSITE_HOME / "backups").mkdir(exist_ok=True)
+    return Path(folder / name.replace("*", f"{timezone.now():%Y%m%d-%H%M%S-%f}"))
+
+
+@contextmanager
+def safely() -> Iterator[None]:
+    """Around a migration. An embedded site is backed up first."""
+    with (settings.OWLSITE_HOME / "migrate.lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        connect()
+        with _among_machines():
+            versions.refuse_newer(applied := versions.applied())
+            if connection.vendor == "sqlite" and applied and versions.known() - applied:
+                _back_up()
+            yield
+
+
+@contextmanager
+def _among_machines() -> Iterator[None]:
+    def call(function: str) -> None:
+        if connection.vendor == "postgresql":
+            with connection.cursor() as cursor:
+                cursor.execute(f"SELECT {function}(%s)", [_LOCK])
+
+    call("pg_advisory_lock")
+    try:
+        yield
+    finally:
+        call("pg_advisory_unlock")
+
+
+def _back_up() -> None:
+    path = kept_aside(pattern := "before-upgrade-*.zip")
+    print(f"Backing up to {path} before the upgrade.", file=sys.stderr, flush=True)
+    backing_up.write(path)
+    for old in sorted(path.parent.glob(pattern))[:-KEPT]:
+        old.unlink()
+
+
+def migrate() -> None:
+    running.announce()
+    call_command("migrate", interactive=False, verbosity=0)

@@ -1,0 +1,13 @@
+from django.db import models
+from django.utils import timezone
+
+
+class Backup(models.Model):
+    """One that `owlsite backup` wrote and read back."""
+
+    made_at = models.DateTimeField(default=timezone.now)
+    path = models.TextField()
+    size = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return self.path

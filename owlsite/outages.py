@@ -1,0 +1,65 @@
+"""A full disk, and a database that is busy or away, get a plain answer. Any open transaction has been rolled back."""
+
+import errno
+import logging
+import shutil
+import sys
+from typing import NamedTuple
+
+from django.conf import settings
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.template.loader import render_to_string
+from django.utils.deprecation import MiddlewareMixin
+from django.views.defaults import server_error
+
+LEAST_FREE_BYTES = 1_000_000
+
+
+class Outage(NamedTuple):
+    status: int
+    title: str
+    advice: str
+
+
+FULL = Outage(507, "The server's disk is full", "Tell your administrator. Everything saved before is safe.")
+BUSY = Outage(503, "The database is busy", "A large import may be under way. Try again in a minute.")
+AWAY = Outage(503, "The database does not answer", "Try again in a minute, and tell your administrator if it lasts.")
+
+
+def outage_of(error: BaseException | None) -> Outage | None:
+    if isinstance(error, OSError):
+        return FULL if error.errno in (errno.ENOSPC, errno.EDQUOT) else None
+    if not isinstance(error, OperationalError | InterfaceError):
+        return None
+    cause = error.__cause__
+    name, state = getattr(cause, "sqlite_errorname", ""), getattr(cause, "sqlstate", None) or ""
+    if "database is locked" in str(error):
+        return BUSY
+    if name == "SQLITE_FULL" or state == "53100":
+        return FULL
+    if name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN")):
+        return FULL if shutil.disk_usage(settings.OWLSITE_HOME).free < LEAST_FREE_BYTES else AWAY
+    # Any other error of SQLite's, and PostgreSQL's limits, are faults and not outages.
+    return None if name or state.startswith("54") else AWAY
+
+
+def _answer(request: HttpRequest, outage: Outage) -> HttpResponse:
+    if request.path.startswith("/api/"):
+        return JsonResponse({"detail": f"{outage.title}. {outage.advice}"}, status=outage.status)
+    # Drawn without the request, whose user would have to come from the database.
+    return HttpResponse(render_to_string("503.html", {"outage": outage}), status=outage.status)
+
+
+class ReportOutages(MiddlewareMixin):
+    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
+        if not (outage := outage_of(exception)):
+            return None
+        logging.getLogger(__name__).error("%s: %s", outage.title, type(exception).__name__)
+        return _answer(request, outage)
+
+
+def fault(request: HttpRequest) -> HttpResponse:
+    """Django's `handler500`, which also gets what is raised outside a view, as in reading a login."""
+    outage = outage_of(sys.exception())
+    return _answer(request, outage) if outage else server_error(request)

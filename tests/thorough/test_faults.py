@@ -1,0 +1,199 @@
+"""Real processes are killed, on both set-ups. Each is one that the test itself started."""
+
+import os
+import signal
+import time
+from contextlib import suppress
+
+import pytest
+
+from tests.support import contents, services
+from tests.support.crews import Crews
+from tests.support.services import wait_for
+from tests.support.site import Site, set_up, timeless, workers
+
+SLOW = {"formulas": ["gamma ~ year", "epsilon ~ year", "p ~ year + month"], "settings": {"starts": "25"}}
+SET = {"ready": "occupancy-trends"}
+IMPORT = """
+from surveys.imports import jobs
+user, area = User.objects.get(username="biologist"), StudyArea.objects.get(slug="demo")
+codes = list(Territory.objects.filter(study_area=area).values_list("code", flat=True))
+rows = [f"{c},2025-06-{d:02},{h}:00,{h}:30,TAG" for c in codes for d in range(1, 29) for h in range(19, 24)]
+job = jobs.begin(user, area, "v.csv", "\\n".join(["territory,date,start,end,observers", *rows]).encode(), kind="visits")
+Import.objects.filter(id=job.id).update(state="checked")
+jobs.ask(user, job, Import.State.SAVING, accepted_rare=len(rows))
+print(len(rows))
+"""
+LARGE_FIT = """
+import numpy as np
+from analysis.datasets import store
+from analysis.engine import Covariate, DetectionHistories
+from analysis.runs import launch
+user, area = User.objects.get(username="biologist"), StudyArea.objects.get(slug="demo")
+rng = np.random.default_rng(0)
+codes = (rng.random((2000, 30, 10)) < 0.3).astype(np.int8)
+wind = {"wind": Covariate("visit", rng.random((2000, 30, 10)))}
+data = DetectionHistories([f"S{at}" for at in range(2000)], range(1991, 2021), range(1, 11), codes, wind)
+data_set = store.from_read(user, area, "", {"large.csv": b""}, data, store.Interview())
+print(launch.send_on_commit(launch.prepare(user, data_set, "occupancy", ["p ~ year * wind"], {}, 0, "")).id)
+"""
+
+
+@pytest.fixture(scope="module")
+def running(demo_home, tmp_path_factory, is_team):
+    folder = tmp_path_factory.mktemp("faults")
+    with set_up(demo_home, folder, is_team, OWLSITE_STALE_SECONDS="4") as site, site.serving(healthy=False):
+        wait_for(lambda: site.get("/healthz")[0] == 200, 180)
+        yield site
+
+
+def launch(site, path="runs/", **more):
+    data_set = site.api("data-sets/?kind=detections")["results"][0]
+    return site.api(path, {"data_set": data_set["id"]} | ({"model": "occupancy"} if path == "runs/" else {}) | more)
+
+
+def numbers(run):
+    assert run["state"] == "done", run["message"]
+    return timeless(run["result"])
+
+
+def processes(site, words):
+    return [pid for pid, command in services.descendants(site.process.pid).items() if words in command]
+
+
+def kill(pids):
+    assert pids
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def test_a_worker_killed_mid_fit_finishes_once_with_the_same_result(running):
+    undisturbed = running.wait_for_run(launch(running, **SLOW), "done")
+    running.wait_for_run(run := launch(running, **SLOW), "running")
+    kill(processes(running, "owlsite worker"))
+    done = running.wait_for_run(run, "done", "failed")
+    assert done["attempts"] == 2 and numbers(done) == numbers(undisturbed)
+    time.sleep(5)
+    assert running.api(f"runs/{run['id']}/") == done
+
+
+def test_a_fit_that_always_kills_its_worker_fails_and_blocks_nothing(running):
+    run = launch(running, **SLOW)
+    for attempt in (1, 2, 3):
+        wait_for(lambda: running.api(f"runs/{run['id']}/")["attempts"] == attempt)  # noqa: B023
+        kill(processes(running, "owlsite worker")[1:])
+        assert running.wait_for_run(launch(running), "done", "failed")["state"] == "done"
+    failed = running.wait_for_run(run, "done", "failed")
+    assert failed["state"] == "failed" and "Its worker stopped 3 times" in failed["message"]
+
+
+def test_a_web_process_killed_mid_write_loses_nothing_that_it_acknowledged(running):
+    crews = Crews(running)
+    with crews.sending(6):
+        for _ in range(5):
+            count = len(crews.saved)
+            wait_for(lambda: len(crews.saved) > count + 10)  # noqa: B023
+            kill(processes(running, "gunicorn")[1:])
+    assert None in crews.statuses and crews.saved <= crews.stored()
+    crews.send_the_rest()
+
+
+def test_an_import_is_whole_or_absent_whichever_process_dies(running):
+    def imported(tag):
+        return contents.query(running, f"SELECT COUNT(*) AS n FROM surveys_visit WHERE observers = '{tag}'")[0]["n"]
+
+    def job():
+        return contents.query(running, "SELECT * FROM surveys_import ORDER BY created_at DESC")[0]
+
+    def half_way():
+        return any(float(own.read_text() or 0) > 0.2 for own in running.home.glob("uploads/imports/*.progress"))
+
+    running.shell(IMPORT.replace("TAG", "Cut short"))
+    wait_for(half_way, pause=0.02)
+    kill(processes(running, "owlsite worker") + processes(running, "gunicorn"))
+    assert imported("Cut short") == 0
+    wait_for(lambda: "Its worker stopped, and nothing was changed" in job()["message"], 120)
+    rows = int(running.shell(IMPORT.replace("TAG", "Whole")))
+    wait_for(half_way, pause=0.02)
+    kill(processes(running, "gunicorn"))
+    wait_for(lambda: job()["state"] == "done", 120)
+    assert (imported("Cut short"), imported("Whole")) == (0, rows)
+
+
+def test_entry_goes_on_and_every_run_finishes_when_redis_is_lost(demo_home, tmp_path, is_team):
+    port = services.free_port()
+    variables = {"REDIS_URL": f"redis://127.0.0.1:{port}/0", "OWLSITE_STALE_SECONDS": "4"}
+    with set_up(demo_home, tmp_path, is_team, **variables) as site, site.serving(healthy=False):
+        crews = Crews(site)
+        with services.redis(port):
+            wait_for(lambda: site.get("/healthz")[0] == 200, 180)
+            runs = [launch(site, "runs/sets/", **SET), *(launch(site, **SLOW) for _ in range(2))]
+            site.wait_for_run(runs[0], "running")
+        assert site.get("/healthz")[0] == 503 and site.get("/healthz?part=database")[0] == 200
+        assert [crews.send()[0] for _ in range(5)] == [200] * 5
+        runs.append(launch(site))
+        with services.redis(port):
+            assert [site.wait_for_run(run, "done", "failed")["state"] for run in runs] == ["done"] * 4
+        crews.send_the_rest()
+
+
+def test_a_set_is_the_same_on_one_worker_and_two_and_starves_no_fit(demo_home, tmp_path, is_team):
+    with set_up(demo_home, tmp_path, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
+        with workers(site, 1, tmp_path):
+            alone = site.wait_for_run(launch(site, "runs/sets/", **SET), "done")
+            long = launch(site, **SLOW | {"settings": {"starts": "100"}})
+            site.wait_for_run(long, "running")
+            behind = launch(site, "runs/sets/", **SET)
+            site.wait_for_run(launch(site), "done")
+            assert [site.api(f"runs/{run['id']}/")["state"] for run in (long, behind)] == ["running", "queued"]
+            site.api(f"runs/{long['id']}/cancel/", {})
+            assert numbers(site.wait_for_run(behind, "done")) == numbers(alone)
+        with workers(site, 2, tmp_path):
+            run = launch(site, "runs/sets/", **SET)
+            wait_for(lambda: len(contents.query(site, "SELECT id FROM analysis_part WHERE state = 'running'")) == 2)
+            assert numbers(site.wait_for_run(run, "done")) == numbers(alone)
+        assert not list(tmp_path.glob("far-*/*.sqlite3"))
+
+
+def test_a_run_is_held_to_its_time_and_memory(demo_home, tmp_path, is_team):
+    def failure(run):
+        return site.wait_for_run(run, "done", "failed")["message"]
+
+    with set_up(demo_home, tmp_path, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
+        with workers(site, 1, tmp_path, OWLSITE_RUN_MINUTES="0.03"):
+            assert "limit of 0.03 minutes" in failure(launch(site, **SLOW | {"settings": {"starts": "100"}}))
+            assert "limit of 0.03 minutes" in failure(launch(site, "runs/sets/", **SET))
+            assert failure(launch(site)) == ""
+        with workers(site, 1, tmp_path, OWLSITE_RUN_MEMORY_MB="400"):
+            assert "limit of 400 MB" in failure({"id": site.shell(LARGE_FIT)})
+            assert failure(launch(site)) == ""
+
+
+def test_only_a_worker_that_sees_the_uploads_takes_an_import(demo_home, tmp_path):
+    def state():
+        return contents.query(site, "SELECT state, is_claimed FROM surveys_import")[0]
+
+    with (
+        set_up(demo_home, tmp_path, True) as site,
+        site.serving(healthy=False, more=["--no-worker"]),
+        workers(site, 1, tmp_path),
+    ):
+        site.shell(IMPORT.replace("range(1, 29)", "[1]"))
+        site.wait_for_run(launch(site), "done")
+        assert state() == {"state": "saving", "is_claimed": 0}
+        assert "No worker can read the uploads" in site.run("status", check=False).stderr
+        with workers(site, 1, tmp_path, OWLSITE_FILES=str(site.home / "uploads")):
+            wait_for(lambda: state()["state"] == "done")
+
+
+def test_team_mode_gives_the_embedded_answers(site, tmp_path):
+    def answers(site):
+        likelihoods = {run["name"]: run["result"].get("neg2loglik") for run in site.api("runs/")["results"]}
+        return sorted(data_set["sha256"] for data_set in site.api("data-sets/")["results"]), likelihoods
+
+    with services.postgresql() as database, services.redis() as broker:
+        (team := Site(tmp_path, DATABASE_URL=database, REDIS_URL=broker)).run("demo")
+        with team.serving():
+            assert answers(team) == (answers(site)[0], pytest.approx(answers(site)[1]))
+    assert not list(tmp_path.glob("*.sqlite3"))
