@@ -67,6 +67,8 @@ services:
     image: caddy:2
     environment:
       OWLSITE_DOMAIN: ${OWLSITE_DOMAIN:-localhost}
+      OWLSITE_LOCAL_BIND: 0.0.0.0
+      OWLSITE_LOCAL_PORT: "8000"
     volumes: ["./deploy/Caddyfile:/etc/caddy/Caddyfile:ro", "certificates:/data"]
     ports: ["80:80", "443:443", "127.0.0.1:8000:8000"]
     healthcheck:

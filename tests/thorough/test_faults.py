@@ -12,7 +12,6 @@ from tests.support.crews import Crews
 from tests.support.services import wait_for
 from tests.support.site import Site, set_up, timeless, workers
 
-SLOW = {"formulas": ["gamma ~ year", "epsilon ~ year", "p ~ year + month"], "settings": {"starts": "25"}}
 SET = {"ready": "occupancy-trends"}
 IMPORT = """
 from surveys.imports import jobs
@@ -24,18 +23,17 @@ Import.objects.filter(id=job.id).update(state="checked")
 jobs.ask(user, job, Import.State.SAVING, accepted_rare=len(rows))
 print(len(rows))
 """
-LARGE_FIT = """
+DATA_SET = """
 import numpy as np
 from analysis.datasets import store
 from analysis.engine import Covariate, DetectionHistories
-from analysis.runs import launch
 user, area = User.objects.get(username="biologist"), StudyArea.objects.get(slug="demo")
 rng = np.random.default_rng(0)
-codes = (rng.random((2000, 30, 10)) < 0.3).astype(np.int8)
-wind = {"wind": Covariate("visit", rng.random((2000, 30, 10)))}
-data = DetectionHistories([f"S{at}" for at in range(2000)], range(1991, 2021), range(1, 11), codes, wind)
+codes = (rng.random((SITES, 30, 10)) < 0.3).astype(np.int8)
+wind = {"wind": Covariate("visit", rng.random((SITES, 30, 10)))}
+data = DetectionHistories([f"S{at}" for at in range(SITES)], range(1991, 2021), range(1, 11), codes, wind)
 data_set = store.from_read(user, area, "", {"large.csv": b""}, data, store.Interview())
-print(launch.send_on_commit(launch.prepare(user, data_set, "occupancy", ["p ~ year * wind"], {}, 0, "")).id)
+print(data_set.id)
 """
 
 
@@ -48,8 +46,14 @@ def running(demo_home, tmp_path_factory, is_team):
 
 
 def launch(site, path="runs/", **more):
-    data_set = site.api("data-sets/?kind=detections")["results"][0]
+    data_set = min(site.api("data-sets/?kind=detections")["results"], key=lambda own: own["created_at"])
     return site.api(path, {"data_set": data_set["id"]} | ({"model": "occupancy"} if path == "runs/" else {}) | more)
+
+
+def slow(site, sites=100, starts=12):
+    """What launches a fit of some seconds, or with more sites or starts a far longer one."""
+    data_set = site.shell(DATA_SET.replace("SITES", str(sites)))
+    return {"data_set": data_set, "formulas": ["p ~ year * wind"], "settings": {"starts": str(starts)}}
 
 
 def numbers(run):
@@ -69,8 +73,9 @@ def kill(pids):
 
 
 def test_a_worker_killed_mid_fit_finishes_once_with_the_same_result(running):
-    undisturbed = running.wait_for_run(launch(running, **SLOW), "done")
-    running.wait_for_run(run := launch(running, **SLOW), "running")
+    fit = slow(running)
+    undisturbed = running.wait_for_run(launch(running, **fit), "done")
+    running.wait_for_run(run := launch(running, **fit), "running")
     kill(processes(running, "owlsite worker"))
     done = running.wait_for_run(run, "done", "failed")
     assert done["attempts"] == 2 and numbers(done) == numbers(undisturbed)
@@ -79,7 +84,7 @@ def test_a_worker_killed_mid_fit_finishes_once_with_the_same_result(running):
 
 
 def test_a_fit_that_always_kills_its_worker_fails_and_blocks_nothing(running):
-    run = launch(running, **SLOW)
+    run = launch(running, **slow(running, 500, 100))
     for attempt in (1, 2, 3):
         wait_for(lambda: running.api(f"runs/{run['id']}/")["attempts"] == attempt)  # noqa: B023
         kill(processes(running, "owlsite worker")[1:])
@@ -128,7 +133,8 @@ def test_entry_goes_on_and_every_run_finishes_when_redis_is_lost(demo_home, tmp_
         crews = Crews(site)
         with services.redis(port):
             wait_for(lambda: site.get("/healthz")[0] == 200, 180)
-            runs = [launch(site, "runs/sets/", **SET), *(launch(site, **SLOW) for _ in range(2))]
+            fit = slow(site)
+            runs = [launch(site, "runs/sets/", **SET), *(launch(site, **fit) for _ in range(2))]
             site.wait_for_run(runs[0], "running")
         assert site.get("/healthz")[0] == 503 and site.get("/healthz?part=database")[0] == 200
         assert [crews.send()[0] for _ in range(5)] == [200] * 5
@@ -142,7 +148,7 @@ def test_a_set_is_the_same_on_one_worker_and_two_and_starves_no_fit(demo_home, t
     with set_up(demo_home, tmp_path, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
         with workers(site, 1, tmp_path):
             alone = site.wait_for_run(launch(site, "runs/sets/", **SET), "done")
-            long = launch(site, **SLOW | {"settings": {"starts": "100"}})
+            long = launch(site, **slow(site, 500, 100))
             site.wait_for_run(long, "running")
             behind = launch(site, "runs/sets/", **SET)
             site.wait_for_run(launch(site), "done")
@@ -161,12 +167,12 @@ def test_a_run_is_held_to_its_time_and_memory(demo_home, tmp_path, is_team):
         return site.wait_for_run(run, "done", "failed")["message"]
 
     with set_up(demo_home, tmp_path, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
-        with workers(site, 1, tmp_path, OWLSITE_RUN_MINUTES="0.03"):
-            assert "limit of 0.03 minutes" in failure(launch(site, **SLOW | {"settings": {"starts": "100"}}))
-            assert "limit of 0.03 minutes" in failure(launch(site, "runs/sets/", **SET))
+        with workers(site, 1, tmp_path, OWLSITE_RUN_MINUTES="0.01"):
+            assert "limit of 0.01 minutes" in failure(launch(site, **slow(site, 500, 100)))
+            assert "limit of 0.01 minutes" in failure(launch(site, "runs/sets/", **SET))
             assert failure(launch(site)) == ""
         with workers(site, 1, tmp_path, OWLSITE_RUN_MEMORY_MB="400"):
-            assert "limit of 400 MB" in failure({"id": site.shell(LARGE_FIT)})
+            assert "limit of 400 MB" in failure(launch(site, **slow(site, 2000)))
             assert failure(launch(site)) == ""
 
 
