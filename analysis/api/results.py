@@ -140,3 +140,10 @@ class AnalysisSerializer(serializers.Serializer[Any]):
 class PredictionsSerializer(serializers.Serializer[Any]):
     predictions = EstimateSerializer(many=True)
     warnings = serializers.ListField(child=serializers.CharField())
+
+
+def allow_overlap(result: Any, **kwargs: Any) -> Any:
+    """A hook on the schema. A fit has every field of an analysis, so a result may match several kinds."""
+    kinds = result["components"]["schemas"]["Result"]
+    kinds["anyOf"] = kinds.pop("oneOf")
+    return result

@@ -42,4 +42,4 @@ def test_the_api_keeps_to_its_schema(running, tmp_path):
     done = subprocess.run(
         command, cwd=tmp_path, env=running.variables | {"no_proxy": "*"}, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stdout[-20_000:] + done.stderr
+    assert done.returncode == 0, done.stdout.partition("WARNINGS")[0][-20_000:] + done.stderr

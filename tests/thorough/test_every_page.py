@@ -38,7 +38,8 @@ def visit(page, addresses):
     """Returns how many were pages."""
     count = 0
     for address in addresses:
-        if "text/html" in page.request.get(address).headers.get("content-type", "") and "/progress/" not in address:
+        asked = page.request.get(address)
+        if "text/html" in asked.headers.get("content-type", "") and asked.body() and "/progress/" not in address:
             response = page.goto(address)
             assert response.status < 500, address
             if "<html" in response.text():
@@ -52,7 +53,7 @@ def test_every_route_on_a_phone(filled, open_page):
         f"/areas/creek/habitat/add/{name}/" for name in FORMS
     ]
     assert visit(open_page(filled, "creek-biologist", PHONE, "password"), filled.addresses + more) > 120
-    assert visit(open_page(filled, viewport=PHONE), ["/accounts/login/"]) == 1
+    assert visit(open_page(filled, viewport=PHONE), ["/accounts/login/", "/accounts/forgotten/"]) == 2
 
 
 @pytest.mark.parametrize(
