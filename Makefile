@@ -18,13 +18,13 @@ demo: .venv/.product
 	@exec $(BIN)/owlsite serve --host $(HOST) --port $(PORT)
 
 test: .venv/.test
-	$(BIN)/python -m pytest $(PARALLEL) -m "not postgresql" $(ARGS)
+	$(BIN)/python -m pytest $(PARALLEL) -m "not postgresql and not thorough" $(ARGS)
 
 test-thorough: .venv/.test
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile tests/thorough $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile -m thorough $(ARGS)
 
 test-postgresql: .venv/.test
-	$(BIN)/python -m tests.support.services $(PARALLEL) -m "database or postgresql" $(ARGS)
+	$(BIN)/python -m tests.support.services $(PARALLEL) -m "(database or postgresql) and not thorough" $(ARGS)
 
 lint: export OWLSITE_HOME = $(CURDIR)/build/lint-home
 lint: .venv/.lint

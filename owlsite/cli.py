@@ -4,6 +4,7 @@ import atexit
 import gc
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -74,6 +75,9 @@ def _run(command: str, rest: list[str]) -> int:
         from .processes.worker import main as worker
 
         return worker(rest)
+    if command in ("backup", "restore"):
+        # So that their drafts are removed.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     from django.core.management import execute_from_command_line
 
     execute_from_command_line(["owlsite", command, *rest])

@@ -12,6 +12,11 @@ class SetupError(Exception):
     """Owlsite cannot start. The message gives the remedy."""
 
 
+def first_line(error: Exception) -> str:
+    """A database's later lines can quote a record."""
+    return str(error).partition("\n")[0].rstrip(".") + "."
+
+
 def home() -> Path:
     """The folder of the embedded database, the broker and the secret key, made private on first use."""
     path = Path(os.environ.get("OWLSITE_HOME") or Path.home() / ".owlsite").expanduser().resolve()
@@ -42,7 +47,9 @@ def secret_key() -> str:
         pass
     except OSError as error:
         raise SetupError(f"Cannot write {path}: {error.strerror}. Set OWLSITE_HOME to another folder.") from None
-    return path.read_text().strip()
+    if not (key := path.read_text().strip()):
+        raise SetupError(f"{path} is empty. Delete it to have a new key made; people will then log in again.")
+    return key
 
 
 def listed(name: str) -> list[str]:

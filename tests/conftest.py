@@ -13,8 +13,8 @@ gc.set_threshold(50_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-# These take minutes each. `make wheel-check` and `make test-thorough` name them.
-collect_ignore = ["installed", "thorough"]
+# These take minutes each. `make wheel-check` names them.
+collect_ignore = ["installed"]
 pytest_plugins = ["tests.support.study", "tests.support.site", "tests.support.phones"]
 
 
@@ -58,6 +58,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"db", "transactional_db", "site"} & set(item.fixturenames):
             item.add_marker("database")
+        if item.path.parent.name == "thorough":
+            item.add_marker("thorough")
 
 
 @pytest.fixture(autouse=True)

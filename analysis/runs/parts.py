@@ -6,9 +6,11 @@ import time
 from typing import Any
 from uuid import UUID
 
+from django.db import OperationalError
 from django.db.models import Avg, Exists, F, OuterRef, QuerySet
 from django.db.models.functions import Now
 
+from analysis.engine import ModelError
 from analysis.engine.jobs import Item, Job
 from analysis.models import Part, Run
 
@@ -49,8 +51,25 @@ def work_on(run_id: UUID | str) -> None:
         if job is None:
             if waiting.exists():
                 send(part.run_id)
-            job = job_of(part.run)
+            if not (job := _loaded(part)):
+                return
         _do(job, part)
+
+
+def _loaded(part: Part) -> Job | None:
+    """None if the run has failed for want of it."""
+    # Every third try gives up on one item, so more tries than that mean that workers die before they reach the items.
+    why = f"Its worker stopped {MAX_ATTEMPTS} times while loading it. It may need more memory than there is."
+    try:
+        if part.attempts < MAX_ATTEMPTS * (len(json.loads(part.results)) + 2):
+            return job_of(part.run)
+    except OperationalError:
+        raise
+    except Exception as error:
+        logger.exception("Run %s could not be loaded", part.run_id)
+        why = str(error) if isinstance(error, ModelError) else too_large() if isinstance(error, MemoryError) else FAULT
+    RunAllowance(part.run_id).end(why)
+    return None
 
 
 def _do(job: Job, part: Part) -> None:

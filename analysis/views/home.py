@@ -44,6 +44,9 @@ def home(request: HttpRequest) -> HttpResponse:
     held = access.abilities_by_area(user)
     if len(areas) == 1 and not access.is_administrator(user) and Ability.ANALYSE not in held[areas[0].id]:
         return redirect("board" if Ability.RECORD in held[areas[0].id] else "dashboard", areas[0].slug)
+    if len(areas) == 1 and not access.is_administrator(user):
+        # So that the page has the study area's own links.
+        vars(request).update(area=areas[0], can=held[areas[0].id])
     every, cards = published.load(held, user), []
     for area in areas:
         sources, can = [own for own in every if own.run.study_area_id == area.id], held.get(area.id, set())

@@ -2,10 +2,11 @@ import re
 from typing import Any
 
 from django import forms
-from django.contrib.auth.forms import UserCreationForm
+from django.contrib.auth.forms import PasswordChangeForm, UserCreationForm
 from django.http import HttpRequest
 
 from . import throttle
+from .access import user_of
 from .claiming import is_setup_code
 from .models import SiteSettings, Token, User
 
@@ -51,6 +52,15 @@ class ForgottenForm(forms.Form):
     name = forms.CharField(label="Username or e-mail address", max_length=254)
 
 
+def _confirm(request: HttpRequest, password: str) -> str:
+    if not (attempt := throttle.begin(request, request.user.username)):
+        raise forms.ValidationError(throttle.REFUSAL)
+    if not request.user.check_password(password):
+        raise forms.ValidationError("That is not your password.")
+    attempt.delete()
+    return password
+
+
 class ConfirmedForm(forms.Form):
     """For a change that someone who finds a phone unlocked must not be able to make."""
 
@@ -61,11 +71,17 @@ class ConfirmedForm(forms.Form):
         self.request = request
 
     def clean_confirmation(self) -> None:
-        if not (attempt := throttle.begin(self.request, self.request.user.username)):
-            raise forms.ValidationError(throttle.REFUSAL)
-        if not self.request.user.check_password(self.cleaned_data["confirmation"]):
-            raise forms.ValidationError("That is not your password.")
-        attempt.delete()
+        _confirm(self.request, self.cleaned_data["confirmation"])
+
+
+class OwnPasswordForm(PasswordChangeForm):
+    def __init__(self, request: HttpRequest, *args: Any) -> None:
+        super().__init__(user_of(request), *args)
+        self.request = request
+        self.fields["old_password"].widget.attrs.pop("autofocus")
+
+    def clean_old_password(self) -> str:
+        return _confirm(self.request, self.cleaned_data["old_password"])
 
 
 class ConfirmedCodeForm(ConfirmedForm, CodeForm):

@@ -49,6 +49,10 @@ def send(user: User) -> bool:
 
 def hand_over(request: HttpRequest, user: User, back: str) -> HttpResponse:
     """Mail it where that can be done, and show it to the administrator in any case."""
+    if not user.has_usable_password():
+        # This ends any earlier invitation.
+        user.set_unusable_password()
+        user.save(update_fields=["password"])
     link = mail.link(path_for(user)) or request.build_absolute_uri(path_for(user))
     context = {"subject": user, "link": link, "is_sent": send(user), "has_mail": settings.EMAIL_IS_SET_UP, "back": back}
     return render(request, "accounts/link.html", context)

@@ -4,7 +4,7 @@ import pyotp
 from django.contrib import messages
 from django.contrib.auth import login, update_session_auth_hash
 from django.contrib.auth.decorators import login_not_required
-from django.contrib.auth.forms import PasswordChangeForm, SetPasswordForm
+from django.contrib.auth.forms import SetPasswordForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -13,7 +13,16 @@ from django.views.decorators.http import require_POST
 
 from . import claiming, links, throttle, tokens, two_factor
 from .access import administrators_only, any_user, user_of
-from .forms import AccountForm, ConfirmedCodeForm, ConfirmedForm, EmailForm, SetupForm, SiteForm, TokenForm
+from .forms import (
+    AccountForm,
+    ConfirmedCodeForm,
+    ConfirmedForm,
+    EmailForm,
+    OwnPasswordForm,
+    SetupForm,
+    SiteForm,
+    TokenForm,
+)
 from .models import SiteSettings, User
 
 
@@ -39,8 +48,7 @@ def setup(request: HttpRequest) -> HttpResponse:
 @any_user
 def account(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
-    password = PasswordChangeForm(user, posted(request, "password"))
-    password.fields["old_password"].widget.attrs.pop("autofocus")
+    password = OwnPasswordForm(request, posted(request, "password"))
     if password.is_valid():
         update_session_auth_hash(request, password.save())
         messages.success(request, "Your password is changed.")

@@ -24,6 +24,11 @@ def table_member(table: str) -> str:
     return f"tables/{table}.jsonl"
 
 
+def is_sound(member: str, sha256: str) -> bool:
+    """Thumbnails, and photos on their way in, are named for something else and cannot be checked."""
+    return member.endswith((sha256, ".small")) or member.startswith("uploads/incoming/")
+
+
 def migrations_in(manifest: Any) -> versions.Migrations:
     return {(app, name) for app, name in manifest["migrations"]}
 

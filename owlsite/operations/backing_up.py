@@ -76,7 +76,9 @@ def _fill(zipped: zipfile.ZipFile) -> None:
             for sha256 in every[table]._base_manager.values_list("sha256", flat=True)
         }
     writer.add_uploads("**/*")
-    held = {(name.split("/")[1], name.split("/")[-1]) for name in writer.sha256}
+    held = {
+        (name.split("/")[1], name.split("/")[-1]) for name, own in writer.sha256.items() if archive.is_sound(name, own)
+    }
     manifest = {
         "owlsite_backup": archive.FORMAT,
         "release": __version__,

@@ -11,7 +11,7 @@ from django.core.management import call_command
 from django.db import DatabaseError, connection
 from django.utils import timezone
 
-from owlsite.environment import SetupError
+from owlsite.environment import SetupError, first_line
 from owlsite.processes import running
 
 from . import backing_up, versions
@@ -29,7 +29,7 @@ def connect() -> None:
             if connection.vendor == "sqlite"
             else "Check DATABASE_URL and the server."
         )
-        raise SetupError(f"Cannot open the database: {str(error).splitlines()[0]}. {remedy}") from None
+        raise SetupError(f"Cannot open the database: {first_line(error)} {remedy}") from None
 
 
 def kept_aside(name: str) -> Path:
@@ -46,9 +46,15 @@ def safely() -> Iterator[None]:
         connect()
         with _among_machines():
             versions.refuse_newer(applied := versions.applied())
-            if connection.vendor == "sqlite" and applied and versions.known() - applied:
-                _back_up()
-            yield
+            is_due = connection.vendor == "sqlite" and applied and versions.known() - applied
+            backup = _back_up(len(applied)) if is_due else None
+            try:
+                yield
+            except DatabaseError as error:
+                remedy = f"The site as it was is in {backup}." if backup else "Its user must own the database."
+                raise SetupError(f"Cannot migrate the database: {first_line(error)} {remedy}") from None
+            for old in sorted(backup.parent.glob("before-upgrade-*.zip"))[:-KEPT] if backup else ():
+                old.unlink()
 
 
 @contextmanager
@@ -65,12 +71,14 @@ def _among_machines() -> Iterator[None]:
         call("pg_advisory_unlock")
 
 
-def _back_up() -> None:
-    path = kept_aside(pattern := "before-upgrade-*.zip")
+def _back_up(migrations: int) -> Path:
+    """It replaces only a backup of the same tables, so retrying a failed upgrade never loses the one from before."""
+    path = kept_aside(pattern := f"before-upgrade-{migrations:04}-*.zip")
     print(f"Backing up to {path} before the upgrade.", file=sys.stderr, flush=True)
     backing_up.write(path)
-    for old in sorted(path.parent.glob(pattern))[:-KEPT]:
+    for old in set(path.parent.glob(pattern)) - {path}:
         old.unlink()
+    return path
 
 
 def migrate() -> None:

@@ -1,5 +1,6 @@
 """Restoring a backup of any release, into either database. It happens wholly or not at all."""
 
+import hashlib
 import shutil
 import sys
 import tempfile
@@ -9,7 +10,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from django.apps import apps
 from django.conf import settings
 from django.core.management.color import no_style
 from django.core.management.sql import emit_post_migrate_signal
@@ -17,7 +17,7 @@ from django.db import DatabaseError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
 from owlsite import files
-from owlsite.environment import SetupError
+from owlsite.environment import SetupError, first_line
 from owlsite.processes import running
 
 from . import archive, backing_up, migrating, tables, versions
@@ -33,8 +33,7 @@ def restore(path: Path, replace: bool) -> Any:
     except OSError as error:
         raise SetupError(f"Cannot restore {path}: {error.strerror}. The database is as it was.") from None
     except DatabaseError as error:
-        reason = str(error).splitlines()[0]
-        raise SetupError(f"The database refused the backup: {reason}. It is as it was.") from None
+        raise SetupError(f"The database refused the backup, and is as it was. It said: {first_line(error)}") from None
     return manifest
 
 
@@ -45,14 +44,17 @@ def _restore(zipped: zipfile.ZipFile, manifest: Any, replace: bool) -> None:
     if not is_embedded:
         migrating.connect()
         _refuse_if_in_use()
+        versions.refuse_newer(versions.applied())
     if (has_data := _has_data()) and not replace:
         raise SetupError(
             "This site has data. Restore into an empty site, or add --replace to put the backup in their place. "
             "Nothing was changed."
         )
-    # Uploads are named by their content, so these overwrite nothing of value and are harmless if the rest fails.
+    # Uploads are named by their content, so a sound one is left, and the others are harmless if the rest fails.
     for member in (own for own in manifest["sha256"] if own.startswith("uploads/")):
         (target := settings.MEDIA_ROOT / member.removeprefix("uploads/")).parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and archive.is_sound(member, _sha256(target)):
+            continue
         with zipped.open(member) as content, files.replacing(target) as draft:
             shutil.copyfileobj(content, draft)
     with (_new_file if is_embedded else _new_tables)(has_data):
@@ -60,6 +62,11 @@ def _restore(zipped: zipfile.ZipFile, manifest: Any, replace: bool) -> None:
         _load(zipped, manifest, every)
         MigrationExecutor(connection).migrate(versions.loader().graph.leaf_nodes())
         emit_post_migrate_signal(0, False, connection.alias)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _last_of(migrations: versions.Migrations) -> Any:
@@ -137,8 +144,9 @@ def _new_tables(has_data: bool) -> Iterator[None]:
     if has_data:
         backing_up.write(kept := migrating.kept_aside("replaced-*.zip"))
         _say_kept(kept)
-    own = ("django_", *(f"{app.label}_" for app in apps.get_app_configs() if app.models_module))
+    own = {*connection.introspection.django_table_names(), *tables.models_at(versions.applied()), "django_migrations"}
     with transaction.atomic(), connection.cursor() as cursor:
-        for table in (name for name in connection.introspection.table_names() if name.startswith(own)):
-            cursor.execute(f"DROP TABLE {connection.ops.quote_name(table)} CASCADE")
+        # With no CASCADE, someone's view of these tables stops the restore, and is not lost.
+        if there := own & set(connection.introspection.table_names()):
+            cursor.execute(f"DROP TABLE {', '.join(map(connection.ops.quote_name, sorted(there)))}")
         yield

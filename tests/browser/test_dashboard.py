@@ -35,6 +35,7 @@ def mail_server():
     server.stop()
 
 
+@pytest.mark.thorough
 def test_a_locked_season_reaches_an_open_dashboard_a_threshold_and_the_report(
     demo_home, tmp_path, open_page, mail_server
 ):

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pytest
 import rasterio
 from playwright.sync_api import expect
 
@@ -13,6 +14,7 @@ from tests.support.site import PHONE
 LONG = 90_000
 
 
+@pytest.mark.thorough
 def test_an_uploaded_map_is_used_by_a_model_and_a_scenario(site, open_page, tmp_path):
     page = open_page(site, "biologist", PHONE)
     page.goto("/areas/demo/habitat/")

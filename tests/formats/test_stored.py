@@ -10,6 +10,7 @@ from tests.support import contents, services
 from tests.support.site import Site
 
 HERE = Path(__file__).parent
+*OLDER, NEWEST = sorted(path.parent.name for path in HERE.glob("*/home"))
 OPEN_ALL = """
 from django.test import Client
 from analysis.datasets import frozen
@@ -42,7 +43,7 @@ def assert_whole(site, original):
     assert int(site.shell(OPEN_ALL)) > 10
 
 
-@pytest.mark.parametrize("version", sorted(path.parent.name for path in HERE.glob("*/home")))
+@pytest.mark.parametrize("version", [*(pytest.param(own, marks=pytest.mark.thorough) for own in OLDER), NEWEST])
 def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_path):
     original, site = stored(version, tmp_path / "original"), stored(version, tmp_path / "site")
     is_behind = site.run("migrate", "--check", check=False).returncode

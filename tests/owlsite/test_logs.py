@@ -30,6 +30,8 @@ def test_a_fault_is_logged_with_its_place_and_without_what_it_quotes(study, capl
         ("Error handling request /setup/?code=abc123", "abc123"),
         ("Bearer owl_" + "k" * 43, "kkkk"),
         ("near 44.212345, -122.354321.", "354"),
+        ("N44.12345 W122.54321", "12345"),
+        ("512345E 4912345N", "12345"),
         ("at 551580 4895660", "4895660"),
     ],
 )

@@ -1,13 +1,17 @@
 """Backups of real sites, on both set-ups and between them."""
 
 import json
+import re
 import zipfile
+from pathlib import Path
 
 import pytest
 
 from tests.support import contents, services
 from tests.support.crews import Crews
 from tests.support.site import Site, copy_of, set_up
+
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
 def refusal(site, *arguments):
@@ -98,11 +102,37 @@ def test_a_damaged_database_can_be_restored_over(demo_home, tmp_path):
     assert contents.tables(site) == before
 
 
-def test_a_backup_says_when_uploads_are_missing(demo_home, tmp_path):
-    site = Site(copy_of(demo_home, tmp_path))
-    next((site.home / "uploads" / "layers").iterdir()).unlink()
-    done = site.run("backup", tmp_path / "short.zip", check=False)
-    assert done.returncode == 1 and "lacks 1 uploads" in done.stderr
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"")], ids=["missing", "damaged"])
+def test_a_backup_that_lacks_an_upload_says_so_and_displaces_nothing_sound(demo_home, tmp_path, harm):
+    site, intact = Site(copy_of(demo_home, tmp_path)), Site(copy_of(demo_home, tmp_path / "intact"))
+    site.run("backup", backup := tmp_path / "nightly.zip")
+    good, uploads = backup.read_bytes(), contents.uploads(site)
+    harm(next((site.home / "uploads" / "layers").iterdir()))
+    done = site.run("backup", backup, "--replace", check=False)
+    assert done.returncode == 1 and "1 uploads are missing or damaged" in done.stderr and backup.read_bytes() == good
+    intact.run("restore", f"{backup}.new", "--replace")
+    assert contents.uploads(intact) == uploads
+    assert "exists" in refusal(site, "backup", site.home / "owlsite.sqlite3", "--replace")
+
+
+def test_a_restore_leaves_other_peoples_tables_and_views(tmp_path):
+    with services.postgresql() as database:
+        site = Site(tmp_path, DATABASE_URL=database)
+        contents.query(site, "CREATE TABLE surveys_1995 AS SELECT 7 AS owls")
+        site.run("restore", FORMATS / "1/backup.zip")
+        contents.query(site, "CREATE VIEW for_gis AS SELECT code FROM surveys_territory")
+        assert "depend on them" in refusal(site, "restore", FORMATS / "1/backup.zip", "--replace")
+        assert contents.query(site, "SELECT * FROM surveys_1995") == [{"owls": 7}]
+        assert contents.query(site, "SELECT * FROM for_gis")
+
+
+def test_retrying_a_failed_upgrade_keeps_the_backup_from_before_it(tmp_path):
+    site = Site(copy_of(FORMATS / "0/home", tmp_path))
+    contents.query(site, "CREATE TABLE operations_backup (in_the_way INTEGER)")
+    (named,) = re.findall(r"as it was is in (\S+)\.", refusal(site, "migrate"))
+    for _ in range(4):
+        refusal(site, "migrate")
+    assert Path(named).exists() and len(list(site.home.glob("backups/*"))) == 2
 
 
 @pytest.mark.parametrize("command", ["migrate", "worker"])

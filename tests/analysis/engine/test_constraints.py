@@ -198,7 +198,9 @@ def test_study_areas_with_their_own_years_and_rates_fit_as_they_do_apart(rng, na
     assert (joint.k, joint.n) == (sum(own.k for own in apart.values()), sum(own.n for own in apart.values()))
     for area, own in apart.items():
         for row in own.derived:
-            same = pick(joint.derived, area=area, quantity=row["quantity"], year=row.get("year"))
+            same = pick(
+                joint.derived, area=area, quantity=row["quantity"], year=row.get("year"), from_year=row.get("from_year")
+            )
             assert (same["estimate"], same["se"]) == pytest.approx((row["estimate"], row["se"]), rel=1e-3, abs=1e-6)
     assert [row["year"] for row in rows_of(joint, "occupancy") if "area" not in row] == [4, 5, 6] * (
         name == "occupancy"

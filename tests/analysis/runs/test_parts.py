@@ -146,3 +146,15 @@ def test_a_person_may_queue_only_so_many_runs(study, marray, run, settings):
     assert (first.status_code, second.status_code) == (201, 400) and "limit of 2 runs" in second.text
     launch.cancel(study.biologist, run)
     assert study.api("biologist").post("/api/v1/runs/", asked).status_code == 201
+
+
+@pytest.mark.parametrize("why", ["no longer matches its hash", "while loading it"])
+def test_a_set_that_cannot_be_loaded_fails_and_is_not_tried_for_ever(marray, run, why):
+    execute._step(run.id)
+    if "hash" in why:
+        type(marray).objects.update(content=marray.content + " ")
+    else:
+        Part.objects.update(attempts=2 * MAX_ATTEMPTS)
+    execute.execute(run.id)
+    run.refresh_from_db()
+    assert run.state == "failed" and why in run.message

@@ -56,7 +56,7 @@ def client(study):
     [
         ("occupancy", {"form": "gamma = equilibrium"}, "gamma = equilibrium", "fixes the change in occupancy"),
         ("multistate", {"p2_same": "p1", "more": "delta[J < 1] ~ 1\r\n"}, "p2 = p1", "share of territories"),
-        ("two_species", {"rBa_same": "rBA"}, "rBa = rBA", "(species B)"),
+        ("two_species", {"rBa_same": "rBA"}, "rBa = rBA", "(species B, the subordinate one)"),
         ("cjs", {"phi_terms": "large", "more": "p = 0.65"}, "p = 0.65", "Apparent survival (large 0)"),
         ("pradel", {"form": "lambda", "f_years": "T"}, "lambda ~ T", "the population"),
         ("popan", {"entry_years": "year"}, "entry ~ year", "Its size was"),

@@ -168,7 +168,7 @@ def test_a_biologist_opens_every_page_and_crew_no_analysis(study, addresses):
     responses = pages(study.browser("biologist"), addresses)
     assert len(leaks(responses)) > 50, "The secrets are there to be leaked."
     assert {name for name, page in responses.items() if page.status_code == 403} == {
-        "people", "person", "area-new", "area-details", "area-people", "site-settings",
+        "people", "person", "area-new", "area-details", "area-people", "site-settings", "site-status",
     }  # fmt: skip
     refused = answered(responses) - answered(pages(study.browser("crew"), addresses))
     assert {"protocol", "merge", "runs", "run", "run-new", "data-set", "record-new overrides"} <= refused

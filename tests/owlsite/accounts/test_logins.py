@@ -70,6 +70,8 @@ def turn_on(client):
 def test_an_invitation_works_once_with_no_mail_server(study, admin):
     page = admin.post(study.url("people/"), {"action": "new", "username": "wren", "role": "crew"})
     assert not is_in(log_in("wren", "")[0]) and not mail.outbox
+    first, page = page, admin.post(f"/people/{User.objects.get(username='wren').pk}/", {"action": "link"})
+    assert not use(link_in(first.text))
     assert use(link := link_in(page.text)) and not use(link)
     assert log_in("wren", NEW["new_password1"])[0].get(study.url("records/visits/")).status_code != 302
     assert "Ask an administrator" in Client().get("/accounts/forgotten/").text
@@ -108,6 +110,13 @@ def test_guessing_is_throttled_without_locking_the_owner_out_elsewhere(crew):
     assert log_in(crew.username, REMOTE_ADDR="192.0.2.99")[1].status_code == 429
     FailedLogin.objects.update(at=F("at") - timedelta(minutes=15))
     assert is_in(log_in(crew.username)[0])
+
+
+def test_an_open_login_is_no_way_to_guess_the_password(crew):
+    client = log_in(crew.username)[0]
+    for old in ["guess"] * 5 + [PASSWORD]:
+        page = client.post("/accounts/", {"action": "password", "old_password": old} | NEW)
+    assert "too many wrong tries" in page.text
 
 
 def test_the_second_step_takes_each_code_once(crew):

@@ -12,12 +12,14 @@ from surveys.exchange.places import read_outline, read_places
 from surveys.exchange.places.layers import Feature, Layer
 from surveys.exchange.places.writing import FORMATS, write_places
 from surveys.models import Export, StudyArea
-from tests.support.filled import GIVEAWAYS, PLACE, SECRET, fill
+from tests.support.filled import PLACE, SECRET, fill
 from tests.support.pages import error_beside, words
 from tests.support.study import RED_LEFT, TestStudy, day, owl
 
 PERMIT = {"species": "nsow", "location": "=CREEK", "bander": "AB"}
 PUBLISHER = {"title": "Owls & firs", "scientific_name": "Strix occidentalis", "organisation": "Forest", "country": "us"}
+
+GIVEAWAYS = ("Test Creek", "500123", "44.2123", "122.3543")
 
 
 def export(study, action, **values):

@@ -90,6 +90,7 @@ print(sorted(frozen.sha256(frozen.freeze(one.data)) for one in built))
 """
 
 
+@pytest.mark.thorough
 def test_the_demo_loaded_into_an_empty_site_gives_the_same_hashes(demo_home, tmp_path):
     old, new = Site(shutil.copytree(demo_home, tmp_path / "old")), Site(tmp_path / "new")
     old.run("export", tmp_path / "demo.zip", "--area", "demo")

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.db import connection
 
 from owlsite.accounts import links, mail, throttle, two_factor
 from owlsite.accounts.models import User
@@ -14,6 +15,10 @@ class Command(BaseCommand):
         parser.add_argument("username")
 
     def handle(self, *args: Any, **options: Any) -> None:
+        if User._meta.db_table not in connection.introspection.table_names():
+            raise CommandError(
+                "There is no site here. Set OWLSITE_HOME and DATABASE_URL as the site has.", returncode=2
+            )
         if not (user := User.objects.filter(username=options["username"], is_active=True).first()):
             raise CommandError(f"There is no active user named {options['username']}.", returncode=2)
         throttle.unlock(user.username)

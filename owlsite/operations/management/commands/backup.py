@@ -1,13 +1,15 @@
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError, CommandParser
-from django.db import DatabaseError
+from django.db import DatabaseError, connection
 
-from owlsite.environment import SetupError
-from owlsite.operations import backing_up, migrating, versions
+from owlsite import files
+from owlsite.environment import SetupError, first_line
+from owlsite.operations import archive, backing_up, migrating, versions
 from owlsite.operations.models import Backup
 from owlsite.processes import running
 
@@ -22,23 +24,36 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         path = options["file"].absolute()
-        if path.is_dir() or (path.exists() and not (options["replace"] and path.is_file())):
-            raise SetupError(f"{path} exists. Name a new file{', or add --replace' * path.is_file()}.")
+        if path.exists() and not (options["replace"] and _is_a_backup(path)):
+            raise SetupError(f"{path} exists. Name a new file{', or add --replace' * _is_a_backup(path)}.")
         running.announce()
         migrating.connect()
+        # One that lacks uploads must not take the place of one that has them.
+        new = path.with_name(f"{path.name}.new") if path.exists() else path
         try:
             if not versions.applied():
                 raise SetupError("There is no site here to back up. Set OWLSITE_HOME and DATABASE_URL as the site has.")
-            manifest = backing_up.write(path)
+            manifest = backing_up.write(new)
         except DatabaseError as error:
-            raise SetupError(f"Cannot read the database: {str(error).splitlines()[0]}. No backup was made.") from None
-        size, rows = path.stat().st_size, sum(manifest["rows"].values())
-        uploads = len(manifest["sha256"]) - len(manifest["rows"])
-        self.stdout.write(f"Wrote and checked {path}: {rows:,} rows and {uploads:,} files in {size / 1e6:,.1f} MB.")
+            raise SetupError(f"Cannot read the database: {first_line(error)} No backup was made.") from None
         if missing := manifest["missing_uploads"]:
             raise CommandError(
-                f"It lacks {missing:,} uploads that are not in {settings.MEDIA_ROOT}. Check OWLSITE_FILES."
+                f"Wrote {new}, but {missing:,} uploads are missing or damaged in {settings.MEDIA_ROOT}. "
+                "Check OWLSITE_FILES, and keep your earlier backups."
             )
+        files.move(new, path)
+        size, rows = path.stat().st_size, sum(manifest["rows"].values())
+        self.stdout.write(
+            f"Wrote and checked {path}: {rows:,} rows from {connection.display_name} and "
+            f"{len(manifest['sha256']) - len(manifest['rows']):,} files, in {size / 1e6:,.1f} MB."
+        )
         # The database may be from before this table, or on a full disk.
         with suppress(DatabaseError):
             Backup.objects.create(path=str(path), size=size)
+
+
+def _is_a_backup(path: Path) -> bool:
+    """Or an empty file, as mktemp makes."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as zipped:
+        return archive.MANIFEST in zipped.namelist()
+    return path.is_file() and not path.stat().st_size

@@ -1,7 +1,9 @@
 from pathlib import Path
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import BaseCommand, CommandParser
+from django.db import connection
 
 from owlsite.operations.restoring import restore
 
@@ -18,5 +20,8 @@ class Command(BaseCommand):
         manifest = restore(options["file"], options["replace"])
         when = manifest["made_at"][:16].replace("T", " ")
         self.stdout.write(f"Restored {sum(manifest['rows'].values()):,} rows, as they were at {when} UTC.")
+        self.stdout.write("Accounts and tokens are as they were then, so deactivate again anyone who has left since.")
+        if connection.vendor != "sqlite" and (old := settings.OWLSITE_HOME / "owlsite.sqlite3").exists():
+            self.stdout.write(f"Move {old} away, or a command that lacks DATABASE_URL will use it unnoticed.")
         if missing := manifest["missing_uploads"]:
-            self.stderr.write(f"{missing:,} uploads were already missing when the backup was made.")
+            self.stderr.write(f"{missing:,} uploads were missing or damaged when the backup was made.")
