@@ -58,6 +58,7 @@ services:
     <<: *owlsite
     command: [worker]
     stop_grace_period: 1m
+    cpu_shares: 128
     healthcheck:
       test: [CMD, owlsite, status, --worker]
       interval: 60s

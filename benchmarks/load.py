@@ -30,7 +30,7 @@ for number, role in enumerate(["crew"] * {CREWS} + ["biologist", "manager"] * {B
     cookies.append(client.cookies["sessionid"].value)
 print(json.dumps(cookies))
 """
-PAGES = [["", "board/", "records/visits/", "records/birds/", "runs/"], ["", "map/", "reports/", "records/territories/"]]
+PAGES = [["", "board/", "visits/", "birds/", "runs/"], ["", "map/", "reports/", "territories/"]]
 CSRF = "c" * 32
 
 

@@ -122,7 +122,11 @@ def workers(site, count, tmp_path, **variables):
     for number in range(count):
         home = {"OWLSITE_HOME": str(tmp_path / f"far-{number}")} if "DATABASE_URL" in site.variables else {}
         command = [*site.command, "worker", "--concurrency=1"]
-        started.append(subprocess.Popen(command, env=site.variables | home | variables, start_new_session=True))
+        started.append(
+            subprocess.Popen(
+                command, env=site.variables | home | variables, stdout=subprocess.DEVNULL, start_new_session=True
+            )
+        )
     try:
         names = {f"{socket.gethostname()}:{own.pid}" for own in started}
         wait_for(

@@ -73,7 +73,7 @@ def test_an_invitation_works_once_with_no_mail_server(study, admin):
     first, page = page, admin.post(f"/people/{User.objects.get(username='wren').pk}/", {"action": "link"})
     assert not use(link_in(first.text))
     assert use(link := link_in(page.text)) and not use(link)
-    assert log_in("wren", NEW["new_password1"])[0].get(study.url("records/visits/")).status_code != 302
+    assert log_in("wren", NEW["new_password1"])[0].get(study.url("visits/")).status_code == 200
     assert "Ask an administrator" in Client().get("/accounts/forgotten/").text
 
 
