@@ -1,13 +1,14 @@
 """gunicorn's configuration."""
 
 import gc
+import sys
 from pathlib import Path
 from typing import Any
 
 from owlsite.logs import Discreet
 
-workers = 2
-threads = 8
+workers = 4
+threads = 6
 # Loaded once, before the workers are forked.
 preload_app = True
 timeout = 120
@@ -26,3 +27,5 @@ def on_starting(server: Any) -> None:
 def when_ready(server: object) -> None:
     """What is loaded stays for good. Left to the collector, each worker would go through all of it as it exits."""
     gc.freeze()
+    # A thread that holds a study area's lock waits this long after each query, while another draws a page.
+    sys.setswitchinterval(0.0005)

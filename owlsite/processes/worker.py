@@ -8,14 +8,13 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import django
 
 from . import running, slots
 
-NICENESS = 10
+NICENESS = 5
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -61,10 +60,6 @@ def _hold_back(**kwargs: Any) -> None:
     from django.conf import settings
 
     os.nice(NICENESS)
-    # Linux may share the processor by session, and then a session's own niceness is what counts.
-    if os.getsid(0) == os.getppid():
-        with suppress(OSError):
-            Path("/proc/self/autogroup").write_text(str(NICENESS))
     ceiling = int((2 * settings.RUN_MEMORY_MB + 2000) * 1e6)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (ceiling, ceiling))

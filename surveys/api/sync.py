@@ -89,5 +89,5 @@ class Sync(viewsets.ViewSet):
         submission = receiving.photo_of(access.user_of(request), pk)
         if submission.is_open:
             files.add_piece(submission, valid(OffsetSerializer, request.query_params)["offset"], request.body)
-            settling.settle(submission.study_area)
+            settling.settle(submission.study_area, [submission.author_id])
         return Response({"owlsite": "receipts", "receipts": [receiving.receipt(submission)]})

@@ -79,8 +79,9 @@ def receive(user: User, changes: list[Any], *, for_others: bool = False) -> list
                     "reason": str(error),
                 }
             )
-    for area in {outcome.study_area for outcome in outcomes if isinstance(outcome, Submission)}:
-        settle(area)
+    stored = [outcome for outcome in outcomes if isinstance(outcome, Submission)]
+    for area in {own.study_area for own in stored}:
+        settle(area, {own.author_id for own in stored})
     return [receipt(outcome) if isinstance(outcome, Submission) else outcome for outcome in outcomes]
 
 

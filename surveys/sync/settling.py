@@ -1,13 +1,16 @@
 """Applying stored changes, in the order in which they were made on the phone."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.db import OperationalError, transaction
+from django.db.models import Q
 from django.http import Http404
+from django.utils import timezone
 
 from owlsite.accounts.models import User
 from owlsite.outages import outage_of
@@ -30,9 +33,14 @@ def afresh(submission: Submission) -> Iterator[Submission]:
         yield submission
 
 
-def settle(area: StudyArea) -> None:
-    """Apply each waiting change that no longer lacks anything."""
+def settle(area: StudyArea, authors: Collection[int] | None = None) -> None:
+    """Apply each waiting change that no longer lacks anything.
+
+    With `authors`, others' new changes are left to their own requests, or a busy one would never end.
+    """
     waiting = area.submissions.filter(state=State.WAITING).order_by("id")
+    if authors is not None:
+        waiting = waiting.filter(Q(author__in=authors) | Q(received_at__lt=timezone.now() - timedelta(minutes=1)))
     while ready := [submission for submission in waiting.all() if not lacks(submission)]:
         for submission in ready:
             _apply_from(submission)

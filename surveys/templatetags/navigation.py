@@ -13,6 +13,7 @@ register = template.Library()
 _SECTIONS = {
     **dict.fromkeys(("", "map", "reports", "thresholds"), "trends"),
     "board": "season",
+    "home": "home",
     **dict.fromkeys(("review", "submissions", "seasons", "coverage", "changes", "overrides"), "review"),
     **dict.fromkeys(("runs", "data-sets", "saved-sets", "analyses", "routine"), "analyses"),
     **dict.fromkeys(("habitat", "measuring", "measures", "correlations", "scenarios"), "habitat"),
@@ -22,7 +23,7 @@ _SECTIONS = {
 
 
 def _step(path: str) -> str:
-    return path.split("/")[3]
+    return path.split("/")[3] if path != "/" else "home"
 
 
 @register.simple_tag(takes_context=True)
