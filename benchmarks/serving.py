@@ -30,7 +30,10 @@ def demo() -> Iterator[Path]:
 
 @contextmanager
 def site_from(home: Path, is_team: bool) -> Iterator[Any]:
-    with tempfile.TemporaryDirectory() as folder, set_up(home, Path(folder), is_team, is_durable=True) as site:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        set_up(home, Path(folder), is_team, is_durable=True, OWLSITE_URGENT_WORKERS="0") as site,
+    ):
         yield site
 
 

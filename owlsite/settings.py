@@ -110,6 +110,7 @@ CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 RUN_STALE_SECONDS = environment.number("OWLSITE_STALE_SECONDS", 30, "seconds")
+WORKERS_ARE_URGENT = environment.is_on("OWLSITE_URGENT_WORKERS")
 RUN_MINUTES = environment.number("OWLSITE_RUN_MINUTES", 240, "minutes")
 RUN_MEMORY_MB = environment.number("OWLSITE_RUN_MEMORY_MB", 4000, "megabytes", least=400)
 QUEUED_RUNS = int(environment.number("OWLSITE_QUEUED_RUNS", 100, "runs", least=1))

@@ -31,12 +31,13 @@ class Child:
 
     def _start(self) -> None:
         self._started = time.monotonic()
-        # A session of its own keeps Ctrl-C from reaching the child twice, and lets its children be ended with it.
+        # A group of its own keeps Ctrl-C from reaching the child twice, and lets its children be ended with it. It
+        # stays in this session, since Linux may share the processor by session and ignore niceness between them.
         self._process = subprocess.Popen(
             self._command,
             stdin=subprocess.DEVNULL,
             pass_fds=self._keep_open,
-            start_new_session=True,
+            process_group=0,
             preexec_fn=_die_with_parent,
         )
 

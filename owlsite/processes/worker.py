@@ -14,7 +14,7 @@ import django
 
 from . import running, slots
 
-NICENESS = 5
+NICENESS = 10
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -59,7 +59,7 @@ def _hold_back(**kwargs: Any) -> None:
     """Pages come first. The heartbeat watches memory; this ceiling is for one leap that is too quick for it."""
     from django.conf import settings
 
-    os.nice(NICENESS)
+    os.nice(0 if settings.WORKERS_ARE_URGENT else NICENESS)
     ceiling = int((2 * settings.RUN_MEMORY_MB + 2000) * 1e6)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (ceiling, ceiling))

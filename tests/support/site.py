@@ -42,7 +42,9 @@ class Site:
     def __init__(self, home, command=OWLSITE, **variables):
         inherited = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
         self.home, self.command, self.token = home, command, None
-        self.variables = inherited | {"OWLSITE_HOME": str(home), "OWLSITE_DEMO_PASSWORD": PASSWORD} | variables
+        self.variables = inherited | {"OWLSITE_HOME": str(home), "OWLSITE_DEMO_PASSWORD": PASSWORD}
+        # Other tests keep the processor busy, and would starve a worker that gives way.
+        self.variables |= {"OWLSITE_URGENT_WORKERS": "1"} | variables
         self.spare_logins = defaultdict(list)
         home.mkdir(exist_ok=True)
 
@@ -61,7 +63,9 @@ class Site:
     def serving(self, port=0, healthy=True, more=()):
         with (self.home / "serve.log").open("w") as log:
             command = [*self.command, "serve", "--port", str(port), *more]
-            self.process = subprocess.Popen(command, env=self.variables, cwd=self.home, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                command, env=self.variables, cwd=self.home, stdout=log, stderr=log, start_new_session=True
+            )
         try:
             wait_for(lambda: "running at" in self.output or self.process.poll() is not None, 120, "the site")
             assert self.process.poll() is None, self.output
