@@ -1,6 +1,7 @@
 import re
 from contextlib import suppress
 from datetime import date, datetime, time
+from functools import cache
 from typing import Any
 from uuid import UUID
 
@@ -92,8 +93,19 @@ class RecordChoice(forms.TypedChoiceField):
     widget = LongSelect
 
     def __init__(self, records: QuerySet[Any], **kwargs: Any) -> None:
-        listed = sorted(records.values_list("id", "code"), key=lambda row: row[1].casefold())
-        super().__init__(choices=[("", "—"), *listed], coerce=UUID, empty_value=None, **kwargs)
+        @cache
+        def listed() -> list[Any]:
+            return [("", "—"), *sorted(records.values_list("id", "code"), key=lambda row: row[1].casefold())]
+
+        self.records = records
+        super().__init__(choices=listed, coerce=UUID, empty_value=None, **kwargs)
+
+    def valid_value(self, value: str) -> bool:
+        """The list is read only to be shown."""
+        try:
+            return self.records.filter(id=UUID(value)).exists()
+        except ValueError:
+            return False
 
 
 class CodeField(forms.CharField):

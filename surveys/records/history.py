@@ -28,8 +28,16 @@ def as_it_stands(kind: Kind, record: Record, content: Content) -> Revision:
     return _revision(record.created_by_id if is_first else None, kind, record, action, content)
 
 
-def log(user: User, kind: Kind, record: Record, action: str, reason: str, request: str = "") -> None:
-    revision = _revision(user.pk, kind, record, action, content_of(kind, record))
+def log(
+    user: User,
+    kind: Kind,
+    record: Record,
+    action: str,
+    reason: str,
+    request: str = "",
+    rows: dict[str, list[Any]] | None = None,
+) -> None:
+    revision = _revision(user.pk, kind, record, action, content_of(kind, record, rows))
     revision.reason, revision.request_digest = reason, request
     revision.save()
     if isinstance(record, Season) and record.locked and not record.deleted_at:

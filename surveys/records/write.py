@@ -83,7 +83,8 @@ def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
         draft = draw_up(kind, record, area, content, reason=edit.reason, confirmed=edit.confirmed)
         with _within_visits(user, kind, {was_in, getattr(record, "visit_id", None)}):
             _store(user, kind, draft)
-        log(user, kind, record, action, edit.reason, digest(content, edit.version))
+        rows = {name: [row.record for row in own] for name, own in draft.parts.items()}
+        log(user, kind, record, action, edit.reason, digest(content, edit.version), rows)
         _bring_along(user, kind, draft)
     return record
 
@@ -152,7 +153,8 @@ def _store(user: User, kind: Kind, draft: Draft[Any]) -> None:
     for name, ids in draft.links.items():
         getattr(draft.record, name).set(ids)
     for name, rows in draft.parts.items():
-        _retire(getattr(draft.record, name).exclude(id__in=[row.record.id for row in rows]))
+        if draft.before is not None:
+            _retire(getattr(draft.record, name).exclude(id__in=[row.record.id for row in rows]))
         for order, row in enumerate(rows):
             part = row.record
             if row.before is None:

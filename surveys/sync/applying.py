@@ -44,9 +44,9 @@ def corrected(submission: Submission) -> Iterator[Submission]:
             return
 
 
-def values_of(submission: Submission) -> Values:
+def values_of(submission: Submission, record: Any) -> Values:
     """What was typed, with the version that it began from. A correction of a refused change takes that one's place."""
-    values, record = dict(submission.change["values"]), record_of(submission)
+    values = dict(submission.change["values"])
     for earlier in corrected(submission):
         is_saved = earlier.state == Submission.State.SAVED
         values["version"] = (
@@ -81,10 +81,10 @@ def record_of(submission: Submission) -> Any:
     )
 
 
-def form_of(submission: Submission, values: Values) -> RecordForm:
+def form_of(submission: Submission, record: Any, values: Values) -> RecordForm:
     kind, area = KINDS[submission.kind], submission.study_area
     initial = {} if "band_number" in values else {"version": values.get("version")}
-    form = form_for(kind, area, completed(kind, area, values, record_of(submission)), initial)
+    form = form_for(kind, area, completed(kind, area, values, record), initial)
     form.reason = f"Sent by {submission.author}"
     return form
 
@@ -97,11 +97,12 @@ def apply(submission: Submission) -> int:
         raise Invalid(
             "This changes the bands of a saved capture. Correct them on the bird's page, then save the rest here."
         )
-    values, before = values_of(submission), record_of(submission)
-    form = form_of(submission, values)
+    before = record_of(submission)
+    values = values_of(submission, before)
+    form = form_of(submission, before, values)
     record = _save(form, submission)
     if record is None and form.asks_confirmation and Refused(form).errors.keys() <= set(submission.change["confirmed"]):
-        form = form_of(submission, values | {"confirmed": "on"})
+        form = form_of(submission, before, values | {"confirmed": "on"})
         record = _save(form, submission)
     if record is None:
         raise Refused(form)
@@ -112,8 +113,7 @@ def apply(submission: Submission) -> int:
 
 def _save(form: RecordForm, submission: Submission) -> Any:
     try:
-        with transaction.atomic():
-            return form.save(submission.author) if form.is_valid() else None
+        return form.save(submission.author) if form.is_valid() else None
     except Invalid as invalid:
         form.show(invalid)
         return None

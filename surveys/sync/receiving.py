@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from django.db import transaction
 from django.http import Http404
 
 from owlsite.accounts import access
@@ -10,13 +11,13 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from surveys.models import StudyArea, Submission
 from surveys.records.content import digest, to_json
-from surveys.records.write import writing
 
 from . import files
 from .changes import ChangeSerializer, faults
 from .settling import settle
 
 Receipt = dict[str, Any]
+_NAMESAKE = {"state": Submission.State.HELD, "reason": "Another change with different content has this ID."}
 
 
 class Rejected(Exception):
@@ -33,35 +34,30 @@ def store(user: User, given: Any, *, for_others: bool = False) -> Submission:
     area = StudyArea.objects.filter(id=change["study_area"]).first()
     if area is None or Ability.RECORD not in held:
         raise Rejected("You have no role that lets you enter records in its study area.")
-    author = User.objects.filter(username=change["author"]).first()
-    if author != user and not (author and for_others and Ability.REVIEW in held):
+    author = user if change["author"] == user.username else User.objects.filter(username=change["author"]).first()
+    if not author or (author != user and not (for_others and Ability.REVIEW in held)):
         raise Rejected(
             f"It was entered by {change['author']}. They can send it, or a biologist can upload its rescue file."
         )
 
     after = change.pop("after")
-    with writing(user, area, Ability.RECORD):
-        payload = json.dumps(to_json(change))
-        described = {
-            "payload": payload,
-            "author": author,
-            "sent_by": user,
-            "kind": change["kind"],
-            "record_id": change["record"],
-        }
-        namesakes = area.submissions.filter(change_id=change["id"])
-        if namesakes.exists():
-            described |= {
-                "state": Submission.State.HELD,
-                "reason": "Another change with different content has this ID.",
-            }
-        submission, _ = namesakes.get_or_create(
-            study_area=area, change_id=change["id"], digest=digest(change), defaults=described
+    with transaction.atomic():
+        # The author's lock, and not the study area's, so that taking a change in never waits for others' records.
+        User.objects.select_for_update(no_key=True).only("id").get(id=author.id)
+        namesakes = {own.digest: own for own in area.submissions.filter(change_id=change["id"])}
+        if submission := namesakes.get(digest(change)):
+            area.submissions.filter(id=submission.id, state=Submission.State.WAITING).update(after=after)
+            return submission
+        return area.submissions.create(
+            change_id=change["id"],
+            digest=digest(change),
+            payload=json.dumps(to_json(change)),
+            author=author,
+            sent_by=user,
+            kind=change["kind"],
+            record_id=change["record"],
+            **(_NAMESAKE if namesakes else {"after": after}),
         )
-        if submission.state == Submission.State.WAITING:
-            submission.after = after
-            submission.save(update_fields=["after"])
-    return submission
 
 
 def receive(user: User, changes: list[Any], *, for_others: bool = False) -> list[Receipt]:
@@ -86,7 +82,7 @@ def receive(user: User, changes: list[Any], *, for_others: bool = False) -> list
 
 
 def receipt(submission: Submission) -> Receipt:
-    submission.refresh_from_db()
+    submission.refresh_from_db(from_queryset=Submission.objects.select_related("study_area"))
     is_due = submission.kind == "photos" and submission.is_open
     return {
         "id": str(submission.change_id),

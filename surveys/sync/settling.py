@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 def afresh(submission: Submission) -> Iterator[Submission]:
     """The submission as it now stands, while nobody else writes to its study area."""
     with alone_in(submission.study_area):
-        submission.refresh_from_db()
+        submission.refresh_from_db(from_queryset=Submission.objects.select_related("study_area", "author"))
         yield submission
 
 

@@ -72,7 +72,7 @@ def submission(request: AreaRequest, pk: int) -> HttpResponse:
     }
     if found.is_open and found.kind != "photos":
         is_sent = request.method == "POST"
-        form = applying.form_of(found, request.POST.dict() if is_sent else applying.values_of(found))
+        form = applying.form_of(found, record, request.POST.dict() if is_sent else applying.values_of(found, record))
         if record and not is_sent and form.is_valid():
             context["differences"] = _differences(request, form, record)
         try:
