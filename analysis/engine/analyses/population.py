@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..jobs import Rounds
 from ..listing import describe
 from ..results import Row, numbers
@@ -72,8 +73,7 @@ class StageMatrix(Method):
                 )
         if len(self._areas) > 1:
             lambdas = [row for row in rows if row["quantity"] == "lambda"]
-            roots = np.vstack([np.nan_to_num(carried(partial(growth, self._form), a.rates).root) for a in self._areas])
-            covariance = roots @ roots.T * (np.eye(len(roots)) if self.tables else 1)
+            covariance = self._covariance()
             for at, (row, area) in enumerate(zip(lambdas, self._areas, strict=True)):
                 covariance[at, at] *= 1 if area.has_errors and row["se"] else np.nan
             means, more = pooled(np.array([row["estimate"] for row in lambdas]), covariance)
@@ -90,6 +90,14 @@ class StageMatrix(Method):
 
     def _lambda(self, area: vital.Vitals) -> Row:
         return _row(carried(partial(growth, self._form), area.rates))
+
+    def _covariance(self) -> Floats:
+        """Of the lambdas. A table's areas are independent, but the same emigration and error are one estimate."""
+        roots = np.vstack([np.nan_to_num(carried(partial(growth, self._form), a.rates).root) for a in self._areas])
+        if not self.tables:
+            return roots @ roots.T
+        is_shared = np.array([[one.emigration == other.emigration for other in self._areas] for one in self._areas])
+        return np.diag((roots[:, :-1] ** 2).sum(axis=1)) + np.outer(roots[:, -1], roots[:, -1]) * is_shared
 
     def _by_chance(self, area: vital.Vitals) -> list[Row]:
         rng = np.random.default_rng(self.seed)

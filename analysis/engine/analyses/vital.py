@@ -50,7 +50,7 @@ def settings_for(default: str) -> dict[str, Setting]:
 class Vitals(NamedTuple):
     """For one area. `rates` have any correction for emigration, and `apparent` is juvenile survival without it.
 
-    `process` holds the SDs over years that are known.
+    `process` holds the SDs over years that are known. `emigration` is a table's share that leaves, with its error.
     """
 
     labels: dict[str, Any]
@@ -58,6 +58,7 @@ class Vitals(NamedTuple):
     apparent: Uncertain | None
     process: dict[str, float]
     has_errors: bool = True
+    emigration: tuple[float, float] | None = None
 
 
 def emigration_of(chosen: Mapping[str, Any]) -> tuple[float, float] | None:
@@ -248,5 +249,6 @@ def from_table(table: DataTable, chosen: Mapping[str, Any]) -> list[Vitals]:
             rates["phi_juvenile"] = Uncertain(young.values, young.root * np.sqrt(1 - correlation[row] ** 2) + shared)
         process = {name: float(sd[row]) for name, sd in sds.items() if not np.isnan(sd[row])}
         has_errors = not any(np.isnan(errors[row]) for _, errors in columns.values())
-        found.append(Vitals({"area": areas[row]} if areas else {}, rates, apparent, process, has_errors))
+        labels, emigration = {"area": areas[row]} if areas else {}, (float(leaving[row]), float(leaving_se[row]))
+        found.append(Vitals(labels, rates, apparent, process, has_errors, emigration))
     return found

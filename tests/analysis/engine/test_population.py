@@ -318,3 +318,18 @@ def test_areas_that_share_survival_are_no_surer_than_the_same_birds_as_one_area(
     ]
     joint = analyse("matrix", fits)
     assert value(joint, "mean_lambda_own_errors")["se"] == pytest.approx(value(alone, "lambda")["se"], rel=0.05)
+
+
+# With one fecundity b, known exactly, lambda is phi_adult + b phi_juvenile.
+LINEAR = {
+    "phi_juvenile": 0.3, "phi_juvenile_se": 0.04, "phi_adult": 0.8, "phi_adult_se": 0.02,
+    "b1": 0.4, "b1_se": 0, "b2": 0.4, "b2_se": 0, "b_adult": 0.4, "b_adult_se": 0,
+}  # fmt: skip
+
+
+def test_the_error_of_one_emigration_does_not_average_out_over_a_tables_areas():
+    areas = table(area=list("ABCD"), **{name: [each] * 4 for name, each in LINEAR.items()})
+    result = analyse("matrix", [areas], [], {"emigration": 0.4, "emigration_se": 0.1})
+    own, shared = np.hypot(0.02, 0.4 * 0.04 / 0.6), 0.4 * 0.3 * 0.1 / 0.6**2
+    assert value(result, "mean_lambda_own_errors")["se"] == pytest.approx(np.hypot(own / 2, shared), rel=1e-5)
+    assert value(result, "mean_lambda")["se"] == pytest.approx(shared, rel=1e-5)
