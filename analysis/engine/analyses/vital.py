@@ -198,6 +198,11 @@ def _optional(table: DataTable, name: str, otherwise: float) -> Floats:
     return np.where(np.isnan(own), otherwise, own)
 
 
+def _correlated(rate: Uncertain, axis: Floats, correlation: float) -> Uncertain:
+    """With the same error, part of which now lies along another rate's axis."""
+    return Uncertain(rate.values, rate.root * np.sqrt(1 - correlation**2) + correlation * rate.errors[0] * axis)
+
+
 def from_table(table: DataTable, chosen: Mapping[str, Any]) -> list[Vitals]:
     if len(table.units) > MAX_AREAS:
         raise ModelError(f"The table has more than the limit of {MAX_AREAS} areas.")
@@ -244,9 +249,10 @@ def from_table(table: DataTable, chosen: Mapping[str, Any]) -> list[Vitals]:
             rates["b2"] = rates["b1"]
         apparent = rates.get("phi_juvenile")
         if apparent:
-            young = corrected(apparent, leaving[row], leaving_se[row])
-            shared = correlation[row] * young.errors[0] * axes[[list(columns).index("phi_adult")]]
-            rates["phi_juvenile"] = Uncertain(young.values, young.root * np.sqrt(1 - correlation[row] ** 2) + shared)
+            young, adults = corrected(apparent, leaving[row], leaving_se[row]), axes[list(columns).index("phi_adult")]
+            rates["phi_juvenile"], apparent = (
+                _correlated(each, adults, correlation[row]) for each in (young, apparent)
+            )
         process = {name: float(sd[row]) for name, sd in sds.items() if not np.isnan(sd[row])}
         has_errors = not any(np.isnan(errors[row]) for _, errors in columns.values())
         labels, emigration = {"area": areas[row]} if areas else {}, (float(leaving[row]), float(leaving_se[row]))

@@ -333,3 +333,11 @@ def test_the_error_of_one_emigration_does_not_average_out_over_a_tables_areas():
     own, shared = np.hypot(0.02, 0.4 * 0.04 / 0.6), 0.4 * 0.3 * 0.1 / 0.6**2
     assert value(result, "mean_lambda_own_errors")["se"] == pytest.approx(np.hypot(own / 2, shared), rel=1e-5)
     assert value(result, "mean_lambda")["se"] == pytest.approx(shared, rel=1e-5)
+
+
+def test_the_correlation_counts_in_what_rests_on_apparent_survival():
+    result = one_area({"emigration": 0.4, "correlation": 0.5}, **LINEAR)
+    # Break-even emigration is 1 - b phi_juvenile / (1 - phi_adult).
+    for quantity, adult, juvenile in (("apparent_lambda", 1, 0.4), ("break_even_emigration", 3, 2)):
+        a, j = adult * 0.02, juvenile * 0.04
+        assert value(result, quantity)["se"] == pytest.approx(np.sqrt(a**2 + j**2 + 2 * 0.5 * a * j), rel=1e-5)
