@@ -51,7 +51,7 @@ class ProcessVariance(Method):
         self._subject, found = self._read()
         self._series = [(each, self._design(each)) for each in found if self._is_usable(each)]
         if not self._series:
-            raise ModelError(self.warnings[0])
+            raise ModelError(self.warnings[-1])
 
     def _read(self) -> tuple[str, list[series.Series]]:
         if self.tables:

@@ -139,3 +139,11 @@ def test_good_years_are_no_part_of_a_territorys_error():
         found.append(value(analyse("variance", [(fitted, data)], [], {"over": "territory"}), "process_variance"))
     assert np.mean([row["estimate"] for row in found]) == pytest.approx(0.04, abs=0.007)
     assert sum(row["lower"] < 0.04 < row["upper"] for row in found) >= 35
+
+
+def test_too_few_years_is_the_reason_given_though_the_fit_has_warnings():
+    data = table(year=np.repeat([2001.0, 2002, 2003], 10), young=np.resize([0.0, 1, 2, 2, 0, 0, 1], 30))
+    fitted = analyse("reproduction", [data], ["young ~ (1|year)"])
+    assert fitted["warnings"]
+    with pytest.raises(ModelError, match="only 3 of year, too few for a variance"):
+        analyse("variance", [(fitted, data)])
