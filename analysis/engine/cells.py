@@ -32,7 +32,10 @@ class Variable:
 
 @dataclass(frozen=True)
 class Cells:
-    """`used[unit, year, visit]` marks the cells that enter the likelihood. `refused` says why a name cannot be used."""
+    """`used[unit, year, visit]` marks the cells that enter the likelihood. `refused` says why a name cannot be used.
+
+    `years` is [0] where that axis stands for no year, as with nests and a table's rows.
+    """
 
     parameter: str
     used: Bools

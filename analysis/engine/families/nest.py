@@ -78,9 +78,7 @@ class NestSurvival(Family):
             refused["age"] = "the data have no column age, with each nest's age in days when it was found."
         variables, clashes = with_covariates(built_in, covariates, years=slice(None), intervals=False)
         used = (days >= self._found[:, None]) & (days < self._horizon[:, None])
-        return Cells(
-            "s", used[:, None, :], data.freq, "nest", data.units, data.years[:1], None, variables, refused | clashes
-        )
+        return Cells("s", used[:, None, :], data.freq, "nest", data.units, [0], None, variables, refused | clashes)
 
     def without(self, blanks: Mapping[str, Bools]) -> tuple[Self, str]:
         lost = np.any(blanks["s"], axis=(1, 2))

@@ -136,3 +136,9 @@ def test_sentences_do_not_claim_more_than_the_model(birds, sites):
     assert "the same in every year" not in said("cjs", birds, "phi[year == 2003] ~ 1").details[-1]
     assert "the same in every year" in said("cjs", birds).details[-1]
     assert "smooth drift" in said("occupancy", sites).caveat and not said("occupancy", sites, "epsilon ~ T").caveat
+
+
+def test_a_nest_with_a_blank_is_not_given_another_nests_year():
+    data = nests([(1, 9, 9, 0), (1, 5, 9, 1)], year=np.array([2001, 2005]), cover=[1.0, np.nan])
+    with pytest.raises(ModelError, match=r"cover is blank for nest N2\. "):
+        fit("nest", data, ["s ~ cover"])
