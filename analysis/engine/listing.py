@@ -31,6 +31,14 @@ class Listing:
         free = self.matrix @ z
         return np.where(np.isnan(self.fixed), free.T, self.fixed).T
 
+    def series(self, cells: Cells, over: str) -> dict[tuple[Any, ...], list[int]]:
+        """Each group's rows, under the labels that it keeps while `over` changes."""
+        following = {over} | {name for name, variable in cells.variables.items() if over in (variable.listed_by or ())}
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for row, own in enumerate(self.labels):
+            groups.setdefault(tuple(item for item in own.items() if item[0] not in following), []).append(row)
+        return groups
+
 
 def choose_rows(
     cells: Cells,

@@ -1,6 +1,5 @@
 """Estimates over years or territories with their covariance, from a table or from an earlier fit."""
 
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,10 +105,6 @@ def from_rate(rate: Rate, over: str) -> list[Series]:
     listing, link = fitted.design.listings[rate.parameter], LINKS[rate.cells.link]
     values, root = link.invert(listing.eta(fitted.z)), listing.matrix @ fitted.firm
     has_error = (root**2).sum(axis=1) > ((listing.matrix @ fitted.flat) ** 2).sum(axis=1)
-    following = {name} | {other for other, variable in variables.items() if name in (variable.listed_by or ())}
-    groups = defaultdict(list)
-    for row, labels in enumerate(listing.labels):
-        groups[tuple(item for item in labels.items() if item[0] not in following)].append(row)
     codes = rate.cells.column(name)
     numeric = {
         n: rate.cells.column(n)
@@ -117,7 +112,7 @@ def from_rate(rate: Rate, over: str) -> list[Series]:
         if v.is_covariate and v.levels is None and n not in rate.cells.refused
     }
     found = []
-    for group, all_rows in groups.items():
+    for group, all_rows in listing.series(rate.cells, name).items():
         rows, lost = [row for row in all_rows if has_error[row]], [row for row in all_rows if not has_error[row]]
         scaled = root[rows] * link.slope(values[rows])[:, None]
         covariates: dict[str, Array] = {n: _means_by(codes, listing.columns[name][rows], v) for n, v in numeric.items()}

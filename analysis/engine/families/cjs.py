@@ -1,7 +1,5 @@
 """The Cormack-Jolly-Seber model of apparent survival and recapture, conditional on first capture."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, expit
@@ -101,13 +99,9 @@ class CormackJollySeber(Birds):
     def _over_the_years(self, design: Design, z: Floats, known: Known) -> list[Derived]:
         """For each group whose survival is listed by year: its mean, and its change, over the estimable years."""
         listing = design.listings["phi"]
-        of_the_year = {name for name, v in self.cells["phi"].variables.items() if "year" in (v.listed_by or ())}
-        groups = defaultdict(list)
-        for row, labels in enumerate(listing.labels):
-            if "year" in labels and known.estimable["phi"][row]:
-                groups[tuple(item for item in labels.items() if item[0] not in of_the_year)].append(row)
         derived, survival = [], expit(listing.eta(z))
-        for group, rows in groups.items():
+        for group, listed in listing.series(self.cells["phi"], "year").items():
+            rows = [row for row in listed if "year" in listing.labels[row] and known.estimable["phi"][row]]
             if len(rows) > 1:
                 rows.sort(key=lambda row: listing.labels[row]["year"])
                 phi = survival[rows]

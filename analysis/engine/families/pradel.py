@@ -1,6 +1,5 @@
 """Pradel's (1996) temporal symmetry model, with recruitment, lambda or seniority as its third parameter."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -84,10 +83,7 @@ class Pradel(Arrivals):
         area = area_name(self.data.covariates)
         names = ["year", *([area] if area else []), *design.names["phi"], *design.names[self.rate]]
         phi, rate = (design.listing(name, also=names) for name in ("phi", self.rate))
-        of_the_year = {name for name, v in self.cells["phi"].variables.items() if "year" in (v.listed_by or ())}
-        groups = defaultdict(list)
-        for row, labels in enumerate(phi.labels):
-            groups[tuple(item for item in labels.items() if item[0] not in of_the_year)].append(row)
+        groups = phi.series(self.cells["phi"], "year")
         logit, years = phi.eta(z), list(self.data.years)
         growth = np.exp(self._log_lambda(logit, rate.eta(z))[0])
         ordered = {group: sorted(rows, key=lambda row: phi.labels[row]["year"]) for group, rows in groups.items()}
