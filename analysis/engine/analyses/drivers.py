@@ -8,14 +8,14 @@ import numpy as np
 
 from ..cells import encode
 from ..data import DataTable
-from ..errors import ModelError, some_of, suggest
+from ..errors import ModelError, some_of
 from ..jobs import Item, Rounds
 from ..results import numbers
 from ..settings import COMMON_SETTINGS, Setting, number, whole_number
 from . import forest, inference_tree
 from .forest import Predictor
 from .method import Input, Method
-from .rows import named, numbers_in, symmetric
+from .rows import named, numbers_in, symmetric, title_of
 
 LEAST_ROWS, MAX_ROWS, MAX_PREDICTORS, MAX_LEVELS, AT_ONCE = 20, 20_000, 100, 40, 100
 LABELS = ("territory", "plot", "site", "id", "female")
@@ -27,21 +27,15 @@ CAVEAT = (
 )
 
 
-def _column(table: DataTable, name: str) -> str:
-    if not (title := table.find(name.strip().strip("`"))):
-        known = ", ".join(list(table.covariates)[:30])
-        raise ModelError(f"The table has no column {name.strip()}.{suggest(name, table.covariates)} It has {known}.")
-    return title
-
-
 def _read_formula(table: DataTable, formulas: Sequence[str]) -> tuple[str, list[str]]:
     left, _, right = formulas[0].partition("~") if len(formulas) == 1 else ("", "", "")
     terms = _TERM.findall(right)
     if not left.strip() or not terms or _TERM.sub("", right) or not all(sign for sign, _ in terms[1:]):
         raise ModelError("Give one formula of column names, such as damage ~ slope + cover, or damage ~ . - year.")
-    response, names = _column(table, left), list[str]()
+    response, names = title_of(table, left.strip().strip("`")), list[str]()
+    others = [title for title in table.covariates if title.casefold() not in LABELS]
     for sign, name in terms:
-        own = [t for t in table.covariates if t.casefold() not in LABELS] if name == "." else [_column(table, name)]
+        own = others if name == "." else [title_of(table, name.strip("`"))]
         names = [title for title in names if title not in own] + own * (sign != "-")
     return response, [name for name in names if name != response]
 

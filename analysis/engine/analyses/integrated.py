@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, expit
+from ..arrays import Array, Floats
 from ..bayes import summaries
 from ..bayes.draws import Draws
 from ..bayes.priors import Prior, prior_of, read_sd_prior
@@ -171,7 +171,7 @@ class Integrated(Sampled):
         for at, name in enumerate(RATES):
             kept = {"f": slice(None), "p": self.data.sampled > 0}.get(name, slice(-1)) if self._varies[name] else [0]
             found[name] = rates[:, at, kept]  # type: ignore[index]
-            found[f"mean_{name}"] = (np.exp if LINK_OF[name] is LINKS["log"] else expit)(means[:, [at]])
+            found[f"mean_{name}"] = LINK_OF[name].invert(means[:, [at]])
             found |= {f"sd_{name}": sds[:, [at]]} if self._varies[name] else {}
         step = max(len(points) // 250, 1)
         return found | influence.misfits(

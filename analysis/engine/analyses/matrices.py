@@ -52,6 +52,10 @@ def has_juveniles(form: str) -> bool:
     return form != "franklin-2000"
 
 
+def rates_in(form: str) -> list[str]:
+    return [name for name in STAGES if name != "phi_juvenile" or has_juveniles(form)]
+
+
 def matrix(form: str, rates: Rates) -> Floats:
     """(cases, stages, stages)."""
     shape = np.shape(rates["phi_adult"])

@@ -17,7 +17,7 @@ from .matrices import break_even, carried, growth, has_juveniles, slopes
 from .method import Input, Method
 from .projection import draw_rates, project, spread_of
 from .rates import Uncertain
-from .rows import named, symmetric
+from .rows import in_order_of_quantity, named, symmetric
 
 
 class StageMatrix(Method):
@@ -78,15 +78,10 @@ class StageMatrix(Method):
                 covariance[at, at] *= 1 if area.has_errors and row["se"] else np.nan
             means, more = pooled(np.array([row["estimate"] for row in lambdas]), covariance)
             rows, tests = rows + means + _mean_break_even(rows, len(lambdas)), tests + more
-        order = list(dict.fromkeys(row["quantity"] for row in rows))
-        is_corrected = "apparent_lambda" in order
+        is_corrected = any(row["quantity"] == "apparent_lambda" for row in rows)
         if self._areas[0].apparent and not is_corrected and self.chosen["phi_juvenile"] is None:
             self.warnings.append(LOW_BIAS)
-        return {
-            "estimates": estimates,
-            "derived": sorted(rows, key=lambda row: order.index(row["quantity"])),
-            "tests": tests,
-        }
+        return {"estimates": estimates, "derived": in_order_of_quantity(rows), "tests": tests}
 
     def _lambda(self, area: vital.Vitals) -> Row:
         return _row(carried(partial(growth, self._form), area.rates))

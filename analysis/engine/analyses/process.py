@@ -18,7 +18,7 @@ from . import series
 from .components import Components
 from .method import Input, Method
 from .rates import Rate
-from .rows import blank_rows, design_over, matrix_of, named, numbers_in, symmetric, words_of
+from .rows import blank_rows, design_over, in_order_of_quantity, matrix_of, named, numbers_in, symmetric, words_of
 
 LEAST_DF, ENOUGH, MAX_ESTIMATES = 3, 10, 2000
 
@@ -85,12 +85,10 @@ class ProcessVariance(Method):
 
     def work(self, done: Rounds) -> dict[str, Any]:
         parts = [self._analyse(found, design) for found, design in self._series]
-        derived = [row for _, rows, _ in parts for row in rows]
-        order = list(dict.fromkeys(row["quantity"] for row in derived))
         return {
             "subject": self._subject, "over": self._over, "n": sum(len(found.table.units) for found, _ in self._series),
             "coefficients": [row for rows, _, _ in parts for row in rows],
-            "derived": sorted(derived, key=lambda row: order.index(row["quantity"])),
+            "derived": in_order_of_quantity([row for _, rows, _ in parts for row in rows]),
             "tests": [test for *_, test in parts],
         }  # fmt: skip
 

@@ -1,7 +1,7 @@
 """Formulas over the rows of a table, and the estimates that analyses share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,17 @@ from ..results import Row, numbers
 from ..statements import Statement
 
 
+def title_of(table: DataTable, name: str) -> str:
+    """The column's own title, where the table must have it."""
+    if (title := table.find(name)) is None:
+        known = ", ".join(list(table.covariates)[:30])
+        raise ModelError(f"The table has no column {name[:60]}.{suggest(name, table.covariates)} It has {known}.")
+    return title
+
+
 def numbers_in(table: DataTable, name: str) -> Floats:
     """NaN where blank."""
-    title = table.find(name)
-    if title is None:
-        known = ", ".join(list(table.covariates)[:20])
-        raise ModelError(f"The table has no column {name}.{suggest(name, table.covariates)} It has {known}.")
+    title = title_of(table, name)
     values = table.covariates[title].values
     for row, text in enumerate(values.tolist() if values.dtype.kind == "U" else ()):
         try:
@@ -105,3 +110,9 @@ def share(part: float, whole: float) -> Row:
 
 def named(quantity: str, labels: Mapping[str, Any], row: Row) -> Row:
     return {"quantity": quantity, **labels, **row}
+
+
+def in_order_of_quantity(rows: Sequence[Row]) -> list[Row]:
+    """Each quantity's rows together, in the order in which the quantities first appear."""
+    order = list(dict.fromkeys(row["quantity"] for row in rows))
+    return sorted(rows, key=lambda row: order.index(row["quantity"]))

@@ -31,10 +31,8 @@ def _drawn(rate: Uncertain, link: str, noise: Floats) -> Floats:
     if link == "identity":
         return (values + shifts).clip(0)
     values = values.clip(1e-12, 1 - 1e-12 if link == "logit" else None)
-    centre, slope = (
-        (np.log(values / (1 - values)), values * (1 - values)) if link == "logit" else (np.log(values), values)
-    )
-    return LINKS[link].invert(centre + (shifts / slope).clip(-30, 30))
+    scale = LINKS[link]
+    return scale.invert(scale.apply(values) + (shifts / scale.slope(values)).clip(-30, 30))
 
 
 def _summary(values: Floats) -> Row:

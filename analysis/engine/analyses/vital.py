@@ -12,7 +12,7 @@ from ..errors import ModelError, some_of, suggest
 from ..settings import Setting, number, one_of
 from . import series
 from .components import Components
-from .matrices import MATRICES, STAGES, has_juveniles
+from .matrices import MATRICES, STAGES, has_juveniles, rates_in
 from .method import Earlier
 from .rates import Rate, Uncertain, same_years
 from .rows import numbers_in, refuse_rows, words_of
@@ -110,9 +110,9 @@ class FromFits:
         self.both = self.phi, self.young
         if "per_days" in survival.result["settings"]:
             raise ModelError("The survival fit is not by the year, so it cannot go into a yearly matrix.")
-        wanted = [name for name in STAGES if name != "phi_juvenile" or has_juveniles(chosen["matrix"])]
         self._ages = {
-            name: (self.phi if name.startswith("phi") else self.young).age_of(STAGES[name]) for name in wanted
+            name: (self.phi if name.startswith("phi") else self.young).age_of(STAGES[name])
+            for name in rates_in(chosen["matrix"])
         }
         if self._ages.get("phi_juvenile", {}) is None and chosen["phi_juvenile"] is None:
             raise ModelError(
@@ -206,7 +206,6 @@ def _correlated(rate: Uncertain, axis: Floats, correlation: float) -> Uncertain:
 def from_table(table: DataTable, chosen: Mapping[str, Any]) -> list[Vitals]:
     if len(table.units) > MAX_AREAS:
         raise ModelError(f"The table has more than the limit of {MAX_AREAS} areas.")
-    wanted = [name for name in STAGES if name != "phi_juvenile" or has_juveniles(chosen["matrix"])]
     if chosen["phi_juvenile"] is not None:
         raise ModelError(
             "A table has its own juvenile survival. Change its column phi_juvenile instead of the setting."
@@ -215,7 +214,7 @@ def from_table(table: DataTable, chosen: Mapping[str, Any]) -> list[Vitals]:
     for column in table.covariates:
         if re.match(r"phi_|b[_\d]", name := column.casefold()) and re.sub("_s[ed]$", "", name) not in known:
             raise ModelError(f"The table's column {column} is no rate of the matrix.{suggest(name, known)}")
-    sources = {name: _source(table, name) for name in wanted}
+    sources = {name: _source(table, name) for name in rates_in(chosen["matrix"])}
     columns = {s: _checked(table, s, 1 if s.startswith("phi") else MOST_FECUNDITY) for s in sources.values()}
     given = emigration_of(chosen) or (0.0, 0.0)
     leaving, leaving_se = _optional(table, "emigration", given[0]), _optional(table, "emigration_se", given[1])
