@@ -14,7 +14,7 @@ from analysis.engine.sets.definition import MAX_TEXT, Definition, read_definitio
 from analysis.engine.sets.designs import DESIGNS, READY, ready_text
 from analysis.engine.sets.job import ModelSet
 from analysis.engine.specification import find_family
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 
 from . import printing, shared
 

@@ -19,7 +19,7 @@ from analysis.engine.analyses import METHODS
 from analysis.engine.data import Data
 from analysis.engine.jobs import Item, Job
 from analysis.engine.specification import find_family
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 
 KINDS = {DetectionHistories: "detections", CaptureHistories: "captures"}
 DATA_HELP = "a CSV, Excel, MARK .inp or PRESENCE .pao file, a folder or a zip; several are study areas of one fit"

@@ -67,7 +67,7 @@ class Profile:
         steps = [side * step for step in (4, 2, 0, -3, -FAR)]
         if self.excess(steps[0]) <= 0:
             return self.limit(steps[0], steps[1:])
-        inside = side * min(abs(self.estimate), FAR) if abs(self.estimate) > FAR else self.estimate
+        inside = side * FAR if abs(self.estimate) > FAR else self.estimate
         return self.limit(inside, steps[:1]) if self.excess(inside) <= 0 else None
 
     def both_ways(self, se: float) -> tuple[Limit, Limit]:

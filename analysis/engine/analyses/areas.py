@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..data import DataTable
 from ..errors import ModelError, some_of
 from ..jobs import Rounds
-from ..results import BOUNDARY, Row, numbers
+from ..results import BOUNDARY, CONFOUNDED, Row, numbers
 from .components import Components
 from .method import Earlier, Input, Method
 from .rows import named, numbers_in, refuse_rows, symmetric, words_of
@@ -161,7 +161,7 @@ def _lambdas(run: Earlier) -> list[tuple[str, float, float]]:
     if (
         len({row.get("area") for row in rows}) != len(rows)
         or not rows
-        or any(row.get("flag") == "confounded" for row in rows)
+        or any(row.get("flag") == CONFOUNDED for row in rows)
     ):
         raise ModelError(
             f"{run.name or 'A run'} does not give one lambda for its area. Use a fit with no groups in it."

@@ -23,7 +23,7 @@ STAGE_NAMES = {
     "S2": ("s2", "sa2", "subadult2", "ty", "2", "subadult", "sub"),
     "adult": ("adult", "ad", "a", "aty", "asy", "ahy", "3+"),
 }
-FEMALES = ("f", "female", "females")
+FEMALES, MALES = ("f", "female", "females"), ("m", "male", "males")
 MAX_ENTRIES = 30_000_000
 
 

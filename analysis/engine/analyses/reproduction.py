@@ -12,6 +12,7 @@ from ..design import Design
 from ..errors import ModelError
 from ..jobs import Rounds
 from ..links import LINKS
+from ..pipeline import NOT_CONVERGED
 from ..prediction import Fitted
 from ..results import BOUNDARY, CONFOUNDED, Row, criterion, numbers
 from ..settings import COMMON_SETTINGS, Setting, one_of, read_settings
@@ -109,7 +110,7 @@ class Reproduction(Method):
             at = self.formulas.index(found["models"][0]["formula"])
         design, is_reml = self._designs[at], self.chosen["method"] == "reml" and broods.link == "identity"
         solved, n = self._solve(design, structure, is_reml, with_errors=True), len(broods.table.units)
-        self.warnings += ["The fit did not converge. Do not rely on it: try a simpler model."] * (not solved.converged)
+        self.warnings += [NOT_CONVERGED] * (not solved.converged)
         self.warnings += design.blocks[0].warnings
         components = self._components(solved)
         values, directions = np.linalg.eigh(solved.covariance)

@@ -12,7 +12,7 @@ from ..data import MISSING, CaptureHistories, DataTable
 from ..errors import ModelError, some_of
 from ..families.ages import marked_as_juvenile
 from .method import Earlier
-from .rates import FEMALES
+from .rates import FEMALES, MALES
 from .rows import numbers_in, refuse_rows
 from .sampled import MAX_YEARS
 
@@ -114,7 +114,7 @@ def _column(birds: CaptureHistories, wanted: str) -> Array | None:
 def _males(birds: CaptureHistories, notes: list[str]) -> Bools:
     if (sex := _column(birds, "sex")) is None:
         return np.zeros(len(birds.units), dtype=bool)
-    is_female, is_male = np.isin(sex, FEMALES), np.isin(sex, ("m", "male", "males"))
+    is_female, is_male = np.isin(sex, FEMALES), np.isin(sex, MALES)
     if not is_female.any():
         raise ModelError("For females only, the marked birds' column sex must say F or female.")
     if unsexed := np.abs(birds.freq) @ ~(is_female | is_male | marked_as_juvenile(birds.covariates, len(sex), None)):

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats, distinct
 from ..cells import encode
 from ..data import DataTable
-from ..results import Row, numbers
+from ..results import BOUNDARY, Row, numbers
 from .rows import named, numbers_in, share, symmetric, words_of
 
 FACTORS = ("year", "age", "area")
@@ -30,7 +30,7 @@ def _groups(table: DataTable) -> Iterator[tuple[dict[str, Any], Bools]]:
 
 def mean_of(values: Floats) -> Row:
     if len(values) < 2 or not np.ptp(values):
-        return numbers(values.mean(), flag="boundary")
+        return numbers(values.mean(), flag=BOUNDARY)
     row = symmetric(values.mean(), values.std(ddof=1) / np.sqrt(len(values)), len(values) - 1)
     return row | {"lower": max(row["lower"], 0.0)}
 

@@ -14,7 +14,7 @@ from . import series
 from .components import Components
 from .matrices import MATRICES, STAGES, has_juveniles, rates_in
 from .method import Earlier
-from .rates import Rate, Uncertain, same_years
+from .rates import MALES, Rate, Uncertain, same_years
 from .rows import numbers_in, refuse_rows, words_of
 
 MAX_AREAS, MOST_FECUNDITY, LEAST_YEARS = 100, 20, 5
@@ -162,7 +162,7 @@ class FromFits:
         for name in ("phi_juvenile", "phi_adult"):
             wanted = {**area, **(self._ages.get(name) or {})}
             for each in yearly if self._ages.get(name) is not None else ():
-                is_male = str(each.labels.get("sex", "")).casefold() in ("m", "male", "males")
+                is_male = str(each.labels.get("sex", "")).casefold() in MALES
                 is_long = len(each.table.units) >= LEAST_YEARS
                 if (
                     not is_male

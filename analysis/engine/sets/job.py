@@ -17,7 +17,7 @@ from ..statements import read_statements
 from .averaging import average, condensed, left_out
 from .candidates import Candidates, Choices, essence, terms_in
 from .comparing import Comparer, mark_idle_parameters, usual_tests
-from .definition import Definition, read_definition
+from .definition import CRITERIA, Definition, read_definition
 from .ranking import criterion_name, rank, stage_tables
 
 AVERAGED_WEIGHT, MOST_AVERAGED = 0.999, 150
@@ -39,7 +39,7 @@ class ModelSet(Job):
         self.definition, self.data, self._seed = definition, data, seed
         given = definition.settings | {name: str(value) for name, value in (settings or {}).items()}
         self.criterion = given.pop("criterion", definition.criterion).lower()
-        if self.criterion not in ("aic", "aicc"):
+        if self.criterion not in CRITERIA:
             raise ModelError("The setting criterion is aicc or aic.")
         self._given, use = given, dict(use or {})
         for name in (name for name in use if name not in definition.covariates):
