@@ -1,1 +1,1 @@
-"""`owlsite fit` and `owlsite fit-set`: the engine on files, with no database or server."""
+"""`owlsite fit`, `fit-set` and `habitat`: work on files, with no database or server."""

@@ -1,4 +1,4 @@
-"""What the two commands share: their options, reading data, running jobs and reporting bad input."""
+"""What `fit` and `fit-set` share: their options, reading data, running jobs and reporting bad input."""
 
 import argparse
 import io

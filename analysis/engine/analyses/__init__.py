@@ -1,4 +1,4 @@
-"""Analyses that are not one likelihood over histories. They take tables, and the results of earlier fits."""
+"""Analyses that are not one likelihood over histories. They take tables, histories and earlier results."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
