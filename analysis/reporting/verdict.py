@@ -95,6 +95,23 @@ def years_offered(sources: Sequence[Published]) -> list[int]:
     return sorted({year for source in sources for year in changes_of(source)})
 
 
+def why_no_later_year(sources: Sequence[Published]) -> list[str]:
+    """For each run of three years or more that gives the change from its first year only."""
+    said = []
+    for source in (own for own in sources if len(changes_of(own)) == 1 and len(own.result["surveyed"]) > 2):
+        rows = _of_all(source.result, "change_since")
+        if not rows:
+            why = "It was fitted by an earlier release, so fit it again."
+        elif rows[0]["year"] != source.result["surveyed"][-1]:
+            why = f"It has no surveys in its last year, {rows[0]['year']}."
+        elif all(row["lower"] is None for row in rows):
+            why = "Its data cannot estimate the change from later years."
+        else:
+            why = "Its model fixes the change from later years. One whose rates vary by year would estimate it."
+        said.append(f"The run {source.run} gives the change from its first year only. {why}")
+    return said
+
+
 def verdict(sources: Sequence[Published], since: int | None = None, by: str = "") -> Verdict:
     """Since each run's first year, unless one is chosen. `by` names the model to lead with."""
     ranked = sorted(

@@ -20,6 +20,7 @@ from analysis.engine import Covariate, DetectionHistories
 from analysis.models import AnnualReport, Routine, Run, Threshold
 from analysis.reporting import thresholds
 from analysis.runs import guided, publishing, routine, saved, tallying
+from benchmarks.studies import STUDIES
 from owlsite.accounts.models import Membership, SiteSettings, User
 from surveys.demo.study import add_simulated_study
 from surveys.models import Capture, Visit
@@ -86,6 +87,18 @@ def test_the_verdict_follows_the_chosen_year_and_is_never_stable(study):
 
     thresholds.add(study.manager, study.area, decline=35, chance=80)
     assert Threshold.objects.get().chance_now == pytest.approx(np.mean(shares[4] / shares[0] <= 0.65), abs=0.04)
+
+
+def test_a_run_that_offers_only_its_first_year_says_why(study):
+    data = STUDIES["multistate"](np.random.default_rng(0)).data
+    data_set = store.from_read(study.biologist, study.area, "", {}, data, store.Interview())
+    publishing.publish(study.biologist, fitted(study, data_set, model="multistate"))
+    assert "from its first year only. Its model fixes the change from later years" in lead(study)
+    publishing.publish(study.biologist, run := fitted(study, data_set, "psi_next ~ prev + T", model="multistate"))
+    assert "first year only" not in lead(study)
+    publishing.withdraw(study.biologist, run)
+    publish(study, [0.8, 0.7, 0.5, np.nan], "epsilon ~ T")
+    assert "It has no surveys in its last year, 2014" in lead(study)
 
 
 def test_methods_that_disagree_give_no_verdict(study):
