@@ -19,6 +19,8 @@ from surveys.protocol.positions import looks_like_a_position
 from surveys.records import Invalid
 from surveys.records.write import writing
 
+from . import jobs
+
 PUBLISHED = ("ipm", *FAMILIES, "five-state", "reproduction", "matrix", "areas", "fitness")
 """In the order of the dashboard."""
 _FAILURE = re.compile(r"It failed\.|Model \d+ is not in the averages\.")
@@ -73,6 +75,12 @@ def _telling_labels(run: Run) -> list[str]:
     )
 
 
+def _names_shown(run: Run) -> list[str]:
+    """A run's page and a report's methods also name the runs that it builds on, and their data."""
+    names = [run.name, *(data_set.name for data_set in jobs.data_sets_of(run))]
+    return names + [name for earlier in jobs.earlier_runs(run) for name in _names_shown(earlier)]
+
+
 def publish(user: User, run: Run, reason: str = "") -> None:
     """Put the run on the dashboard, in place of the one published for its model.
 
@@ -88,8 +96,10 @@ def publish(user: User, run: Run, reason: str = "") -> None:
             raise Invalid("This fit did not converge, so it cannot be published.")
         if not run.result["converged"] and not 0 < len(reason) <= MAX_REASON:
             raise Invalid(f"The sampling failed its checks. To publish it, say why in up to {MAX_REASON} characters.")
-        if looks_like_a_position(f"{run.name} | {run.data_set.name} | {reason}"):
-            raise Invalid("The name of the run or its data, or the reason, looks like an exact position.")
+        if looks_like_a_position(" | ".join([*_names_shown(run), reason])):
+            raise Invalid(
+                "The name of the run, of its data or of a run behind it, or the reason, looks like an exact position."
+            )
         for name in _telling_labels(run):
             raise Invalid(
                 f"This run lists its estimates by {name}, which could show everyone where owls nest. "

@@ -365,3 +365,16 @@ def test_a_run_named_for_a_position_cannot_be_published(study):
     assert not any(
         map(looks_like_a_position, ["0.925 (0.892 to 0.959)", "band 1387-04215 in 2006–2025", "a 12° slope"])
     )
+
+
+def test_a_run_that_builds_on_one_named_for_a_position_cannot_be_published(small):
+    last = guided.start(small.biologist, small.area, None, None, "constant", {})
+    work()
+    last, name = Run.objects.get(id=last.id), "Nest at 500123 E 4900456 N"
+    reproduction = Run.objects.get(model="reproduction")
+    for named in (reproduction, reproduction.data_set):
+        own = type(named).objects.filter(id=named.id)
+        own.update(name=name)
+        assert "looks like an exact position" in str(refusal(publishing.publish, small.biologist, last))
+        own.update(name=named.name)
+    publishing.publish(small.biologist, last)
