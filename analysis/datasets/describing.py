@@ -54,6 +54,7 @@ def _models_for(data: DetectionHistories | CaptureHistories | NestChecks, coding
 def describe(
     user: User, area: StudyArea, name: str, data: Data, origin: dict[str, Any], more: dict[str, Any]
 ) -> DataSet:
+    """`more` joins the summary. Its `models`, if any, take the place of a guess from the highest code."""
     if isinstance(data, DataTable):
         kind, models = DataSet.Kind.REPRODUCTION if "protocol" in origin and data.years else DataSet.Kind.TABLE, []
         more = {
@@ -61,7 +62,8 @@ def describe(
             "analyses": [] if "scenario" in origin else _analyses_for(data),
         } | more
     else:
-        kind, models = KINDS[type(data)], _models_for(data, origin.get("options", {}).get("coding"))
+        kind = KINDS[type(data)]
+        models = more.get("models", _models_for(data, origin.get("options", {}).get("coding")))
         more = more if models else more | {"analyses": ["five-state"]}
     summary: dict[str, Any] = {"years": list(data.years), "size": size(data), "notes": [], "models": models} | more
     summary |= {"counts": raw_counts(data, models)} if isinstance(data, DetectionHistories) else {}

@@ -128,7 +128,9 @@ def from_read(
     access.require(user, area.id, access.Ability.ANALYSE)
     origin = {"files": {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}}
     origin |= {"options": interview.used()} if interview.used() else {}
-    data_set = describe(user, area, name, data, origin, {"notes": interview.notes})
+    # Two species that were never found on one visit have no code 3, and would pass for states of reproduction.
+    known = {"models": ["two-species"]} if "dominant" in interview.asked else {}
+    data_set = describe(user, area, name, data, origin, {"notes": interview.notes} | known)
     data_set.save()
     return data_set
 

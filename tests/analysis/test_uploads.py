@@ -129,3 +129,11 @@ def test_fit_names_the_option_it_needs_and_says_what_it_took(tmp_path, capsys):
     assert main([*command, "--set", "groups=2", "--set", "starts=1"]) == 0
     printed = capsys.readouterr()
     assert json.loads(printed.out)["n"] == 10 and "g1 (3), g2 (2)" in printed.err
+
+
+def test_two_species_that_never_meet_are_not_taken_for_states_of_reproduction(study):
+    header = b"site,2023_1,2023_2\n"
+    files = {"barred.csv": header + b"A,1,0\nB,0,0\nC,0,1\n", "spotted.csv": header + b"A,0,0\nB,1,1\nC,0,0\n"}
+    parts = [store.from_files(study.biologist, study.area, name, files, None) for name in ("North", "South")]
+    assert parts[0].suits == ["two-species"] and parts[0].summary["counts"] == [[2023, 3, 1]]
+    assert store.from_areas(study.biologist, study.area, "", parts).summary["counts"] == [[2023, 6, 2]]
