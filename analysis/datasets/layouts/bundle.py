@@ -34,7 +34,7 @@ LAYOUTS = {"grid": "a site, with a column for each visit", "long": "one survey o
 _EXPECTED = (
     "site and visit columns such as 1998_1 (detection histories), ch (capture histories), "
     "year and released (an m-array), found, last_active, last_checked and fate (nests), or "
-    " any headers above columns of 0 and 1"
+    "any headers above columns of 0 and 1"
 )
 
 

@@ -10,7 +10,8 @@ from analysis.engine.arrays import Floats
 from analysis.engine.data import MISSING
 from surveys.exchange.tables import Table
 
-from .common import MAX_YEARS, check_grid, labels, unit_covariates, whole
+from .common import MAX_YEARS, labels, unit_covariates, whole
+from .occasions import check_cells
 
 _CODES = {"0": 0, "1": 1, ".": MISSING}
 _AS_TEXT = "Format the column as text before typing or importing, or start each history with an apostrophe."
@@ -27,7 +28,7 @@ def read(table: Table, first_year: int) -> CaptureHistories:
     occasions = _common_length(table, histories, ch)
     if occasions > MAX_YEARS:
         raise table.error(f"the histories have {occasions} occasions, past the limit of {MAX_YEARS}.")
-    check_grid(table, len(histories), occasions)
+    check_cells(table.name, len(histories), occasions)
     return CaptureHistories(
         units=[f"in row {line}" for line in table.lines] if name is None else labels(table, name),
         years=list(range(first_year, first_year + occasions)),

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.engine import Covariate
 from analysis.engine.arrays import Array
 from surveys.exchange import values
-from surveys.exchange.tables import MAX_CELLS, Table
+from surveys.exchange.tables import Table
 
 MAX_YEARS = 200
 MAX_TEXT = 100
@@ -68,8 +68,3 @@ def year_range(table: Table, years: Collection[int]) -> list[int]:
     if max(years) - min(years) >= MAX_YEARS:
         raise table.error(f"the years run from {min(years)} to {max(years)}, past the limit of {MAX_YEARS} years.")
     return list(range(min(years), max(years) + 1))
-
-
-def check_grid(table: Table, *sides: int) -> None:
-    if np.prod(sides, dtype=float) > MAX_CELLS:
-        raise table.error(f"{' x '.join(map(str, sides))} is more than the limit of {MAX_CELLS:,} cells.")

@@ -46,7 +46,7 @@ def read(
     for row in np.flatnonzero(is_wrong | (first.shape[1] < 5 or ~np.isin(first[:, 3], (0, 1))))[:1]:
         cause = "a nest needs five whole numbers: three days, a fate of 0 or 1, and a frequency."
         raise FileError(f"{inp.place(int(row))}: {cause}")
-    covariates = _groups(inp, groups, legend, interview)
+    covariates = _groups(inp, groups, interview)
     for covariate, _, columns in ask_covariates(inp, interview, legend, 5, {}, set(covariates)):
         covariates[covariate] = Covariate("unit", inp.numbers[:, columns.start])
     years = np.full(len(records), first_year or 1)
@@ -56,7 +56,7 @@ def read(
     return assemble(names, years, first[:, :3].astype(np.int64), first[:, 3] == 1, first[:, 4], covariates, inp.place)
 
 
-def _groups(inp: Inp, groups: list[int], legend: dict[str, str], interview: Interview) -> dict[str, Covariate]:
+def _groups(inp: Inp, groups: list[int], interview: Interview) -> dict[str, Covariate]:
     found = sorted(set(groups))
     if len(found) == 1:
         return {}

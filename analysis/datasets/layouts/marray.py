@@ -10,7 +10,8 @@ from analysis.engine.data import MISSING
 from surveys.exchange.tables import Table
 from surveys.exchange.values import is_missing
 
-from .common import check_grid, unit_covariates, whole, year_range
+from .common import unit_covariates, whole, year_range
+from .occasions import check_cells
 
 _YEAR = re.compile(r"x?(\d{1,4})(\.0)?", re.IGNORECASE | re.ASCII)
 
@@ -35,7 +36,7 @@ def read(table: Table) -> CaptureHistories:
     release_years = [whole(table, row, year, least=0) for row in range(len(table.rows))]
     _refuse_repeats(table, [(t, *(str(c.values[row]) for c in groups.values())) for row, t in enumerate(release_years)])
     years = year_range(table, [*release_years, *columns])
-    check_grid(table, len(table.rows), len(years), len(years))
+    check_cells(table.name, len(table.rows), len(years), len(years))
     sampled = {later: at for later, at in columns.items() if not all(map(is_missing, table.column(at)))}
 
     outcomes = []

@@ -9,12 +9,12 @@ import numpy as np
 from analysis.engine import Covariate, NestChecks
 from analysis.engine.arrays import Array, Ints
 from analysis.engine.data import nest_faults
-from surveys.exchange.dates import AmbiguousDates, read_dates
 from surveys.exchange.errors import FileError
 from surveys.exchange.tables import Table
 from surveys.exchange.values import whole_number
 
 from .common import MAX_YEARS, labels, unit_covariates, whole
+from .free_table import ask_dates
 from .questions import Interview
 
 TITLES = {
@@ -31,7 +31,6 @@ TITLES = {
 FATES = dict.fromkeys(("1", "1.0", "1,0", "failed"), True) | dict.fromkeys(
     ("0", "0.0", "0,0", "fledged", "success", "active", "unknown"), False
 )
-ORDERS = {"mdy": "month first", "dmy": "day first"}
 FIRST_SERIAL = 10_000
 """A larger number is a spreadsheet's date, not a day of the season."""
 
@@ -72,11 +71,7 @@ def _days(table: Table, columns: list[int], interview: Interview) -> tuple[Ints,
     numbers = [whole_number(cell) for *_, cell in cells]
     if sum(number is not None and number < FIRST_SERIAL for number in numbers) > len(cells) / 2:
         return np.array([whole(table, row, at, 0) for row, at, _ in cells]).reshape(-1, 3), None
-    try:
-        found = read_dates([cell for *_, cell in cells], None, table.epoch)
-    except AmbiguousDates as error:
-        order = interview.choose(table.name, "date_order", ORDERS, default=None, why=str(error))
-        found = read_dates([cell for *_, cell in cells], order, table.epoch)
+    found = ask_dates(table, (cell for *_, cell in cells), interview)
     dates = []
     for row, at, cell in cells:
         if not (day := found[cell]):
