@@ -11,12 +11,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from analysis.datasets import downloads, store
-from analysis.datasets.captures import CaptureOptions
-from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.layouts.questions import LABELS
-from analysis.datasets.nests import NestOptions
-from analysis.datasets.reproduction import ReproductionOptions
-from analysis.datasets.territories import TerritoryOptions
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet
 from owlsite.accounts import access
@@ -33,14 +28,6 @@ from .serializers import (
     TableSerializer,
     UploadSerializer,
 )
-
-OPTIONS = {
-    "detections": DetectionOptions,
-    "captures": CaptureOptions,
-    "nests": NestOptions,
-    "reproduction": ReproductionOptions,
-    "territories": TerritoryOptions,
-}
 
 
 class DataSetFilter(filters.FilterSet):
@@ -61,7 +48,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
         """Build histories from the records."""
         given = valid(BuildSerializer, request.data)
         area, name, kind = self.area(given.pop("study_area"), self.ability), given.pop("name"), given.pop("kind")
-        options = OPTIONS[kind]
+        options = store.OPTIONS[kind]
         if misplaced := given.keys() - {field.name for field in fields(options)}:
             raise Invalid({option: [f"This is not an option of {kind}."] for option in misplaced})
         return Response(DataSetSerializer(store.from_records(self.user, area, name, options(**given))).data, 201)

@@ -27,6 +27,14 @@ from .layouts.plain_table import read_plain_table
 from .layouts.sources import read_source
 
 READS = 3
+OPTIONS: dict[str, Any] = {
+    "detections": detections.DetectionOptions,
+    "captures": captures.CaptureOptions,
+    "nests": nests.NestOptions,
+    "reproduction": reproduction.ReproductionOptions,
+    "territories": territories.TerritoryOptions,
+}
+"""What can be built from the records. The territories are stored as a table."""
 BUILDERS: dict[type, Any] = {
     detections.DetectionOptions: detections.build,
     captures.CaptureOptions: captures.build,

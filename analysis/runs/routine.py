@@ -12,8 +12,6 @@ from analysis.datasets import store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.nests import NestOptions
-from analysis.datasets.reproduction import ReproductionOptions
-from analysis.datasets.territories import TerritoryOptions
 from analysis.habitat import joining, recipes
 from analysis.models import DataSet, Repeat, Routine, Run, SavedSet, YearlyRun
 from owlsite.accounts import access
@@ -26,10 +24,6 @@ from surveys.records.write import writing
 from . import analyses, chores, jobs, launch, measuring, publishing, tallying
 
 State = Run.State
-OPTIONS: dict[str, Any] = {
-    "detections": DetectionOptions, "captures": CaptureOptions, "nests": NestOptions,
-    "reproduction": ReproductionOptions, "table": TerritoryOptions,
-}  # fmt: skip
 _USUAL: dict[str, store.Options] = {
     "occupancy": DetectionOptions(), "multistate": DetectionOptions(coding="three-state"),
     "two-species": DetectionOptions(coding="two-species"), "nest": NestOptions(),
@@ -106,7 +100,8 @@ class _Repeater:
         """One from files stays as it is."""
         if data_set.records_revision is None:
             return data_set
-        kind, given = OPTIONS[data_set.kind], data_set.origin["options"]
+        kind = store.OPTIONS["territories" if data_set.kind == DataSet.Kind.TABLE else data_set.kind]
+        given = data_set.origin["options"]
         return self._built(kind(**{own.name: given[own.name] for own in fields(kind) if own.name in given}))
 
     def build_for(self, each: Run | SavedSet) -> list[DataSet]:
