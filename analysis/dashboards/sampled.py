@@ -7,7 +7,7 @@ from analysis.wording import capital
 
 from .analysis_charts import LAMBDA, derived
 from .charts import Chart, Row, chart, points
-from .sentences import Finding, change_in_words, count_with_interval, direction_of, percent
+from .sentences import Finding, change_in_words, count_with_interval, direction_of, odds, percent
 
 SIZES = {"five-state": "adults", "ipm": "abundance"}
 
@@ -36,8 +36,7 @@ def finding(result: Any) -> Finding:
         f"from {sizes[0]['year']} to {sizes[-1]['year']}",
         derived(result, "probability_of_decline")[0]["estimate"],
     )
-    odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else percent(chance)
-    details = [levels, f"The probability of a decline is {odds}."]
+    details = [levels, f"The probability of a decline is {odds(chance)}."]
     if shares := derived(result, "variance_share"):
         most = max(shares, key=lambda row: row["estimate"])
         cause = RATES.get(most["rate"], "chance in which birds live, breed and arrive")

@@ -10,10 +10,6 @@ from . import analysis_charts, analysis_sentences, charts, habitat, sampled, sen
 OF_HABITAT = ("scenario", "drivers")
 
 
-def title(model: str) -> str:
-    return METHODS[model].title if model in METHODS else charts.HEADLINES[model][1]
-
-
 def finding(result: Any) -> sentences.Finding:
     if "diagnostics" in result:
         return sampled.finding(result)

@@ -56,7 +56,7 @@ def drawing(request: AreaRequest, plots: Sequence[Plot], under: Layer | None) ->
 
 
 def state(request: AreaRequest) -> dict[str, Any]:
-    """For parts/measuring.html."""
+    """For habitat/measuring.html."""
     newest, done = (
         request.area.measurements.defer("packed").order_by("-created_at").first(),
         joining.latest(request.area),
@@ -73,7 +73,7 @@ def listing(request: AreaRequest) -> HttpResponse:
         (name, label, FORMS[name].about, [own for own in found if own.kind == name])
         for name, label in Layer.Kind.choices
     ]
-    return render(request, "habitat/layers.html", {"kinds": kinds, "has_layers": bool(found), **state(request)})
+    return render(request, "habitat/layers.html", {"kinds": kinds, **state(request)})
 
 
 @area_view(Ability.ANALYSE)
