@@ -22,7 +22,7 @@ class CrsField(forms.CharField):
             raise forms.ValidationError(str(error)) from None
 
 
-class CodeField(forms.RegexField):
+class LettersField(forms.RegexField):
     """So many letters, in either case."""
 
     def __init__(self, letters: int, example: str, **options: Any) -> None:
@@ -40,7 +40,7 @@ class PlacesForm(forms.Form):
 
 
 class BandingForm(forms.Form):
-    species = CodeField(4, "NSOW", label="Species code", help_text="The laboratory's four letters, such as NSOW.")
+    species = LettersField(4, "NSOW", label="Species code", help_text="The laboratory's four letters, such as NSOW.")
     location = forms.CharField(label="Location ID", max_length=40, help_text="As registered under your permit.")
     bander = forms.CharField(label="Bander ID", max_length=40, required=False, help_text="Optional.")
     year = forms.IntegerField(min_value=1900, max_value=2200, required=False, help_text="Empty means every year.")
@@ -57,5 +57,5 @@ class DarwinCoreForm(forms.Form):
     )
     organisation = forms.CharField(max_length=200, help_text="Named as the creator and contact.")
     email = forms.EmailField(label="Contact email", required=False, help_text="Optional.")
-    country = CodeField(2, "US", label="Country code", help_text="Two letters, such as US or CA.")
+    country = LettersField(2, "US", label="Country code", help_text="Two letters, such as US or CA.")
     licence = forms.ChoiceField(choices=[(name, name) for name in LICENCES])

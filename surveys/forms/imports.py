@@ -24,6 +24,10 @@ class ArchiveForm(forms.Form):
     archive = forms.FileField(label="A whole study area, as Owlsite exported it")
 
 
+class RescueForm(forms.Form):
+    file = forms.FileField(label="Rescue file")
+
+
 class Match(NamedTuple):
     column: Column
     source: forms.BoundField

@@ -61,3 +61,7 @@ def page_of(request: HttpRequest, items: Any, size: int = PAGE_SIZE) -> "Page[An
 def number_in(request: HttpRequest, name: str, least: int, most: int) -> int | None:
     text = (request.POST if request.method == "POST" else request.GET).get(name, "")
     return int(text) if text.isascii() and text.isdecimal() and len(text) < 11 and least <= int(text) <= most else None
+
+
+def reason_in(request: AreaRequest) -> str:
+    return request.POST.get("reason", "").replace("\0", "")[:10_000]

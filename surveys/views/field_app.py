@@ -6,7 +6,6 @@ import json
 from functools import cache
 from pathlib import Path
 
-from django import forms
 from django.conf import settings
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.staticfiles import finders
@@ -16,6 +15,7 @@ from django.template.loader import render_to_string
 
 from owlsite.accounts.access import any_user, user_of
 from owlsite.accounts.views import posted
+from surveys.forms.imports import RescueForm
 from surveys.sync import rescue
 
 from .areas import attempt
@@ -67,10 +67,6 @@ def manifest(request: HttpRequest) -> HttpResponse:
         "background_color": "#000000", "theme_color": "#000000", "icons": icons,
     }  # fmt: skip
     return JsonResponse(described, content_type="application/manifest+json")
-
-
-class RescueForm(forms.Form):
-    file = forms.FileField(label="Rescue file")
 
 
 @any_user

@@ -15,7 +15,7 @@ from surveys.records import KINDS, Kind
 from surveys.records.content import from_json
 from surveys.records.differences import differences
 
-from .base import AreaRequest, area_view, load, number_in, page_of
+from .base import AreaRequest, area_view, load, number_in, page_of, reason_in
 from .details import SHOWN_KINDS
 from .files import table_file
 
@@ -86,7 +86,3 @@ def delete(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
     else:
         messages.success(request, f"Deleted: {record}. It can be restored here.")
     return redirect("record-history", request.area.slug, kind.name, pk)
-
-
-def reason_in(request: AreaRequest) -> str:
-    return request.POST.get("reason", "").replace("\0", "")[:10_000]

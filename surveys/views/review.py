@@ -17,9 +17,8 @@ from surveys.reading import places
 from surveys.reading.doubts import TOPICS, all_doubts
 from surveys.records import KINDS
 
-from .base import AreaRequest, area_view, number_in, page_of
+from .base import AreaRequest, area_view, number_in, page_of, reason_in
 from .files import table_file
-from .history import reason_in
 
 _SEASON_ACTIONS = {
     "lock": ({"locked": True}, "is locked"),

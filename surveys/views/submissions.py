@@ -20,9 +20,8 @@ from surveys.records.differences import differences, with_ids
 from surveys.sync import applying, files, settling
 
 from . import entry
-from .base import AreaRequest, area_view, page_of, require
+from .base import AreaRequest, area_view, page_of, reason_in, require
 from .files import table_file
-from .history import reason_in
 
 State = Submission.State
 
