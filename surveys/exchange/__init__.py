@@ -1,1 +1,1 @@
-"""Readers of users' files. They import no Django, so `owlsite fit` shares them with the site."""
+"""Readers and writers of files. They import no Django, so `owlsite fit` shares them with the site."""

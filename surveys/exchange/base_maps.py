@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from .tables import FileError
+from .errors import FileError
 
 MAX_BYTES, MAX_TILES, MAX_PIXELS = 90_000_000, 50_000, 400_000_000
 MOST_ACROSS, DEEPEST, SIDE = 24, 18, 256

@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -85,7 +85,14 @@ def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool]
     def find(records: Records) -> int | None:
         return next((at for at, (_, cells) in enumerate(records) if is_header([c.casefold() for c in cells])), None)
 
-    return next(_tables(name, content, Limits(MAX_BYTES, MAX_CELLS), find, expected))
+    check_size(name, len(content))
+    if not workbooks.is_workbook(content):
+        return _from_text(name, decode(name, content), Limits(MAX_BYTES, MAX_CELLS), find, expected)
+    for title, records, is_1904 in workbooks.read_sheets(name, content, MAX_CELLS):
+        if (at := find(records[:HEADER_WITHIN])) is not None and records[at + 1 :]:
+            table = _square(f"{name}, {title}", *records[at], records[at + 1 :], ",")
+            return replace(table, epoch=EPOCH_1904 if is_1904 else EPOCH_1900, is_text=False)
+    raise FileError(f"{name}: no sheet has a header with rows under it. Expected {expected}.")
 
 
 def read_tables(name: str, content: bytes, limits: Limits) -> list[Table]:
@@ -132,22 +139,6 @@ def _any_sheet(name: str, records: Records, header_at: int | None, is_1904: bool
     )
 
 
-def _tables(
-    name: str, content: bytes, limits: Limits, find: Callable[[Records], int | None], expected: str
-) -> Iterator[Table]:
-    check_size(name, len(content), limits.bytes)
-    if not workbooks.is_workbook(content):
-        yield _from_text(name, decode(name, content), limits, find, expected)
-        return
-    is_found = False
-    for title, records, is_1904 in workbooks.read_sheets(name, content, limits.cells):
-        if (at := find(records[:HEADER_WITHIN])) is not None and records[at + 1 :]:
-            is_found, table = True, _square(f"{name}, {title}", *records[at], records[at + 1 :], ",")
-            yield replace(table, epoch=EPOCH_1904 if is_1904 else EPOCH_1900, is_text=False)
-    if not is_found:
-        raise FileError(f"{name}: no sheet has a header with rows under it. Expected {expected}.")
-
-
 def _from_text(
     name: str, text: str, limits: Limits, find: Callable[[Records], int | None], expected: str, fills_out: bool = False
 ) -> Table:
@@ -180,15 +171,22 @@ def _fill_out(name: str, header: list[str], body: Records, limits: Limits, is_en
     return short
 
 
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, where the start of a file has its mark or is full of zeros."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
 def decode(name: str, content: bytes) -> str:
     for signature, kind in _SIGNATURES.items():
         if content.startswith(signature):
             raise FileError(f"{name}: this is {kind}. Save the table as CSV and try again.")
-    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
-    sample = content[:2000]
-    if not encodings and sample.count(0) > len(sample) / 4:
-        encodings = ["utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "mac-roman"]:
+    wide = wide_encoding(content[:2000])
+    for encoding in [wide] if wide else ["utf-8", "cp1252", "mac-roman"]:
         try:
             text = content.decode(encoding).translate(_INVISIBLE)
         except UnicodeDecodeError as error:

@@ -28,11 +28,7 @@ Plan = dict[str, Any]
 
 def tables_in(name: str, content: bytes, crs: str | None) -> list[Table]:
     """Raises FileError."""
-    found = (
-        places.read_places(name, content, crs)
-        if places.is_places(name, content)
-        else read_tables(name, content, LIMITS)
-    )
+    found = places.read_places(name, content, crs) if places.is_places(content) else read_tables(name, content, LIMITS)
     if len(found) > MOST_TABLES or any(len(table.header) > MOST_COLUMNS for table in found):
         raise found[0].error(f"a file can have at most {MOST_TABLES} tables of {MOST_COLUMNS} columns.")
     return found

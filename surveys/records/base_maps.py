@@ -9,7 +9,7 @@ from owlsite.accounts import access
 from owlsite.accounts.models import User
 from owlsite.files import write_file
 from surveys.exchange.base_maps import MAX_BYTES, read_base_map
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 from surveys.models import BaseMap, StudyArea
 
 from .errors import Invalid

@@ -17,7 +17,7 @@ _ROOT = re.compile(r"<(?:!DOCTYPE\s+|\w+:)?(gpx|kml)[\s>/\[]")
 _GEOJSON = re.compile(r'"type"\s*:\s*"(Feature|GeometryCollection|(Multi)?(Point|LineString|Polygon))')
 
 
-def is_places(name: str, content: bytes) -> bool:
+def is_places(content: bytes) -> bool:
     return _reader(content) is not None
 
 

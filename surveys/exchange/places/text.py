@@ -4,26 +4,14 @@ import codecs
 import re
 
 from ..errors import FileError
+from ..tables import wide_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w-]{1,30})""")
 _PADDING = "\ufeff\x1a\0"
 
 
 def _marked(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    sample = content[:200]
-    if sample.count(0) > len(sample) / 4:
-        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    return None
+    return "utf-8" if content.startswith(codecs.BOM_UTF8) else wide_encoding(content[:200])
 
 
 def opening(content: bytes) -> str:

@@ -8,7 +8,7 @@ from PIL import Image
 from pyproj import Transformer
 
 from surveys.exchange import base_maps
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 from tests.support.base_maps import NORTH, SIDE_M, WEST, geotiff
 
 PNG = b"\x89PNG and so on"

@@ -99,7 +99,7 @@ points = st.tuples(st.floats(-90, 90), st.floats(-180, 180, exclude_max=True))
 def test_writing_then_reading_is_the_identity(name, places):
     layer = Layer("places", [Feature(shapely.Point(point[::-1]), record) for record, point in places])
     content = write_places(layer, FORMATS[name])
-    assert is_places("no clue", content)
+    assert is_places(content)
     (table,) = read_places("file", content)
     assert table.header == ["code", "name", "year", "height_m", "notes", "latitude", "longitude"]
     assert table.lines == list(range(1, len(places) + 1))
@@ -216,7 +216,7 @@ def test_tables_and_other_archives_are_not_places():
         write_xlsx({"S": (["a"], [])}),
         zipped({"a.csv": "", "b.geojson": ""}),
     ]
-    assert not any(is_places("places.kml", content) for content in [*others, zipped({"mimetype": "", "a.kml": ""})])
+    assert not any(is_places(content) for content in [*others, zipped({"mimetype": "", "a.kml": ""})])
 
 
 @pytest.mark.parametrize("name", FORMATS)
