@@ -16,6 +16,7 @@ from owlsite.accounts.access import Ability
 from surveys import records
 from surveys.filters import filter_set
 from surveys.models import Revision, StudyArea
+from surveys.models.base import MAX_VERSION
 from surveys.records import Edit, Invalid, Kind
 
 from .serializers import RevisionSerializer, Strict, serializer_for
@@ -53,7 +54,7 @@ class AreaObjects(viewsets.GenericViewSet[Any]):
 
 
 class VersionSerializer(Strict):
-    version = serializers.IntegerField(min_value=1, max_value=2**31 - 1, help_text="The record's present version.")
+    version = serializers.IntegerField(min_value=1, max_value=MAX_VERSION, help_text="The record's present version.")
 
 
 class RemovalSerializer(VersionSerializer):
@@ -61,7 +62,7 @@ class RemovalSerializer(VersionSerializer):
 
 
 class RestoreSerializer(VersionSerializer):
-    to_version = serializers.IntegerField(min_value=1, max_value=2**31 - 1)
+    to_version = serializers.IntegerField(min_value=1, max_value=MAX_VERSION)
 
 
 class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):

@@ -7,6 +7,7 @@ from django.db import models
 from rest_framework import serializers
 
 from surveys.models import Band, Revision
+from surveys.models.base import MAX_VERSION
 from surveys.records import Kind
 from surveys.records.kinds import COLOURS
 
@@ -108,7 +109,7 @@ def serializer_for(kind: Kind, **more: Any) -> Any:
     declared = _own_id() | {
         "study_area": Reference(),
         "version": serializers.IntegerField(
-            required=False, min_value=1, max_value=2**31 - 1, help_text="On a change, the version that it began from."
+            required=False, min_value=1, max_value=MAX_VERSION, help_text="On a change, the version that it began from."
         ),
         "confirmed": serializers.BooleanField(required=False, write_only=True, help_text="Accept rare values."),
         "change_reason": serializers.CharField(required=False, write_only=True, allow_blank=True, max_length=10_000),

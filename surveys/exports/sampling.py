@@ -17,12 +17,11 @@ from surveys.exchange.darwin_core import Row
 from surveys.exchange.eml import Description, write_eml
 from surveys.models.choices import Species
 from surveys.protocol.evidence import Point
-from surveys.protocol.geometry import coarsen, distance_m
+from surveys.protocol.geometry import GRID_DEGREES, coarsen, distance_m
 from surveys.protocol.mousing import ACTIVE_STAGES
 from surveys.reading.places import sites
 from surveys.reading.rows import Key, as_uuid, rows
 
-CELL_DEGREES = 0.1
 SCIENTIFIC_NAMES: dict[str, str] = {
     Species.SPOTTED_OWL: "Strix occidentalis",
     Species.BARRED_OWL: "Strix varia",
@@ -68,7 +67,7 @@ class Sampling:
         self.area, self.publisher = area, publisher
         self.names = SCIENTIFIC_NAMES | {area.species: publisher.scientific_name}
         self.remark = SIMULATED if area.is_simulated else ""
-        self.cells = {key: coarsen(site.core, CELL_DEGREES) for key, site in sites(area).items() if site.core}
+        self.cells = {key: coarsen(site.core) for key, site in sites(area).items() if site.core}
         self.detections = rows(
             models.Detection.objects.filter(study_area=area, species__in=list(self.names)),
             "visit", "id", "species", "count", "sex", "age_class", by=["visit", "order"],
@@ -189,7 +188,7 @@ class Sampling:
 
 
 def _position(cell: Point) -> dict[str, object]:
-    half = CELL_DEGREES / 2
+    half = GRID_DEGREES / 2
     to_corner = max(distance_m(cell, (cell[0] + side, cell[1] + half)) for side in (-half, half))
     return {
         "decimalLatitude": cell[0],
@@ -203,6 +202,6 @@ def _position(cell: Point) -> dict[str, object]:
 def _bounds(cells: list[Point]) -> tuple[float, float, float, float] | None:
     if not cells:
         return None
-    (latitudes, longitudes), half = zip(*cells, strict=True), CELL_DEGREES / 2
+    (latitudes, longitudes), half = zip(*cells, strict=True), GRID_DEGREES / 2
     west, east, north, south = min(longitudes), max(longitudes), max(latitudes), min(latitudes)
     return round(west - half, 1), round(east + half, 1), round(north + half, 1), round(south - half, 1)

@@ -5,7 +5,7 @@ from django import forms
 from surveys.exchange.dates import ORDERS
 from surveys.imports import plans
 from surveys.imports.layouts import LAYOUTS, Column
-from surveys.imports.sheet import key_of
+from surveys.imports.spellings import key_of
 
 from .exports import CrsField
 

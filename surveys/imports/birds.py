@@ -9,7 +9,7 @@ from uuid import UUID, uuid4, uuid5
 
 from surveys import records
 from surveys.models import Band, Bird, Capture, Resight, Submission
-from surveys.protocol.bands import Colours, band_number
+from surveys.protocol.bands import Colours, band_number, spell_number
 from surveys.reading.identities import colour_index
 from surveys.records import KINDS, Edit, Invalid, banding
 from surveys.records.content import digest, to_json
@@ -17,7 +17,8 @@ from surveys.records.draft import Content
 from surveys.records.kinds import COLOURS
 
 from .loaders import ByCode, Loader
-from .sheet import codes_of, key_of
+from .sheet import codes_of
+from .spellings import key_of
 
 
 def read_number(cell: str, field: str) -> str:
@@ -54,8 +55,7 @@ class Birds(ByCode):
         if re.fullmatch(r"[\d.,]+e\+\d+", content["code"], re.IGNORECASE):
             read_number(content["code"], "code")
         with suppress(ValueError):
-            number = band_number(content["code"])
-            content["code"] = f"{number[:4]}-{number[4:]}"
+            content["code"] = spell_number(band_number(content["code"]))
         super().take(row, content)
 
 

@@ -16,7 +16,8 @@ from surveys.records import KINDS, Edit, Invalid, nesting
 from surveys.records.bulk import Batch
 from surveys.records.draft import Content
 
-from .sheet import Sheet, codes_of, key_of
+from .sheet import Sheet, codes_of
+from .spellings import key_of
 
 _STATUSES = {
     "unoccupied": {"occupied": False},

@@ -16,7 +16,7 @@ from surveys.exchange.tables import Limits, Table, read_tables
 from surveys.exchange.values import is_missing
 
 from .layouts import LAYOUTS, Layout
-from .spellings import column_spellings, folded, guess_code
+from .spellings import column_spellings, folded, guess_code, key_of
 
 LIMITS = Limits(bytes=90_000_000, cells=20_000_000)
 MOST_CODES, MOST_TABLES, MOST_COLUMNS = 40, 30, 200
@@ -130,5 +130,5 @@ def guess(known: Outline, earlier: Iterable[Plan], kind: str | None = None) -> P
 
 def code_of(plan: Plan, name: str, cell: str) -> str | None:
     """What a cell of a coded column means; None if nobody has said."""
-    chosen = plan["codes"].get(name, {}).get(" ".join(cell.casefold().split()))
+    chosen = plan["codes"].get(name, {}).get(key_of(cell))
     return guess_code(cell, LAYOUTS[plan["kind"]].columns[name].choices) if chosen is None else chosen

@@ -14,6 +14,7 @@ from surveys.models import NestTree, Station, StudyArea, Territory
 from .layouts import LAYOUTS, Column
 from .plans import Plan, code_of
 from .report import Report
+from .spellings import key_of
 
 _MODELS: dict[str, Any] = {"territory": Territory, "station": Station, "tree": NestTree}
 _EXPECTED = {"whole": "a whole number", "number": "a number", "day": "a date", "clock": "a time of day"}
@@ -23,10 +24,6 @@ _STANDS_FOR = {"started_at": "date", "ended_at": "minutes", "count": "young", "a
 
 class Fault(NamedTuple):
     text: str
-
-
-def key_of(code: str) -> str:
-    return " ".join(code.casefold().split())
 
 
 def codes_of(model: Any, area: StudyArea) -> dict[str, Any]:

@@ -85,6 +85,10 @@ _CODES = {
 }
 
 
+def key_of(code: str) -> str:
+    return " ".join(code.casefold().split())
+
+
 def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 

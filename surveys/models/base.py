@@ -16,6 +16,7 @@ from .choices import Datum
 M = TypeVar("M", bound=models.Model)
 LIVE = Q(deleted_at=None)
 MAX_NOTES = 10_000
+MAX_VERSION = 2**31 - 1
 
 
 def between(least: float, most: float) -> list[Any]:

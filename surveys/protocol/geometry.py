@@ -65,7 +65,7 @@ def radius_m(centres: Mapping[Hashable, Point], statistic: str) -> float | None:
     return (median(nearest) if statistic == "median" else fmean(nearest)) / 2
 
 
-def coarsen(point: Point, degrees: float = GRID_DEGREES) -> Point:
+def coarsen(point: Point) -> Point:
     """The middle of the point's cell in a fixed grid. Repeated views reveal no more, as random shifts would."""
-    latitude, longitude = (round((value // degrees + 0.5) * degrees, 4) for value in point)
+    latitude, longitude = (round((value // GRID_DEGREES + 0.5) * GRID_DEGREES, 4) for value in point)
     return latitude, longitude

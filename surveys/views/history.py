@@ -11,6 +11,7 @@ from django.views.decorators.http import require_POST
 from owlsite.accounts.access import Ability
 from surveys import display, records
 from surveys.models import Revision
+from surveys.models.base import MAX_VERSION
 from surveys.records import KINDS, Kind
 from surveys.records.content import from_json
 from surveys.records.differences import differences
@@ -18,8 +19,6 @@ from surveys.records.differences import differences
 from .base import AreaRequest, area_view, load, number_in, page_of, reason_in
 from .details import SHOWN_KINDS
 from .files import table_file
-
-MAX_VERSION = 2**31 - 1
 
 
 @area_view(Ability.RECORD)

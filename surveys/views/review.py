@@ -13,6 +13,7 @@ from django.views.decorators.http import require_POST
 from owlsite.accounts.access import Ability
 from surveys import records
 from surveys.models import Dismissal, Season, Visit
+from surveys.models.base import MAX_VERSION
 from surveys.reading import places
 from surveys.reading.doubts import TOPICS, all_doubts
 from surveys.records import KINDS
@@ -75,7 +76,7 @@ def seasons(request: AreaRequest) -> HttpResponse:
 def change_season(request: AreaRequest, year: int) -> HttpResponse:
     season = Season.objects.filter(study_area=request.area, year=year).first()
     content, outcome = _SEASON_ACTIONS.get(request.POST.get("action", ""), ({}, "is unchanged"))
-    version = number_in(request, "version", 1, 2**31 - 1) if season else None
+    version = number_in(request, "version", 1, MAX_VERSION) if season else None
     edit = records.Edit(season.id if season else uuid4(), {"year": year, **content}, version, reason=reason_in(request))
     try:
         records.save(request.user, request.area, KINDS["seasons"], edit)

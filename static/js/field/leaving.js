@@ -1,3 +1,4 @@
+import { count } from "./dom.js";
 import { dropUnusedFiles, isUnsent } from "./outbox.js";
 import { read, write } from "./store.js";
 
@@ -6,7 +7,7 @@ export async function leave() {
   const [entries, drafts] = await read(({ outbox, drafts }) => Promise.all([outbox.getAll(), drafts.getAll()]));
   const unsent = entries.filter(isUnsent).length;
   const warning =
-    `This device holds ${unsent} unsent record${unsent === 1 ? "" : "s"} and ${drafts.length} draft${drafts.length === 1 ? "" : "s"}. ` +
+    `This device holds ${count(unsent, "unsent record")} and ${count(drafts.length, "draft")}. ` +
     "They stay here, and can be sent only after their author logs in again. Log out all the same?";
   if (unsent + drafts.length && !confirm(warning)) return false;
   await write(async (stores) => {

@@ -1,7 +1,7 @@
 // Drafts and queued changes. An entry's `change` never alters once it may have left the phone.
 import { write } from "./store.js";
 
-export const FORMAT = 1;
+const FORMAT = 1;
 export const PHOTO_GONE = "The photo was discarded in another tab. Attach it to the visit again.";
 export const isWaiting = (entry) => ["queued", "waiting"].includes(entry.state);
 export const needsAttention = (entry) => ["held", "rejected"].includes(entry.state);

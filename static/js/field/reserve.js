@@ -2,7 +2,7 @@
 const NAME = "reserve";
 const BYTES = 5e6;
 
-export const hasReserve = async () => Boolean(await caches.match(`/${NAME}`, { cacheName: NAME }));
+const hasReserve = async () => Boolean(await caches.match(`/${NAME}`, { cacheName: NAME }));
 
 export async function holdReserve() {
   if (await hasReserve()) return true;

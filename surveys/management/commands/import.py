@@ -9,8 +9,7 @@ from surveys.exchange.dates import ORDERS
 from surveys.exchange.errors import FileError
 from surveys.imports import archive, jobs, plans
 from surveys.imports.layouts import LAYOUTS
-from surveys.imports.sheet import key_of
-from surveys.imports.spellings import folded
+from surveys.imports.spellings import folded, key_of
 from surveys.models import Import, StudyArea
 
 from ._areas import find_area

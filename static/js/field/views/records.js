@@ -1,6 +1,7 @@
 // One record, and the search for one.
 import { coloursIn, knownBands } from "../bands.js";
 import { capital, h, notice } from "../dom.js";
+import { needsAttention } from "../outbox.js";
 import { rowsOf } from "../values.js";
 import { stateOf } from "./outbox.js";
 
@@ -22,7 +23,7 @@ export function record(phone, kind, id) {
   const again = new URLSearchParams(phone.area.forms[kind].keeps.map((name) => [name, found.values[name] ?? ""]));
   return [
     h("h1", {}, found.label),
-    found.entry && notice(["held", "rejected"].includes(found.entry.state) ? "warning" : "", stateOf(found.entry)),
+    found.entry && notice(needsAttention(found.entry) ? "warning" : "", stateOf(found.entry)),
     birdsRead(phone, kind, found.values),
     h("div", { class: "starts" },
       kind === "visits" && [link("Add a capture", `#/new/captures?visit=${id}`), link("Add a nest check", `#/new/nest-checks?visit=${id}`)],
