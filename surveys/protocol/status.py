@@ -50,8 +50,8 @@ class Status(NamedTuple):
         return f"{social}, not nesting" if self.nesting.value is False else social
 
 
-def derive(findings: Iterable[Finding], protocol: Protocol, override: Override | None = None) -> Status:
-    """The status from one territory's findings in one year."""
+def derive(findings: Iterable[Finding], protocol: Protocol, *rulings: Override | None) -> Status:
+    """The status from one territory's findings in one year, with each ruling laid over it in turn."""
     ordered = sorted(findings, key=lambda finding: (finding.survey.date, str(finding.survey.id)))
     signs = _reasons(ordered, lambda f: ", ".join(f.nesting) or ("a failed nest" if f.has_failed_nest else ""))
     counted = [finding for finding in ordered if finding.state is not None]
@@ -67,7 +67,9 @@ def derive(findings: Iterable[Finding], protocol: Protocol, override: Override |
         nesting=nesting,
         young=_young(ordered, nesting, against, protocol),
     )
-    return _overridden(status, override) if override else status
+    for ruling in filter(None, rulings):
+        status = _overridden(status, ruling)
+    return status
 
 
 def _reasons(findings: Iterable[Finding], say: Callable[[Finding], str]) -> list[Reason]:

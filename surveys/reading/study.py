@@ -82,8 +82,8 @@ class Reading:
         return summary if summary and all(finding.state is None for finding in findings) else None
 
     def status_from(self, territory: Key, year: int, findings: Sequence[Finding]) -> status.Status:
-        ruling = self.overrides.get((territory, year)) or self.summary_for(territory, year, findings)
-        return status.derive(findings, self.protocol, ruling)
+        summary = self.summary_for(territory, year, findings)
+        return status.derive(findings, self.protocol, summary, self.overrides.get((territory, year)))
 
 
 class Study(Reading):

@@ -113,6 +113,14 @@ def test_the_board_says_what_is_needed_by_when_and_who_was_last_there(study):
     assert "Retired" not in board
 
 
+def test_an_override_keeps_the_rest_of_a_yearly_summary(study):
+    study.add("summaries", territory=study.territory, year=1990, pair=True)
+    study.add("overrides", territory=study.territory, year=1990, nesting=False, reason="The field book says so")
+    assert study.status(1990).summary == "Pair, not nesting"
+    page = words(study.browser().get(study.url(f"territories/{study.territory.id}/1990/")))
+    assert "Pair: Yes Summary only" in page and "Nesting: No Overridden" in page
+
+
 def test_a_birds_page_has_its_mate_young_parents_and_moves(study):
     blue, green = RED_LEFT | {"colour": "blue"}, RED_LEFT | {"colour": "green"}
     mother, father = study.bird("2020-05-01", sex="female"), study.bird("2020-05-01", blue, sex="male")
