@@ -6,7 +6,6 @@ from typing import Any
 from rest_framework import serializers
 
 from surveys.protocol.detection_histories import season
-from surveys.protocol.needs import needs
 from surveys.reading.doubts import Doubt
 from surveys.reading.places import Circles
 from surveys.reading.rows import Key, as_uuid
@@ -69,7 +68,7 @@ def status_row(study: Study, territory: Key, year: int, today: date) -> dict[str
             for name, answer in status._asdict().items()
             for survey, text in answer.evidence
         ],
-        "needs": [need._asdict() for need in needs(status, findings, study.protocol, year, today)],
+        "needs": [need._asdict() for need in study.needs(territory, year, status, today)],
     }
 
 

@@ -62,6 +62,9 @@ class Site(NamedTuple):
     first_year: int | None = None
     last_year: int | None = None
 
+    def is_monitored(self, year: int) -> bool:
+        return (self.first_year or year) <= year <= (self.last_year or year)
+
 
 class Encounter(NamedTuple):
     """A capture, or a sure reading of a bird's unique colours."""

@@ -6,7 +6,7 @@ from django.db.models import Max
 
 from surveys.models import StudyArea, Visit
 from surveys.protocol.evidence import Site, Survey
-from surveys.protocol.needs import Need, needs
+from surveys.protocol.needs import Need
 from surveys.protocol.status import Status
 
 from .study import Study, without_collection
@@ -33,13 +33,11 @@ def board(area: StudyArea, year: int) -> list[Row]:
     found = []
     for territory, site in study.sites.items():
         findings = study.findings[territory].get(year, [])
-        is_monitored = (site.first_year or year) <= year <= (site.last_year or year)
-        if is_monitored or findings:
+        if site.is_monitored(year) or findings:
             status = study.status(territory, year)
             is_summary = study.is_summary(territory, year)
-            is_due = is_monitored and not is_summary and year not in study.rules.unsurveyed_years
             visits = [finding.survey for finding in findings if finding.survey.source == "visits"]
             last_day = max((visit.date for visit in visits), default=None)
-            wanted = needs(status, findings, study.protocol, year, area.today()) if is_due else []
+            wanted = study.needs(territory, year, status, area.today())
             found.append(Row(site, status, wanted, [visit for visit in visits if visit.date == last_day], is_summary))
     return found

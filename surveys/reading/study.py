@@ -4,10 +4,13 @@ import gc
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 
 from surveys.models import Season, StatusOverride, StudyArea, Summary, Territory
 from surveys.protocol import status
 from surveys.protocol.findings import Finding, Rules, find_homes, judge
+from surveys.protocol.needs import Need, needs
+from surveys.protocol.status import Status
 
 from . import places
 from .identities import marked_birds, sightings, sightings_of
@@ -58,7 +61,7 @@ class Reading:
         old = Summary.objects.filter(study_area=area, **({"territory": territory} if territory else {}))
         self.summaries = {
             (key, old_year): status.Override(FROM_SUMMARY, *values)
-            for key, old_year, *values in rows(old, "territory", "year", *status.Status._fields)
+            for key, old_year, *values in rows(old, "territory", "year", *Status._fields)
         }
         self.ruled_years: dict[Key, set[int]] = defaultdict(set)
         for key, ruled_year in (*self.overrides, *self.summaries):
@@ -81,7 +84,7 @@ class Reading:
         summary = self.summaries.get((territory, year))
         return summary if summary and all(finding.state is None for finding in findings) else None
 
-    def status_from(self, territory: Key, year: int, findings: Sequence[Finding]) -> status.Status:
+    def status_from(self, territory: Key, year: int, findings: Sequence[Finding]) -> Status:
         summary = self.summary_for(territory, year, findings)
         return status.derive(findings, self.protocol, summary, self.overrides.get((territory, year)))
 
@@ -100,5 +103,12 @@ class Study(Reading):
     def is_summary(self, territory: Key, year: int) -> bool:
         return self.summary_for(territory, year, self.findings[territory].get(year, ())) is not None
 
-    def status(self, territory: Key, year: int) -> status.Status:
+    def status(self, territory: Key, year: int) -> Status:
         return self.status_from(territory, year, self.findings[territory].get(year, ()))
+
+    def needs(self, territory: Key, year: int, so_far: Status, today: date) -> list[Need]:
+        """Nothing in a year that is not to be surveyed there, or that only a summary speaks for."""
+        site = self.sites[territory]
+        if not site.is_monitored(year) or year in self.rules.unsurveyed_years or self.is_summary(territory, year):
+            return []
+        return needs(so_far, self.findings[territory].get(year, ()), self.protocol, year, today)

@@ -13,7 +13,6 @@ from surveys.models import NestAttempt, Territory
 from surveys.protocol.capture_histories import Marked
 from surveys.protocol.detection_histories import period_of, season
 from surveys.protocol.findings import STATES, Finding
-from surveys.protocol.needs import needs
 from surveys.protocol.periods import periods
 from surveys.protocol.status import style_of
 from surveys.reading import places
@@ -91,10 +90,9 @@ def territory_year(request: AreaRequest, pk: UUID, year: int) -> HttpResponse:
         "year": year,
         "status": status,
         "answers": zip(("Occupied", "Pair", "Nesting", "Young fledged"), status, strict=True),
-        "needs": needs(status, findings, study.protocol, year, request.area.today()),
+        "needs": study.needs(key(pk), year, status, request.area.today()),
         "cells": [(period, states[at], listed(at)) for at, period in enumerate(periods(study.protocol, year))],
         "outside": listed(None),
-        "is_summary": study.is_summary(key(pk), year),
         "override": territory.overrides.filter(year=year).first(),
     }
     return render(request, "surveys/territory_year.html", context)

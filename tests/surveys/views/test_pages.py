@@ -121,6 +121,19 @@ def test_an_override_keeps_the_rest_of_a_yearly_summary(study):
     assert "Pair: Yes Summary only" in page and "Nesting: No Overridden" in page
 
 
+def test_nothing_is_needed_in_a_year_that_is_not_to_be_surveyed(study):
+    study.change(study.territory, last_year=2023)
+    study.add("summaries", territory=study.territory, year=2021, pair=True)
+    study.add("seasons", year=2022, surveyed=False)
+    for year in (2022, 2023, 2024):
+        study.visit(f"{year}-05-10", confirmed=True)
+    expected = {2021: False, 2022: False, 2023: True, 2024: False}
+    statuses = study.api().get(f"/api/v1/study-areas/{study.area.id}/statuses/").json()["results"]
+    assert {status["year"]: bool(status["needs"]) for status in statuses} == expected
+    pages = {year: study.browser().get(study.url(f"territories/{study.territory.id}/{year}/")) for year in expected}
+    assert {year: "Still needed" in words(page) for year, page in pages.items()} == expected
+
+
 def test_a_birds_page_has_its_mate_young_parents_and_moves(study):
     blue, green = RED_LEFT | {"colour": "blue"}, RED_LEFT | {"colour": "green"}
     mother, father = study.bird("2020-05-01", sex="female"), study.bird("2020-05-01", blue, sex="male")
