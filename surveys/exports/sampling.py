@@ -21,6 +21,7 @@ from surveys.protocol.geometry import GRID_DEGREES, coarsen, distance_m
 from surveys.protocol.mousing import ACTIVE_STAGES
 from surveys.reading.places import sites
 from surveys.reading.rows import Key, as_uuid, rows
+from surveys.reading.surveys import host_rank
 
 SCIENTIFIC_NAMES: dict[str, str] = {
     Species.SPOTTED_OWL: "Strix occidentalis",
@@ -73,10 +74,11 @@ class Sampling:
             "visit", "id", "species", "count", "sex", "age_class", by=["visit", "order"],
         )  # fmt: skip
         self.detected = {visit for visit, _, species, *_ in self.detections if species == area.species}
-        self.met = self._met_otherwise()
-        eventful = self.met | {row[0] for row in self.detections}
         found = rows(models.Visit.objects.filter(study_area=area), *_Visit._fields, by=["date", "id"])
-        self.visits = {v.id: v for v in map(_Visit._make, found) if not v.cancelled or v.id in eventful}
+        visits = list(map(_Visit._make, found))
+        self.met = self._met_otherwise(visits)
+        eventful = self.met | {row[0] for row in self.detections}
+        self.visits = {v.id: v for v in visits if not v.cancelled or v.id in eventful}
 
     def archive(self) -> bytes:
         """There must be a visit."""
@@ -87,15 +89,24 @@ class Sampling:
         }
         return darwin_core.write_archive(parts, write_eml(self._description()))
 
-    def _met_otherwise(self) -> set[Key]:
+    def _met_otherwise(self, visits: list[_Visit]) -> set[Key]:
         """Visits on which something other than a detection shows that the study species was there."""
-        evidence = [
-            models.Capture.objects.all(),
-            models.Resight.objects.all(),
-            models.Mouse.objects.all(),
-            models.NestCheck.objects.filter(stage__in=list(ACTIVE_STAGES)),
-        ]
-        return {visit for found in evidence for (visit,) in rows(found.filter(study_area=self.area), "visit")}
+        met = {visit for (visit,) in rows(models.Mouse.objects.filter(study_area=self.area), "visit")}
+        unlinked: dict[tuple[Key, date], list[_Visit]] = {}
+        for found, territory in (
+            (models.Capture.objects.all(), "territory"),
+            (models.Resight.objects.all(), "territory"),
+            (models.NestCheck.objects.filter(stage__in=list(ACTIVE_STAGES)), "attempt__tree__territory"),
+        ):
+            for linked, place, day in rows(found.filter(study_area=self.area), "visit", territory, "date"):
+                if linked:
+                    met.add(linked)
+                else:
+                    unlinked[place, day] = []
+        for visit in visits:
+            if (visit.territory, visit.date) in unlinked:
+                unlinked[visit.territory, visit.date].append(visit)
+        return met | {min(own, key=lambda v: host_rank(v.id, v.kind, v.minutes)).id for own in unlinked.values() if own}
 
     def _is_survey(self, visit: _Visit) -> bool:
         """Whether finding no owl would say anything, by the protocol."""

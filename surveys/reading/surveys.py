@@ -97,11 +97,11 @@ class _Evidence:
     def _place(
         self, unlinked: Mapping[date, list[_Unlinked]], visits: Sequence[_Visit]
     ) -> list[tuple[date, _Unlinked]]:
-        """Each joins that day's visit, a daytime one first. Returns the records that stand for a visit instead."""
+        """Each joins that day's visit. Returns the records that stand for a visit instead."""
         same_day = defaultdict(list)
         for visit, _, day, kind, minutes, _ in visits:
             if day in unlinked:
-                same_day[day].append((kind == "night", -minutes, str(visit), visit))
+                same_day[day].append((host_rank(visit, kind, minutes), visit))
         standing_alone = []
         for day, items in unlinked.items():
             first = min(items, key=lambda item: (item.source, str(item.id)))
@@ -111,6 +111,11 @@ class _Evidence:
             if host == first.id:
                 standing_alone.append((day, first))
         return standing_alone
+
+
+def host_rank(visit: Key, kind: str, minutes: int) -> tuple[bool, int, str]:
+    """A record with no visit joins the least of that day's: a daytime one first, and then the longest."""
+    return kind == "night", -minutes, str(visit)
 
 
 def read_surveys(scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]) -> Iterator[tuple[Key, list[Survey]]]:

@@ -182,6 +182,18 @@ def test_only_a_full_survey_reports_an_absence(study):
     assert (efforts[0]["eventDurationValue"], efforts[0]["reportedWeather"]) == ("60", '{"wind": "calm"}')
 
 
+def test_an_owl_recorded_with_no_visit_is_no_absence_on_that_days_visit(study):
+    study.visit("2024-05-01 08:00", kind="walk_in", minutes=90)
+    study.visit("2024-05-01 21:00")
+    study.visit("2024-05-01 08:00", minutes=45, territory=study.add("territories", code="T2"))
+    study.capture("2024-05-01")
+    study.capture("2024-05-02")
+    events, occurrences, _ = by_meta(archive(study))
+    minutes = {event["id"]: event["sampleSizeValue"] for event in events}
+    found = {minutes[o["id"]]: o["occurrenceStatus"] for o in occurrences}
+    assert found == {"90": "present", "60": "absent", "45": "absent"}
+
+
 def test_a_simulated_study_says_so(study):
     assert "no visits" in words(export(study, "darwin_core", **PUBLISHER, licence="CC0-1.0"))
     study.visit()
