@@ -1,4 +1,4 @@
-"""The page of exports. Each is a POST, so that no link or prefetch releases locations or adds to the log."""
+"""The page of exports. Its forms are POSTs, so that no link or prefetch releases locations or adds to the log."""
 
 from django import forms
 from django.http import HttpResponse
