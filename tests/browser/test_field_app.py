@@ -22,7 +22,7 @@ def field_site(tmp_path_factory):
 
 
 def test_a_new_territory_is_worked_from_start_to_finish(new_phone):
-    phone = new_phone(permissions=["geolocation"], geolocation={"latitude": 44.21, "longitude": -123.29, "accuracy": 7})
+    phone = new_phone(permissions=["geolocation"])
     page, site = phone.page, phone.site
     phone.lose_signal()
     phone.start("Territory")
@@ -30,6 +30,8 @@ def test_a_new_territory_is_worked_from_start_to_finish(new_phone):
     phone.save()
     phone.start("Station")
     fill(page, Code="N1-A", Territories_served="N1")
+    # A fix is dated when it is set, and the app refuses an old one.
+    phone.context.set_geolocation({"latitude": 44.21, "longitude": -123.29, "accuracy": 7})
     press(page, "Use my position")
     shows(page, "Good to 7 m")
     phone.save()
