@@ -222,6 +222,14 @@ def test_a_forecast_follows_the_weather_and_warns_outside_it(fits):
     assert "1 of the years have rain outside" in result["warnings"][-1]
 
 
+@pytest.mark.parametrize(
+    ("settings", "said"), [({}, "biased low"), ({"emigration": "0.2"}, "as exact"), ({"emigration": "20/100"}, None)]
+)
+def test_a_forecasts_lambda_has_the_cautions_of_the_matrix(fits, settings, said):
+    warnings = " ".join(analyse("forecast", [*fits, table(year=[1950], rain=[0.0])], settings=settings)["warnings"])
+    assert [words for words in ("biased low", "as exact") if words in warnings] == [said] * bool(said)
+
+
 def test_life_stage_shares_are_those_of_a_grid(fits):
     result = analyse("life-stage", fits, [], {"replicates": 10_000, "matrix": "franklin-1996"})
     forest, rain = np.meshgrid(
