@@ -106,6 +106,12 @@ class AcrossAreas(Method):
                 "Some areas come from one joint fit, but are taken as independent. If they share a rate there, these "
                 "errors are too small."
             )
+        borrowed = [own for run in self.runs for own in _borrowed(run.result).items()]
+        if shared := sorted({name for name, value in borrowed if borrowed.count((name, value)) > 1}):
+            self.warnings.append(
+                f"Some runs were given the same {' and '.join(shared)}, but are taken as independent. If that is one "
+                "estimate, the errors of these means are too small. One stage matrix of all the areas allows for it."
+            )
         if len({tuple(run.result["surveyed"]) for run in self.runs}) > 1:
             self.warnings.append("The areas were studied over different years, so they are not quite like for like.")
 
@@ -142,9 +148,14 @@ class AcrossAreas(Method):
         return {"n": len(names), "derived": own + means, "tests": tests}
 
 
+def _borrowed(result: Mapping[str, Any]) -> dict[str, Any]:
+    """The estimates that a stage matrix took from elsewhere."""
+    return {name: value for name, value in result["settings"].items() if name in ("emigration", "phi_juvenile")}
+
+
 def only_lambdas(result: Mapping[str, Any], name: str) -> Earlier:
     """All that this analysis needs of a run, so that no area's data reach another area."""
-    kept = {key: result[key] for key in ("model", "surveyed", "converged")}
+    kept = {key: result[key] for key in ("model", "surveyed", "converged")} | {"settings": _borrowed(result)}
     rows = [
         row
         for row in result["derived"]

@@ -10,6 +10,7 @@ import analysis
 from analysis.dashboards import topics
 from analysis.datasets.layouts import read_table_path
 from analysis.engine import Covariate, ModelError, analyse, combine, fit
+from analysis.engine.analyses.areas import only_lambdas
 from tests.support.histories import captures, from_codes, pick, simulate_captures, simulate_detections, table
 
 PUBLISHED = read_table_path(Path(analysis.__file__).parent / "demo" / "nso-vital-rates.csv")
@@ -228,6 +229,15 @@ def test_a_forecast_follows_the_weather_and_warns_outside_it(fits):
 def test_a_forecasts_lambda_has_the_cautions_of_the_matrix(fits, settings, said):
     warnings = " ".join(analyse("forecast", [*fits, table(year=[1950], rain=[0.0])], settings=settings)["warnings"])
     assert [words for words in ("biased low", "as exact") if words in warnings] == [said] * bool(said)
+
+
+def test_a_mean_of_runs_that_share_an_emigration_says_that_its_errors_are_too_small(fits):
+    def warnings(*emigrations):
+        runs = [analyse("matrix", fits, settings={"emigration": own}) for own in emigrations]
+        return " ".join(analyse("areas", [only_lambdas(run, f"A{at}") for at, run in enumerate(runs)])["warnings"])
+
+    assert "the same emigration" in warnings("20/100", "20/100", "10/100")
+    assert "the same" not in warnings("20/100", "10/100")
 
 
 def test_life_stage_shares_are_those_of_a_grid(fits):
