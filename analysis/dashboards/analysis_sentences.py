@@ -1,5 +1,6 @@
 """What each analysis of population found, in plain words."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -48,7 +49,9 @@ def _reproduction(result: Any) -> Finding:
         row["term"] for row in result["anova"] if ":" not in row["term"] and (row["p_value"] or 0) < 0.05 and row["f"]
     ]:
         details.append(f"The number of young differed by {' and '.join(differing)}.")
-    for row in (row for row in result["coefficients"] if row["term"] == "T" and row["lower"] is not None):
+    # Beside a curve, yearly effects or an interaction, the coefficient of T is not the trend.
+    timed = [row for row in result["coefficients"] if re.search(r"\b(T|TT|lnT|[Yy]ear)\b", row["term"])]
+    for row in timed if [row["term"] for row in timed] == ["T"] and timed[0]["lower"] is not None else ():
         direction = "unclear" if row["lower"] < 0 < row["upper"] else "decline" if row["estimate"] < 0 else "increase"
         words = {"unclear": "It is not clear whether it fell or rose", "decline": "It fell", "increase": "It rose"}
         return Finding(direction, headline, [*details, f"{words[direction]} over the years: slope {_value(row, 4)}."])
