@@ -137,7 +137,8 @@ def from_read(
     origin = {"files": {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}}
     origin |= {"options": interview.used()} if interview.used() else {}
     # Two species that were never found on one visit have no code 3, and would pass for states of reproduction.
-    known = {"models": ["two-species"]} if "dominant" in interview.asked else {}
+    is_two = "dominant" in interview.asked or interview.used().get("states", "").casefold() == "species"
+    known = {"models": ["two-species"]} if is_two else {}
     data_set = describe(user, area, name, data, origin, {"notes": interview.notes} | known)
     data_set.save()
     return data_set

@@ -137,3 +137,10 @@ def test_two_species_that_never_meet_are_not_taken_for_states_of_reproduction(st
     parts = [store.from_files(study.biologist, study.area, name, files, None) for name in ("North", "South")]
     assert parts[0].suits == ["two-species"] and parts[0].summary["counts"] == [[2023, 3, 1]]
     assert store.from_areas(study.biologist, study.area, "", parts).summary["counts"] == [[2023, 6, 2]]
+
+
+@pytest.mark.parametrize(("answer", "model", "found"), [("keep", "multistate", 2), ("species", "two-species", 1)])
+def test_one_file_with_codes_up_to_two_is_of_states_or_of_species_as_its_owner_says(study, answer, model, found):
+    files = {"owls.csv": b"site,2023_1,2023_2\nA,1,0\nB,2,2\nC,0,0\n"}
+    data_set = store.from_files(study.biologist, study.area, "", files, None, {"states": answer})
+    assert (data_set.suits, data_set.summary["counts"]) == ([model], [[2023, 3, found]])

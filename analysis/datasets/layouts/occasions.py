@@ -21,6 +21,7 @@ MAX_STATE = 9
 STATES = {
     "collapse": "count every code above 0 as a detection",
     "keep": "keep the codes, for the multistate, two-species or five-state model",
+    "species": "keep them as two species, though no visit found both",
 }
 
 Slot = tuple[int, int]
@@ -103,9 +104,10 @@ def settle_states(codes: Array, interview: Interview, place: Callable[[int, int]
         f"in {len(above):,} of the cells ({size or f'{len(codes):,} sites, {codes.shape[1]} surveys'}). "
         "They may be states, slips, or counts, for which Owlsite has no abundance model."
     )
-    choices = STATES if codes.max() <= MAX_STATE else {"collapse": STATES["collapse"]}
+    is_offered = {"collapse": True, "keep": codes.max() <= MAX_STATE, "species": codes.max() == 2}
+    choices = {name: words for name, words in STATES.items() if is_offered[name]}
     default = "keep" if interview.model in ("multistate", "two-species", "five-state") and "keep" in choices else None
-    if interview.choose(place(row, column), "states", choices, default=default, why=why) == "keep":
+    if interview.choose(place(row, column), "states", choices, default=default, why=why) != "collapse":
         return codes.astype(np.int8)
     interview.notes.append(f"Codes above 1 were counted as detections, in {len(above):,} cells.")
     return np.minimum(codes, 1).astype(np.int8)
