@@ -40,7 +40,7 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
         except ModelError as error:
             found["not_testable"] = str(error)
     if run.group:
-        others = request.area.runs.filter(group=run.group).order_by("created_at")
+        others = request.area.runs.filter(group=run.group, kind=Run.Kind.SET).order_by("created_at")
         if Ability.ANALYSE not in request.can:
             others = others.filter(id__in=publishing.shown_to(request.user).values("run"))
         finished = [other.result for other in others if other.result]
