@@ -1,6 +1,6 @@
 from typing import Any
 
-from surveys.models import Dismissal, Season, Station, StatusOverride, Summary, Territory
+from surveys.models import Dismissal, NestAttempt, Season, Station, StatusOverride, Summary, Territory
 from surveys.protocol.status import implied
 
 from ..draft import Draft
@@ -14,11 +14,19 @@ def territory(draft: Draft[Territory]) -> None:
     if record.first_year and record.last_year and record.last_year < record.first_year:
         draft.error("last_year", "The last year comes before the first.")
     if (before := draft.before) and draft.changed("first_year", "last_year"):
-        for year in {day.year for day in record.visits.values_list("date", flat=True)}:
+        for year in sorted(_years_with_records(record)):
             was, now = ((v["first_year"] or year) <= year <= (v["last_year"] or year) for v in (before, vars(record)))
             if was != now and (message := lock_message(draft.area, year)):
                 draft.error("first_year" if draft.changed("first_year") else "last_year", message)
                 break
+
+
+def _years_with_records(record: Territory) -> set[int]:
+    dated: list[Any] = [record.visits, record.captures, record.resights]
+    yearly: list[Any] = [record.summaries, record.overrides, NestAttempt.objects.filter(tree__territory=record)]
+    return {day.year for own in dated for day in own.values_list("date", flat=True)} | {
+        year for own in yearly for year in own.values_list("year", flat=True)
+    }
 
 
 def station(draft: Draft[Station]) -> None:

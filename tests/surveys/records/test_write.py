@@ -153,3 +153,19 @@ def test_the_database_itself_refuses_impossible_rows(study, model, values):
     study.bird()
     with pytest.raises(IntegrityError), transaction.atomic():
         model.objects.update(**values)
+
+
+@pytest.mark.parametrize("kind", ["visit", "capture", "resight", "summary", "nest"])
+def test_a_territory_cannot_be_taken_out_of_a_locked_season_in_which_it_has_a_record(study, kind):
+    place = {"territory": study.territory}
+    {
+        "visit": lambda: study.visit("2023-05-10"),
+        "capture": lambda: study.capture("2023-05-10"),
+        "resight": lambda: study.resight("2023-05-10", confirmed=True),
+        "summary": lambda: study.add("summaries", year=2023, occupied=True, **place),
+        "nest": lambda: study.add("nest-attempts", year=2023, tree=study.add("nest-trees", code="N", **place)),
+    }[kind]()
+    for year in (2022, 2023):
+        study.add("seasons", year=year, locked=True)
+    assert "2023 season is locked" in str(refusal(study.change, study.territory, first_year=2024))
+    assert study.change(study.territory, first_year=2023).first_year == 2023
