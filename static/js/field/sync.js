@@ -60,11 +60,11 @@ async function sendAll(withRejected) {
 }
 
 let running = null;
-let isWantedAgain = false;
+let again = null;
 
 // `withRejected` also tries changes that the server has turned away before.
 export function sync(withRejected = false) {
-  isWantedAgain = Boolean(running);
+  again = running && { withRejected: withRejected || Boolean(again?.withRejected) };
   running ??= (async () => {
     tell({ isBusy: true });
     try {
@@ -74,7 +74,7 @@ export function sync(withRejected = false) {
       Object.assign(link, { needsLogin: error.status === 401, trouble: error.status === 401 ? "" : explain(error) });
     }
     running = null;
-    if (isWantedAgain) await sync(withRejected);
+    if (again) await sync(again.withRejected);
     else tell({ isBusy: false });
   })();
   return running;
