@@ -5,7 +5,8 @@ from rest_framework.routers import DefaultRouter
 
 from analysis.api.routes import ROUTES as ANALYSIS_ROUTES
 from analysis.views.help import topic
-from analysis.views.home import compare, home
+from analysis.views.home import home
+from analysis.views.region import compare
 from surveys.api.routes import ROUTES as SURVEY_ROUTES
 
 from . import outages

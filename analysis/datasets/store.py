@@ -13,7 +13,7 @@ from analysis.habitat import joining
 from analysis.models import DataSet, Trace
 from owlsite.accounts import access
 from owlsite.accounts.models import User
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 from surveys.models import StudyArea
 from surveys.reading.rows import as_uuid
 from surveys.reading.study import without_collection

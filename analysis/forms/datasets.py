@@ -13,7 +13,8 @@ from analysis.datasets.nests import NestOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.datasets.territories import TerritoryOptions
 from analysis.models import DataSet
-from surveys.exchange.tables import FileError, check_size
+from surveys.exchange.errors import FileError
+from surveys.exchange.tables import check_size
 from surveys.protocol.capture_histories import MOVER_RULES
 from surveys.records import Invalid
 

@@ -271,7 +271,7 @@ def all_figures(
     area: StudyArea, sources: Sequence[Published], tally: Tally, since: int | None = None, until: int = 9999
 ) -> list[Figure]:
     """In the order of SECTIONS. `until` limits only the counts."""
-    truth = SimulatedTruth.objects.filter(study_area=area).values_list("values", flat=True).first() or {}
+    truth = SimulatedTruth.of(area.id)
     tally.study_area = area
     figures = [_from(of_run(source, truth), since or 0) for source in sources]
     figures += [_from(figure, since or 0) for source in sources for figure in _abundance(source)]

@@ -26,8 +26,7 @@ from owlsite.accounts.views import posted
 from surveys.exchange.errors import FileError
 from surveys.models import SimulatedTruth
 from surveys.records import Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view
+from surveys.views.base import AreaRequest, area_view, attempt
 
 from . import integrated, scenarios
 from .dashboard import truth_of
@@ -104,7 +103,7 @@ def guided(request: AreaRequest) -> HttpResponse:
 
     if attempt(form, start):
         return redirect("run", request.area.slug, made[0])
-    truth = SimulatedTruth.objects.filter(study_area=request.area).values_list("values", flat=True).first() or {}
+    truth = SimulatedTruth.of(request.area.id)
     return render(request, "analysis/guided.html", {"form": form, "emigration": truth.get("emigration")})
 
 

@@ -14,8 +14,7 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.reading.board import current_year
 from surveys.records import Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, require
+from surveys.views.base import AreaRequest, area_view, attempt, require
 from surveys.views.files import attachment
 
 _LARGE = ("content_json", "pdf", "docx")

@@ -22,7 +22,7 @@ def truth_of(run: Run) -> dict[str, Any]:
     sources = DataSet.objects.filter(id__in=run.plan.get("data_sets", [run.data_set_id]))
     if sources.filter(records_revision=None).exists() or run.model == "areas":
         return {}
-    return SimulatedTruth.objects.filter(study_area=run.study_area_id).values_list("values", flat=True).first() or {}
+    return SimulatedTruth.of(run.study_area_id)
 
 
 def version_of(*parts: object) -> str:

@@ -26,8 +26,7 @@ from owlsite.accounts.views import posted
 from surveys.protocol.findings import STATES
 from surveys.protocol.settings import Protocol
 from surveys.records import KINDS, Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, number_in, page_of
+from surveys.views.base import AreaRequest, area_view, attempt, number_in, page_of
 from surveys.views.files import attachment, table_file
 
 from . import uploads

@@ -1,4 +1,4 @@
-"""The first page, which differs by role, and the page of all of a person's study areas together."""
+"""The first page, which differs by role."""
 
 from datetime import timedelta
 from typing import Any
@@ -8,17 +8,11 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from analysis.models import Run
-from analysis.reporting import figures, published, region, verdict
+from analysis.reporting import published, verdict
 from analysis.reporting.published import Published
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.models import StudyArea
-
-from .dashboard import figure_file
-
-
-def _areas(request: HttpRequest, ability: Ability) -> list[StudyArea]:
-    return list(access.permitted(request.user, StudyArea.objects.all(), ability, area_field="id"))
 
 
 def _to_do(area: StudyArea, sources: list[Published]) -> dict[str, Any]:
@@ -40,7 +34,8 @@ def _to_do(area: StudyArea, sources: list[Published]) -> dict[str, Any]:
 @access.any_user
 def home(request: HttpRequest) -> HttpResponse:
     """With one study area, a crew's home is its season, and a manager's its trends."""
-    user, areas = access.user_of(request), _areas(request, Ability.ENTER)
+    user = access.user_of(request)
+    areas = list(access.permitted(user, StudyArea.objects.all(), Ability.ENTER, area_field="id"))
     held = access.abilities_by_area(user)
     if len(areas) == 1 and not access.is_administrator(user) and Ability.ANALYSE not in held[areas[0].id]:
         return redirect("board" if Ability.RECORD in held[areas[0].id] else "dashboard", areas[0].slug)
@@ -62,36 +57,3 @@ def home(request: HttpRequest) -> HttpResponse:
             )
         cards.append(card)
     return render(request, "home.html", {"cards": cards, "has_region": len(held) > 1})
-
-
-@access.any_user
-def compare(request: HttpRequest) -> HttpResponse:
-    areas = _areas(request, Ability.VIEW)
-    sources = published.load([area.id for area in areas], access.user_of(request))
-    offered = region.comparable(sources)
-    by = (
-        request.GET["by"]
-        if request.GET.get("by") in offered
-        else max(offered, key=lambda own: len(offered[own]), default="")
-    )
-    figure = region.pooled(offered[by]) if by else None
-    if figure and "format" in request.GET:
-        return figure_file(request, figure, f"region-{by}", f"{region.METHODS[by]}.")
-    pooled = {own.run.study_area_id for own, _ in offered.get(by, ())}
-    context = {
-        "figure": figure,
-        "by": by,
-        "methods": [(name, region.METHODS[name]) for name in offered],
-        "rows": [
-            (
-                area,
-                verdict.verdict([own for own in sources if own.run.study_area_id == area.id], by=by),
-                area.id in pooled,
-            )
-            for area in areas
-        ],
-        "comparisons": [
-            figures.of_run(own, {}) for own in sources if own.is_of_several_areas and own.topic in ("areas", "matrix")
-        ],
-    }
-    return render(request, "reporting/region.html", context)

@@ -12,8 +12,7 @@ from analysis.forms.integrated import IntegratedForm
 from analysis.models import DataSet, Run
 from analysis.runs import analyses, guided, launch
 from owlsite.accounts.views import posted
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest
+from surveys.views.base import AreaRequest, attempt
 
 
 def new(request: AreaRequest) -> HttpResponse:

@@ -24,8 +24,7 @@ from owlsite.accounts.views import posted
 from surveys.exchange.errors import FileError
 from surveys.habitat.plots import Plot, extent_of
 from surveys.views import maps
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view
+from surveys.views.base import AreaRequest, area_view, attempt
 from surveys.views.files import log_export
 
 

@@ -20,8 +20,7 @@ from surveys.habitat.measures import MARKS, Measure
 from surveys.models import Territory, Visit
 from surveys.reading.rows import rows
 from surveys.views import maps
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, number_in, page_of
+from surveys.views.base import AreaRequest, area_view, attempt, number_in, page_of
 from surveys.views.files import table_file
 
 from . import layers

@@ -19,8 +19,7 @@ from analysis.runs.folder import draws_of, folder_of
 from owlsite.accounts.access import Ability
 from surveys.exchange.sheets import CSV, XLSX, write_csv
 from surveys.records import Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, page_of
+from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import attachment
 
 from .runs import load

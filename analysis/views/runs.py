@@ -26,8 +26,7 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.records import Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, page_of
+from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import table_file
 
 from . import analyses, datasets, rankings

@@ -11,8 +11,7 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.habitat.legends import read_legend
 from surveys.habitat.plots import extent_of
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view
+from surveys.views.base import AreaRequest, area_view, attempt
 
 from . import layers
 

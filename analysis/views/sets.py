@@ -20,8 +20,7 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.records import Invalid
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, number_in
+from surveys.views.base import AreaRequest, area_view, attempt, number_in
 
 from . import datasets, runs
 

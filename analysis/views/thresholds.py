@@ -6,8 +6,7 @@ from analysis.forms.reporting import ThresholdForm
 from analysis.reporting import thresholds
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.views.areas import attempt
-from surveys.views.base import AreaRequest, area_view, number_in
+from surveys.views.base import AreaRequest, area_view, attempt, number_in
 
 
 @area_view(Ability.VIEW)

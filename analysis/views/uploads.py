@@ -14,7 +14,7 @@ from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.layouts.text import first_lines
 from analysis.engine.data import Data
 from analysis.forms.datasets import AnswersForm, DescribeForm, read_uploads
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 from surveys.records import Invalid
 from surveys.views.base import AreaRequest
 

@@ -20,7 +20,7 @@ from surveys.reading.doubts import all_doubts
 from surveys.reading.identities import free_colours
 from surveys.reading.study import Study, without_collection
 from surveys.records import KINDS, areas, base_maps
-from surveys.views.download import download
+from surveys.sync.download import download
 
 from . import derived
 from .records import AreaObjects, valid

@@ -11,6 +11,7 @@ from django.utils.text import capfirst
 from owlsite.accounts.models import User
 from surveys import records
 from surveys.models import Bird, Station, StudyArea, Visit
+from surveys.models.base import MAX_VERSION
 from surveys.models.choices import Colour
 from surveys.records.draft import Content
 from surveys.records.kinds import POSITION
@@ -131,7 +132,7 @@ class RecordForm(FieldsForm):
     """What carries over to the next form of a stack."""
 
     id = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
-    version = forms.IntegerField(widget=forms.HiddenInput, required=False, min_value=1, max_value=2**31 - 1)
+    version = forms.IntegerField(widget=forms.HiddenInput, required=False, min_value=1, max_value=MAX_VERSION)
     restores = forms.BooleanField(widget=forms.HiddenInput, required=False)
     confirmed = forms.BooleanField(label="I have checked the marked values. Save them as they are.", required=False)
     asks_confirmation = False

@@ -1,6 +1,8 @@
 import uuid
 from datetime import date
 from functools import cached_property
+from typing import Any
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.db import models
@@ -73,3 +75,8 @@ class SimulatedTruth(models.Model):
 
     def __str__(self) -> str:
         return f"True values of {self.study_area}"
+
+    @classmethod
+    def of(cls, area_id: UUID) -> dict[str, Any]:
+        """Empty for a real study."""
+        return cls.objects.filter(study_area=area_id).values_list("values", flat=True).first() or {}

@@ -1,1 +1,1 @@
-"""Changes from phones. Each holds what was typed into a form, and goes through that same form here."""
+"""What phones download, and their changes. A change holds what was typed into a form, and goes through it here."""

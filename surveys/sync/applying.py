@@ -1,6 +1,7 @@
 """One change, put through the form that it was typed into."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 from uuid import UUID
 
@@ -11,12 +12,14 @@ from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
 from surveys.forms.typed import Values, completed, errors_of
 from surveys.models import Revision, Submission
+from surveys.models.base import MAX_VERSION
 from surveys.records import KINDS, Edit, Invalid, photos
+from surveys.records.banding import Banding
 
 from . import files
 
-BANDING = ("band_number", "is_new_bird", "replacement_number", "leg", "colour", "pattern", "tab")
-NO_VERSION = 2**31 - 1
+BANDING = [field.name for field in fields(Banding)]
+NO_VERSION = MAX_VERSION
 """For a correction of a record that was altered at review. No record has it, so the correction is a conflict."""
 
 

@@ -14,15 +14,15 @@ from .receiving import Receipt, Rejected, receive, store
 MAX_BYTES, MAX_CHANGES = 90_000_000, 2000
 
 
-def upload(user: User, name: str, content: bytes) -> list[tuple[Any, Receipt]]:
-    """Each change of the file, with its receipt."""
+def upload(user: User, name: str, content: bytes) -> list[Receipt]:
+    """A receipt for each change of the file."""
     changes, pictures = _read(name, content)
     for change in changes:
         with suppress(Rejected, Invalid, ValueError, KeyError, TypeError):
             submission = store(user, change, for_others=True)
             if submission.kind == "photos" and submission.is_open:
                 files.add_piece(submission, 0, base64.b64decode(pictures[str(submission.change_id)]))
-    return list(zip(changes, receive(user, changes, for_others=True), strict=True))
+    return receive(user, changes, for_others=True)
 
 
 def _read(name: str, content: bytes) -> tuple[list[Any], Any]:

@@ -1,9 +1,7 @@
 """Setting up a study area: its details, its people and its protocol."""
 
-from collections.abc import Callable
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
@@ -16,24 +14,11 @@ from owlsite.accounts.views import posted
 from surveys.exchange.errors import FileError
 from surveys.forms.areas import AreaForm, BaseMapForm, BoundaryForm, MemberForm, NewMemberForm, ProtocolForm
 from surveys.forms.imports import ArchiveForm
-from surveys.forms.records import show_errors
 from surveys.imports.archive import load_archive
-from surveys.records import Invalid, areas
+from surveys.records import areas
 from surveys.records.base_maps import set_base_map
 
-from .base import AreaRequest, area_view, page_of, require
-
-
-def attempt(form: forms.BaseForm, action: Callable[[], Any]) -> bool:
-    """Run the action if the form is valid, and put any refusal on the form."""
-    if not form.is_valid():
-        return False
-    try:
-        action()
-    except Invalid as invalid:
-        show_errors(form, invalid)
-        return False
-    return True
+from .base import AreaRequest, area_view, attempt, page_of, require
 
 
 @access.administrators_only

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from django import forms
 from django.core.paginator import Page, Paginator
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
@@ -12,8 +13,9 @@ from django.utils import timezone
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.forms.records import show_errors
 from surveys.models import StudyArea
-from surveys.records import Kind
+from surveys.records import Invalid, Kind
 
 PAGE_SIZE = 50
 
@@ -65,3 +67,15 @@ def number_in(request: HttpRequest, name: str, least: int, most: int) -> int | N
 
 def reason_in(request: AreaRequest) -> str:
     return request.POST.get("reason", "").replace("\0", "")[:10_000]
+
+
+def attempt(form: forms.BaseForm, action: Callable[[], Any]) -> bool:
+    """Run the action if the form is valid, and put any refusal on the form."""
+    if not form.is_valid():
+        return False
+    try:
+        action()
+    except Invalid as invalid:
+        show_errors(form, invalid)
+        return False
+    return True

@@ -14,8 +14,7 @@ from surveys.models import Band, Bird
 from surveys.reading.identities import free_colours
 from surveys.records import KINDS, Conflict, banding, merging
 
-from .areas import attempt
-from .base import AreaRequest, area_view, load
+from .base import AreaRequest, area_view, attempt, load
 
 
 @area_view(Ability.REVIEW)

@@ -18,7 +18,7 @@ from owlsite.accounts.views import posted
 from surveys.forms.imports import RescueForm
 from surveys.sync import rescue
 
-from .areas import attempt
+from .base import attempt
 
 _OWN = ("css/*.css", "js/theme.js", "js/forms/*.js", "js/field/*.js", "js/field/views/*.js", "owl*")
 _VENDORED = ("leaflet/leaflet.js", "leaflet/leaflet.css")

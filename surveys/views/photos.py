@@ -11,8 +11,7 @@ from surveys.forms.records import PhotoForm
 from surveys.models import Photo
 from surveys.records import KINDS, Conflict, Edit, photos
 
-from .areas import attempt
-from .base import AreaRequest, area_view, load
+from .base import AreaRequest, area_view, attempt, load
 from .details import show_record
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from analysis.engine import Covariate, DetectionHistories
 from analysis.engine.data import MISSING
-from surveys.exchange.tables import FileError, Table
+from surveys.exchange.errors import FileError
+from surveys.exchange.tables import Table
 
 from . import clips, recorders
 from .free_table import top_rows

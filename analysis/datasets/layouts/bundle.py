@@ -7,7 +7,8 @@ from pathlib import Path, PurePosixPath
 from analysis.engine import DetectionHistories
 from analysis.engine.data import Data, DataTable, Histories, NestChecks
 from surveys.exchange.archives import open_zip, read_member
-from surveys.exchange.tables import FileError, Table
+from surveys.exchange.errors import FileError
+from surveys.exchange.tables import Table
 
 from . import (
     acoustic,

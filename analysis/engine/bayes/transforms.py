@@ -1,4 +1,7 @@
-"""Compiled steps from the sampler's free coordinates to parameters. A prior is a row of its kind and two numbers."""
+"""Compiled steps from the sampler's free coordinates to parameters. A prior is a row of its kind and two numbers.
+
+numba's disk cache does not notice a change here in the densities that call these, so delete __pycache__ after one.
+"""
 
 import math
 

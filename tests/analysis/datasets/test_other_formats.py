@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from analysis.datasets.layouts import Interview, Unanswered, read_files
+from surveys.exchange.errors import FileError
 from surveys.exchange.sheets import write_xlsx
-from surveys.exchange.tables import FileError
 
 
 def read(name, content, **answers):

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import fit
 from owlsite.cli import main
-from surveys.exchange.tables import FileError
+from surveys.exchange.errors import FileError
 
 NSO = "northern_spotted_owl_1997_2001"
 
