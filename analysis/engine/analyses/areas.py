@@ -150,7 +150,7 @@ class AcrossAreas(Method):
 
 def _borrowed(result: Mapping[str, Any]) -> dict[str, Any]:
     """The estimates that a stage matrix took from elsewhere."""
-    return {name: value for name, value in result["settings"].items() if name in ("emigration", "phi_juvenile")}
+    return {name: value for name, value in result.get("settings", {}).items() if name in ("emigration", "phi_juvenile")}
 
 
 def only_lambdas(result: Mapping[str, Any], name: str) -> Earlier:

@@ -15,11 +15,11 @@ def test_a_change_is_sent_only_by_its_author_and_only_with_a_role(study):
     assert send(study, other) == ["rejected"]
     assert [
         r["state"]
-        for _, r in rescue.upload(study.crew, "f", json.dumps({"owlsite": "rescue", "changes": [other]}).encode())
+        for r in rescue.upload(study.crew, "f", json.dumps({"owlsite": "rescue", "changes": [other]}).encode())
     ] == ["rejected"]
     Membership.objects.filter(user=study.crew).update(role="manager")
     assert send(study, visit(study)) == ["rejected"]
-    ((_, receipt),) = rescue.upload(
+    (receipt,) = rescue.upload(
         study.biologist, "f", json.dumps({"owlsite": "rescue", "changes": [visit(study)]}).encode()
     )
     assert (receipt["state"], Visit.objects.count()) == ("held", 0)

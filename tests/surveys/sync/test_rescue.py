@@ -1,5 +1,6 @@
 """Rescue files, and records queued by an older app."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -27,7 +28,8 @@ def test_a_bad_rescue_file_is_explained(study, content, cause):
 def test_records_queued_in_format_1_are_accepted(study):
     """The file stands for what is on phones already: never edit it. Most of its records leave fields out."""
     content = Path(__file__).with_name("format-1.json").read_text().replace("AREA", str(study.area.id))
-    results = rescue.upload(study.crew, "old.json", content.encode("utf-16"))
+    receipts = rescue.upload(study.crew, "old.json", content.encode("utf-16"))
+    results = list(zip(json.loads(content)["changes"], receipts, strict=True))
     assert [(sent["kind"], receipt["state"], receipt["reason"]) for sent, receipt in results] == [
         (sent["kind"], "saved", "") for sent, _ in results
     ]
