@@ -12,7 +12,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from analysis import reports
+from analysis import result_tables
 from analysis.engine import predict
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.designs import ready_text
@@ -143,7 +143,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def workbook(self, request: Request, pk: str) -> HttpResponse:
         if not (result := publishing.result_for(self.user, self.get_object())):
             raise Invalid("This run has no result.")
-        return attachment(reports.workbook(result), "result.xlsx", XLSX)
+        return attachment(result_tables.workbook(result), "result.xlsx", XLSX)
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     @action(detail=True)

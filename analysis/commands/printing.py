@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from analysis import reports, wording
+from analysis import result_tables, wording
 from analysis.dashboards import sampled, topics
 from analysis.dashboards.sentences import fit_verdict
 from analysis.engine.families import FAMILIES
@@ -26,7 +26,7 @@ def _estimates(table: wording.Table) -> str:
     return _aligned(title, lines, [False] * len(labels) + [True] * 4 + [False])
 
 
-def _report(report: reports.Report) -> str:
+def _report(report: result_tables.Report) -> str:
     lines = [report.header, *([text for text, _ in row] for row in report.shown)]
     return _aligned(report.title, lines, [bool(kind) for kind in report.formats])
 
@@ -45,12 +45,12 @@ def fit_text(result: Result) -> str:
         f"-2 log L {result['neg2loglik']:.3f}   k {result['k']}   n {result['n']}   {listed}",
         *_warnings(result),
         *map(_estimates, wording.tables(result)),
-        *map(_report, reports.wald_tests(result)),
+        *map(_report, result_tables.wald_tests(result)),
     ]
     if "predictions" in result:
         parts.append(_estimates(wording.predicted(result["predictions"])))
     if check := result.get("check"):
-        parts += [*map(_report, reports.fit_checks(check)), " ".join(fit_verdict(check)), *_warnings(check)]
+        parts += [*map(_report, result_tables.fit_checks(check)), " ".join(fit_verdict(check)), *_warnings(check)]
     return "\n\n".join(parts)
 
 
@@ -67,14 +67,17 @@ def analysis_text(result: Result) -> str:
         *_warnings(result),
         *map(_estimates, wording.tables(result)),
     ]
-    parts += map(_report, reports.tests_of(result))
+    parts += map(_report, result_tables.tests_of(result))
     return "\n\n".join(parts + [_estimates(wording.predicted(rows)) for rows in [result.get("predictions")] if rows])
 
 
 def set_text(result: Result) -> str:
     parts = [f"{result['name'] or FAMILIES[result['model']].title}: ranked by {result['criterion']}, n {result['n']}"]
-    parts += [*_warnings(result), *(_report(reports.ranking(stage, result["criterion"])) for stage in result["stages"])]
-    parts += map(_report, reports.comparisons(result["tests"]))
+    parts += [
+        *_warnings(result),
+        *(_report(result_tables.ranking(stage, result["criterion"])) for stage in result["stages"]),
+    ]
+    parts += map(_report, result_tables.comparisons(result["tests"]))
     averaged = [table._replace(title=f"Model-averaged: {table.title}") for table in wording.tables(result)]
     return "\n\n".join([*parts, *map(_estimates, averaged)])
 

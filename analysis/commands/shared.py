@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from analysis import reports
+from analysis import result_tables
 from analysis.datasets import frozen
 from analysis.datasets.layouts import Interview, Unanswered, read_path
 from analysis.datasets.layouts.questions import LABELS
@@ -116,7 +116,7 @@ def run_job(job: Job, workers: int | None) -> dict[str, Any]:
 
 
 def write_workbook(path: str | Path, result: Mapping[str, Any]) -> None:
-    write_file(path, reports.workbook(result))
+    write_file(path, result_tables.workbook(result))
 
 
 def write_file(path: str | Path, content: bytes) -> None:

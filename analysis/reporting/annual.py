@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from analysis.dashboards.charts import note_of
 from analysis.models import AnnualReport, Tally
-from analysis.reports import Report
+from analysis.result_tables import Report
 from analysis.runs import tallying
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability

@@ -14,7 +14,7 @@ from analysis.datasets.describing import raw_counts
 from analysis.engine.results import labels_of
 from analysis.habitat.joining import RESERVED
 from analysis.models import DataSet, Tally
-from analysis.reports import Report
+from analysis.result_tables import Report
 from surveys.models import SimulatedTruth, StudyArea
 
 from .published import Published

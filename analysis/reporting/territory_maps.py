@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from analysis.datasets.tallies import NOT_MONITORED
 from analysis.models import Publication, Tally
-from analysis.reports import Report
+from analysis.result_tables import Report
 from analysis.runs import publishing
 from surveys.habitat.plots import Extent
 from surveys.models import StudyArea, Territory

@@ -7,7 +7,7 @@ import zipfile
 
 from django.shortcuts import get_object_or_404
 
-from analysis import reports
+from analysis import result_tables
 from analysis.datasets import frozen, saved_runs
 from analysis.datasets.layouts.writers import layouts_for
 from analysis.engine.analyses.method import Earlier
@@ -80,7 +80,7 @@ def folder_of(run: Run) -> bytes:
         "README.txt": readme.format(command=command, **about),
         "reproduce.sh": f'#!/bin/sh\ncd "$(dirname "$0")" && exec {command} "$@"\n',
         "result.json": json.dumps(result),
-        "result.xlsx": reports.workbook(result),
+        "result.xlsx": result_tables.workbook(result),
         **({"set.toml": run.plan["definition"]} if run.kind == Run.Kind.SET else {}),
     }
     file = io.BytesIO()

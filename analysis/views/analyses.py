@@ -8,7 +8,7 @@ from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis import reports, wording
+from analysis import result_tables, wording
 from analysis.dashboards import sampled, topics
 from analysis.datasets import store
 from analysis.datasets.layouts import Interview, read_files
@@ -129,7 +129,7 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
         "verdict": sampled.verdict(result) if "diagnostics" in result else "",
         "prior_charts": sampled.prior_charts(result),
         "tables": wording.tables(result),
-        "reports": reports.tests_of(result),
+        "reports": result_tables.tests_of(result),
         "true_lambda": geometric_mean(true)
         if run.model == "matrix" and (true := _true_lambdas(result, truth))
         else None,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from analysis import reports
+from analysis import result_tables
 from analysis.dashboards import charts, sentences
 from analysis.engine import ModelError
 from analysis.engine.sets.comparing import compare
@@ -19,7 +19,7 @@ def stages_of(run: Run) -> list[dict[str, Any]]:
     """The last stage first, since it has the answer."""
     shown = []
     for stage in reversed(jobs.stages_so_far(run)):
-        shared, own = reports.differing(stage["models"])
+        shared, own = result_tables.differing(stage["models"])
         rows = [row | {"words": words} for row, words in zip(stage["models"], own, strict=True)]
         name = criterion_name(run.plan["criterion"], run.plan["c_hat"])
         shown.append(
@@ -31,12 +31,12 @@ def stages_of(run: Run) -> list[dict[str, Any]]:
 def context(request: AreaRequest, run: Run) -> dict[str, Any]:
     found: dict[str, Any] = {
         "stages": stages_of(run),
-        "reports": reports.comparisons((run.result or {}).get("tests", ())),
+        "reports": result_tables.comparisons((run.result or {}).get("tests", ())),
     }
     numbers = [int(text) for text in request.GET.getlist("test")[:9] if text.isdecimal() and len(text) < 6]
     if "compare" in request.GET and run.result and Ability.ANALYSE in request.can:
         try:
-            (found["asked"],) = reports.comparisons([compare(run.result, jobs.data_of(run), numbers)])
+            (found["asked"],) = result_tables.comparisons([compare(run.result, jobs.data_of(run), numbers)])
         except ModelError as error:
             found["not_testable"] = str(error)
     if run.group:

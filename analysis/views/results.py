@@ -9,7 +9,7 @@ from django.shortcuts import redirect, render
 from django.utils.text import slugify
 from django.views.decorators.http import require_POST
 
-from analysis import reports, wording
+from analysis import result_tables, wording
 from analysis.engine import ModelError
 from analysis.engine.analyses.rates import restore
 from analysis.forms.results import CheckForm, PredictForm
@@ -45,7 +45,7 @@ def estimates(request: AreaRequest, pk: UUID) -> HttpResponse:
 @area_view(Ability.VIEW)
 def workbook(request: AreaRequest, pk: UUID) -> HttpResponse:
     run = _finished(request, pk, publishing.needed_to_see(request.user, pk))
-    return attachment(reports.workbook(run.result), f"{_stem(run)}.xlsx", XLSX)
+    return attachment(result_tables.workbook(run.result), f"{_stem(run)}.xlsx", XLSX)
 
 
 @area_view(Ability.ANALYSE)
@@ -63,7 +63,7 @@ def draws(request: AreaRequest, pk: UUID) -> HttpResponse:
 @area_view(Ability.ANALYSE)
 def territories(request: AreaRequest, pk: UUID) -> HttpResponse:
     run, text = _finished(request, pk, Ability.ANALYSE), request.GET.get("q", "").strip().casefold()
-    if not (layers := reports.smoothed(run.result)):
+    if not (layers := result_tables.smoothed(run.result)):
         raise Http404
     page = page_of(request, [at for at, row in enumerate(layers[0].rows) if text in row[0].casefold()], 50)
     shown = [layer._replace(rows=[layer.rows[at] for at in page]) for layer in layers]

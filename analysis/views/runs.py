@@ -11,7 +11,7 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
-from analysis import reports, wording
+from analysis import result_tables, wording
 from analysis.dashboards import charts, sentences
 from analysis.engine import ModelError
 from analysis.engine.checks.release import TESTS
@@ -109,7 +109,11 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     if run.kind == Run.Kind.SET:
         context |= rankings.context(request, run)
     if (result := run.result) and run.kind == Run.Kind.CHECK:
-        context |= {"verdicts": sentences.fit_verdict(result), "reports": reports.fit_checks(result), "tests": TESTS}
+        context |= {
+            "verdicts": sentences.fit_verdict(result),
+            "reports": result_tables.fit_checks(result),
+            "tests": TESTS,
+        }
     elif run.kind == Run.Kind.ANALYSIS:
         context |= analyses.context(request, run)
     elif result and (result["estimates"] or result["derived"]):
@@ -121,7 +125,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     if result and run.kind == Run.Kind.FIT:
         context |= {
             "effects": charts.effect_charts(result),
-            "reports": reports.wald_tests(result),
+            "reports": result_tables.wald_tests(result),
             "check": CheckForm(),
         }
         context["idle"] = [f"{t['term']} in {t['parameter']}" for t in result.get("tests", ()) if t["adds_nothing"]]
