@@ -10,7 +10,7 @@ from aiosmtpd.controller import Controller
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
-from tests.support.browsing import check_usable, fill, follow, press, shows
+from tests.support.browsing import LONG, check_usable, fill, follow, press, shows
 from tests.support.services import free_port, wait_for
 from tests.support.site import PHONE, Site, copy_of
 
@@ -60,7 +60,7 @@ def test_a_locked_season_reaches_an_open_dashboard_a_threshold_and_the_report(
         biologist.goto("/areas/demo/seasons/")
         biologist.locator("#season-2025").get_by_role("button", name="Lock").click()
         follow(biologist, "the yearly routine")
-        expect(biologist.get_by_label("Publish it")).to_have_count(4, timeout=90_000)
+        expect(biologist.get_by_label("Publish it")).to_have_count(4, timeout=LONG)
         biologist.get_by_label("Publish it").first.check()
         press(biologist, "Publish the chosen runs")
 

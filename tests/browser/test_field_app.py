@@ -312,4 +312,4 @@ def test_another_persons_login_on_the_site_removes_the_download(new_phone):
     phone.page.goto("/")
     phone.log_in("manager")
     shows(phone.page, "Trends")
-    wait_for(lambda: phone.stored("areas") == [], 20)
+    wait_for(lambda: phone.stored("areas") == [])

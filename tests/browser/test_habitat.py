@@ -8,10 +8,8 @@ import rasterio
 from playwright.sync_api import expect
 
 from surveys.demo.geotiffs import geotiff
-from tests.support.browsing import check_usable, fill, follow, press, shows
+from tests.support.browsing import LONG, check_usable, fill, follow, press, shows
 from tests.support.site import PHONE
-
-LONG = 90_000
 
 
 @pytest.mark.thorough

@@ -13,6 +13,7 @@ def small(tmp_path_factory):
         yield site
 
 
+@pytest.mark.thorough
 def test_a_workbook_is_matched_previewed_saved_on_a_worker_and_undone(small, open_page):
     rows = [
         ["Where", "Date", "Start", "Response", "Moon"],

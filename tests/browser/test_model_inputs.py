@@ -1,5 +1,6 @@
 """A MARK file from upload to download, on a phone."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import check_usable, fill, press, shows
@@ -8,6 +9,7 @@ from tests.support.site import PHONE
 INP = b"/* Creek owls */\n011010 1;\n000000 2;\n1.0011 1;\n"
 
 
+@pytest.mark.thorough
 def test_a_mark_file_is_asked_about_saved_and_downloaded(site, open_page):
     page = open_page(site, "biologist", PHONE)
     page.goto("/areas/demo/data-sets/new/")

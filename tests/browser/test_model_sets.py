@@ -2,14 +2,14 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import check_usable, fill, follow, press, shows
+from tests.support.browsing import LONG, check_usable, fill, follow, press, shows
 from tests.support.site import PHONE
 
-LONG = 90_000
 
-
+@pytest.mark.thorough
 def test_a_published_design_runs_on_the_demo_and_one_of_its_models_is_checked(site, open_page):
     page = open_page(site, "biologist", PHONE)
     page.goto("/areas/demo/data-sets/?q=Detection histories, 2006")

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows, start_visit
@@ -90,6 +91,7 @@ def test_a_long_run_shows_progress_to_another_browser_and_can_be_cancelled(site,
     shows(later, "Cancelled.")
 
 
+@pytest.mark.thorough
 def test_an_empty_site_is_set_up_in_the_browser_by_whoever_has_the_code(tmp_path, open_page):
     with Site(tmp_path).serving() as site:
         person = {"Username": "first", "Password": "moss and old firs", "Password_confirmation": "moss and old firs"}

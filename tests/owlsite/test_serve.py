@@ -6,6 +6,8 @@ import signal
 import socket
 import stat
 
+import pytest
+
 from tests.support import services
 from tests.support.services import is_running
 from tests.support.site import Site
@@ -18,6 +20,7 @@ def launch(site, **more):
     return site.api("runs/", {"data_set": data_set["id"], "model": "occupancy"} | more)
 
 
+@pytest.mark.thorough
 def test_a_killed_worker_is_replaced_and_its_run_finishes(demo_home, tmp_path):
     with Site(shutil.copytree(demo_home, tmp_path / "home"), OWLSITE_STALE_SECONDS="3").serving() as site:
         run = launch(site, **SLOW)
@@ -33,6 +36,7 @@ def test_a_killed_worker_is_replaced_and_its_run_finishes(demo_home, tmp_path):
     assert not any(map(is_running, children))
 
 
+@pytest.mark.thorough
 def test_a_worker_that_is_asked_to_stop_finishes_its_run_and_an_idle_one_signs_off(demo_home, tmp_path):
     with Site(shutil.copytree(demo_home, tmp_path / "home")).serving() as site:
         # The worker's main process is listed before its children.

@@ -3,6 +3,8 @@
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import Page, expect
 
+LONG = 300_000
+"""Milliseconds to wait for a worker, which shares the processor with other tests and may have to compile first."""
 # Only the faults are sent back, since Playwright takes longer over axe's whole report than axe does.
 _SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
     .filter((found) => ["serious", "critical"].includes(found.impact))

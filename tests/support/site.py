@@ -116,7 +116,7 @@ class Site:
         ]
 
     def wait_for_run(self, run, *states):
-        return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, 90, states)
+        return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, 300, states)
 
 
 @contextmanager
@@ -201,7 +201,7 @@ def chromium():
     """For one module only: while Playwright's event loop runs, Django refuses to use the database."""
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         names = [os.environ.get("OWLSITE_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
         path = next(filter(None, map(shutil.which, [*names, playwright.chromium.executable_path])), None)
