@@ -33,7 +33,7 @@ def test_the_demo_is_served_with_styles_and_plots(source, tmp_path, open_page):
     with site.serving():
         page = open_page(site, "manager")
         page.goto("/areas/demo/")
-        expect(page.locator("#occupancy .scatterlayer .point")).to_have_count(20)
+        expect(page.locator("#occupancy .scatterlayer .point")).to_have_count(2 * 20)
         expect(page.locator("body")).to_have_css("background-color", "rgb(246, 244, 238)")
         page.goto("/help/sets/")
         expect(page.locator("h1")).to_have_text("Sets of models")
