@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from tests.support.browsing import LONG, check_usable, fill, follow, press, shows
-from tests.support.services import free_port, wait_for
+from tests.support.services import USUAL_SECONDS, free_port, wait_for
 from tests.support.site import PHONE, Site, copy_of
 
 
@@ -22,7 +22,8 @@ def mail_server():
             self.append(message_from_bytes(envelope.content))
             return "250 OK"
 
-    server = Controller(box := Box(), "127.0.0.1", box_port := free_port(), server_hostname=socket.gethostname())
+    box, box_port = Box(), free_port()
+    server = Controller(box, "127.0.0.1", box_port, server_hostname=socket.gethostname(), ready_timeout=USUAL_SECONDS)
     server.start()
     yield (
         box,

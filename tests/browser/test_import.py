@@ -10,6 +10,7 @@ from tests.support.tables import as_xlsx
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     with small_site(tmp_path_factory) as site:
+        site.wait_until_healthy()
         yield site
 
 

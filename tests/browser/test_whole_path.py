@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows, start_visit
+from tests.support.browsing import LONG, add_row, check_usable, choose, fill, follow, press, shows, start_visit
 from tests.support.site import PHONE, Site
 
 
@@ -38,7 +38,7 @@ def test_a_visit_reaches_the_managers_trend(site, open_page):
     biologist.locator("[data-parameter=p]").get_by_label("initial").check()
     fill(biologist, Name="With the August visit")
     press(biologist, "Fit the model")
-    press(biologist, "Publish")
+    press(biologist, "Publish", LONG)
     shows(biologist, "Published.")
 
     manager.bring_to_front()
@@ -65,7 +65,7 @@ def test_uploaded_spotted_owl_histories_give_the_reference_likelihood(site, open
     choose(detection, "Over the years", "Each year its own")
     expect(detection).to_contain_text("p ~ year")
     press(page, "Fit the model")
-    expect(page.locator("#fit")).to_contain_text(re.compile(r"-2 log L\s*1337\.52"))
+    expect(page.locator("#fit")).to_contain_text(re.compile(r"-2 log L\s*1337\.52"), timeout=LONG)
     expect(page.locator("[data-chart] .scatterlayer .point").first).to_be_visible()
     check_usable(page)
 
@@ -85,10 +85,10 @@ def test_a_long_run_shows_progress_to_another_browser_and_can_be_cancelled(site,
 
     later = open_page(site, "biologist")
     later.goto(address)
-    expect(later.get_by_role("progressbar")).not_to_have_attribute("value", "0.000")
+    expect(later.get_by_role("progressbar")).not_to_have_attribute("value", "0.000", timeout=LONG)
     shows(later, "Running")
     press(later, "Cancel")
-    shows(later, "Cancelled.")
+    shows(later, "Cancelled.", LONG)
 
 
 @pytest.mark.thorough

@@ -47,7 +47,7 @@ def test_a_worker_that_is_asked_to_stop_finishes_its_run_and_an_idle_one_signs_o
         services.wait_for(lambda: not is_running(worker))
         done = site.api(f"runs/{run['id']}/")
         assert (done["state"], done["attempts"]) == ("done", 1)
-        services.wait_for(lambda: site.get("/healthz")[0] == 200)
+        site.wait_until_healthy()
     assert site.shell("print(Worker.objects.count())") == "0"
 
 

@@ -3,8 +3,10 @@
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import Page, expect
 
-LONG = 300_000
-"""Milliseconds to wait for a worker, which shares the processor with other tests and may have to compile first."""
+from .services import LONG_SECONDS
+
+LONG = 1000 * LONG_SECONDS
+"""In milliseconds, as Playwright takes it."""
 # Only the faults are sent back, since Playwright takes longer over axe's whole report than axe does.
 _SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
     .filter((found) => ["serious", "critical"].includes(found.impact))
@@ -17,9 +19,9 @@ def _to_front(page):
         page.bring_to_front()
 
 
-def press(page, name):
+def press(page, name, timeout=None):
     _to_front(page)
-    page.get_by_role("button", name=name, exact=True).click()
+    page.get_by_role("button", name=name, exact=True).click(timeout=timeout)
 
 
 def follow(page, name):
@@ -36,8 +38,8 @@ def fill(scope, **by_label):
         scope.get_by_label(label.replace("_", " "), exact=True).first.fill(str(value))
 
 
-def shows(page, text):
-    expect(page.locator("main")).to_contain_text(text)
+def shows(page, text, timeout=None):
+    expect(page.locator("main")).to_contain_text(text, timeout=timeout)
 
 
 def start_visit(page, territory, kind, date, start, end):

@@ -62,6 +62,7 @@ class Phone:
             self.profile, executable_path=self.chromium.path, args=QUIET, base_url=self.proxy.url, viewport=PHONE,
             offline=offline, **self.options,
         )  # fmt: skip
+        self.context.set_default_timeout(1000 * services.USUAL_SECONDS)
         if quota:
             tools, origin = self.context.new_cdp_session(self.context.pages[0]), {"origin": self.proxy.url}
             used = tools.send("Storage.getUsageAndQuota", origin)["usage"]

@@ -6,6 +6,8 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
+from .services import USUAL_SECONDS
+
 LOGIN_PAGE = 200, [("Content-Type", "text/html")], b"<h1>Welcome to the Wi-Fi</h1>"
 
 
@@ -30,7 +32,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_GET = do_POST = do_PUT = relay
 
     def forward(self):
-        connection = HTTPConnection(urlsplit(self.server.site.url).netloc, timeout=30)
+        connection = HTTPConnection(urlsplit(self.server.site.url).netloc, timeout=USUAL_SECONDS)
         try:
             connection.request(self.command, self.path, self.body, dict(self.headers))
             response = connection.getresponse()

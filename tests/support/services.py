@@ -15,14 +15,17 @@ from pathlib import Path
 
 import pytest
 
+USUAL_SECONDS, LONG_SECONDS = 60, 300
+"""To wait for a page; and for a worker, which shares the processor with other tests and may have to compile first."""
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
 
 
-def wait_for(check, seconds=60, what="the condition", pause=0.1):
-    deadline = time.monotonic() + seconds
+def wait_for(check, what="the condition", pause=0.1):
+    deadline = time.monotonic() + LONG_SECONDS
     while not (found := check()):
         assert time.monotonic() < deadline, f"Gave up waiting for {what}."
         time.sleep(pause)

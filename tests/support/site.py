@@ -18,7 +18,7 @@ import pytest
 
 from . import contents
 from .migrated import migrated_database
-from .services import postgresql, redis, wait_for
+from .services import LONG_SECONDS, USUAL_SECONDS, postgresql, redis, wait_for
 
 OWLSITE = [sys.executable, "-P", "-m", "owlsite"]
 _NOT_INHERITED = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
@@ -50,7 +50,12 @@ class Site:
 
     def run(self, *arguments, check=True):
         done = subprocess.run(
-            [*self.command, *arguments], env=self.variables, cwd=self.home, capture_output=True, text=True, timeout=300
+            [*self.command, *arguments],
+            env=self.variables,
+            cwd=self.home,
+            capture_output=True,
+            text=True,
+            timeout=LONG_SECONDS,
         )
         assert not check or done.returncode == 0, done.stderr
         return done
@@ -67,16 +72,19 @@ class Site:
                 command, env=self.variables, cwd=self.home, stdout=log, stderr=log, start_new_session=True
             )
         try:
-            wait_for(lambda: "running at" in self.output or self.process.poll() is not None, 120, "the site")
+            wait_for(lambda: "running at" in self.output or self.process.poll() is not None, "the site")
             assert self.process.poll() is None, self.output
             self.url = re.search(r"running at (\S+)/", self.output)[1]
             if healthy:
-                wait_for(lambda: self.get("/healthz")[0] == 200, 180, "/healthz")
+                self.wait_until_healthy()
             yield self
         finally:
             self.process.send_signal(signal.SIGINT)
-            self.process.wait(30)
+            self.process.wait(LONG_SECONDS)
         assert "Traceback" not in self.output or not healthy, self.output
+
+    def wait_until_healthy(self):
+        wait_for(lambda: self.get("/healthz")[0] == 200, "/healthz")
 
     def get(self, path, body=None, method=None):
         headers = {"Content-Type": "application/json"} | (
@@ -84,7 +92,7 @@ class Site:
         )
         request = Request(self.url + path, None if body is None else json.dumps(body).encode(), headers, method=method)
         try:
-            with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
+            with build_opener(ProxyHandler({})).open(request, timeout=USUAL_SECONDS) as response:
                 return response.status, response.read()
         except URLError as error:
             return getattr(error, "code", None), getattr(error, "read", bytes)()
@@ -116,7 +124,7 @@ class Site:
         ]
 
     def wait_for_run(self, run, *states):
-        return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, 300, states)
+        return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, states)
 
 
 @contextmanager
@@ -133,9 +141,7 @@ def workers(site, count, tmp_path, **variables):
         )
     try:
         names = {f"{socket.gethostname()}:{own.pid}" for own in started}
-        wait_for(
-            lambda: names <= {row["name"] for row in contents.query(site, "SELECT name FROM analysis_worker")}, 120
-        )
+        wait_for(lambda: names <= {row["name"] for row in contents.query(site, "SELECT name FROM analysis_worker")})
         yield
     finally:
         for own in started:
@@ -201,7 +207,7 @@ def chromium():
     """For one module only: while Playwright's event loop runs, Django refuses to use the database."""
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=1000 * USUAL_SECONDS)
     with sync_playwright() as playwright:
         names = [os.environ.get("OWLSITE_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
         path = next(filter(None, map(shutil.which, [*names, playwright.chromium.executable_path])), None)
@@ -219,6 +225,7 @@ def open_page(chromium):
 
     def opened(site, username=None, viewport=DESKTOP, password=PASSWORD, **options):
         contexts.append(chromium.new_context(base_url=site.url, viewport=viewport, **options))
+        contexts[-1].set_default_timeout(1000 * USUAL_SECONDS)
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))

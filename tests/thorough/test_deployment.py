@@ -62,7 +62,7 @@ def test_the_compose_files_commands_make_a_site_on_https(tmp_path, open_page):
         own = {f"OWLSITE_{name}": str(value) for name, value in (ports | {"BIND": "127.0.0.1"}).items()}
         own |= {"XDG_DATA_HOME": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path)}
         start("proxy", services.program("caddy", "Caddy"), "run", "--config", ROOT / "deploy/Caddyfile", **own)
-        services.wait_for(lambda: is_healthy("site") and is_healthy("worker"), 240, pause=1)
+        services.wait_for(lambda: is_healthy("site") and is_healthy("worker"), pause=1)
 
         trusted = ssl.create_default_context(cafile=tmp_path / "caddy/pki/authorities/local/root.crt")
         opener, address = build_opener(ProxyHandler({}), HTTPSHandler(context=trusted)), given["OWLSITE_URL"]

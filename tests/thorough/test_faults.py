@@ -41,7 +41,7 @@ print(data_set.id)
 def running(demo_home, tmp_path_factory, is_team):
     folder = tmp_path_factory.mktemp("faults")
     with set_up(demo_home, folder, is_team, OWLSITE_STALE_SECONDS="4") as site, site.serving(healthy=False):
-        wait_for(lambda: site.get("/healthz")[0] == 200, 180)
+        site.wait_until_healthy()
         yield site
 
 
@@ -118,11 +118,11 @@ def test_an_import_is_whole_or_absent_whichever_process_dies(running):
     wait_for(half_way, pause=0.02)
     kill(processes(running, "owlsite worker") + processes(running, "gunicorn"))
     assert imported("Cut short") == 0
-    wait_for(lambda: "Its worker stopped, and nothing was changed" in job()["message"], 120)
+    wait_for(lambda: "Its worker stopped, and nothing was changed" in job()["message"])
     rows = int(running.shell(IMPORT.replace("TAG", "Whole")))
     wait_for(half_way, pause=0.02)
     kill(processes(running, "gunicorn"))
-    wait_for(lambda: job()["state"] == "done", 120)
+    wait_for(lambda: job()["state"] == "done")
     assert (imported("Cut short"), imported("Whole")) == (0, rows)
 
 
@@ -132,7 +132,7 @@ def test_entry_goes_on_and_every_run_finishes_when_redis_is_lost(demo_home, tmp_
     with set_up(demo_home, tmp_path, is_team, **variables) as site, site.serving(healthy=False):
         crews = Crews(site)
         with services.redis(port):
-            wait_for(lambda: site.get("/healthz")[0] == 200, 180)
+            site.wait_until_healthy()
             fit = slow(site)
             runs = [launch(site, "runs/sets/", **SET), *(launch(site, **fit) for _ in range(2))]
             site.wait_for_run(runs[0], "running")

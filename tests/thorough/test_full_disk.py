@@ -43,7 +43,7 @@ def test_a_full_disk_gives_a_clear_error_and_harms_nothing(demo_home, tmp_path, 
             site.variables["REDIS_URL"] = stack.enter_context(services.redis())
             site.run("restore", tmp_path / "demo.zip")
         stack.enter_context(site.serving(healthy=False))
-        services.wait_for(lambda: site.get("/healthz")[0] == 200, 180)
+        site.wait_until_healthy()
         crews, page = Crews(site), open_page(site, "biologist")
         assert crews.send()[0] == 200
         page.goto("/areas/demo/imports/")
