@@ -1,7 +1,7 @@
 """Steps that browser tests share."""
 
 from axe_playwright_python.base import AXE_SCRIPT
-from playwright.sync_api import Page, expect
+from playwright.sync_api import expect
 
 from .services import LONG_SECONDS
 
@@ -13,20 +13,20 @@ _SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).viola
     .map((found) => [found.id, found.nodes[0].html])"""
 
 
-def _to_front(page):
-    """A click waits for two frames, and a tab at the back draws only one a second."""
-    if isinstance(page, Page):
-        page.bring_to_front()
+def _click(page, target, timeout=None):
+    # A click waits for two frames, and a tab at the back draws only one a second.
+    page.bring_to_front()
+    target.click(timeout=timeout)
+    # The next page's buttons can be pressed before its scripts have run, and then do nothing.
+    page.wait_for_load_state()
 
 
 def press(page, name, timeout=None):
-    _to_front(page)
-    page.get_by_role("button", name=name, exact=True).click(timeout=timeout)
+    _click(page, page.get_by_role("button", name=name, exact=True), timeout)
 
 
 def follow(page, name):
-    _to_front(page)
-    page.get_by_role("link", name=name, exact=True).first.click()
+    _click(page, page.get_by_role("link", name=name, exact=True).first)
 
 
 def choose(scope, group, choice):
@@ -57,6 +57,7 @@ def add_row(page, button):
 
 def check_usable(page):
     """No serious accessibility fault, and nothing wider than the screen."""
+    page.wait_for_load_state()
     if not page.evaluate("'axe' in window"):
         page.evaluate(f"() => {{ {AXE_SCRIPT}\n}}")
     serious = page.evaluate(_SERIOUS)
