@@ -107,6 +107,10 @@ def test_a_corrected_nest_check_offers_its_own_tree_among_those_of_its_visits_te
     def correct(check):
         """The tree that is chosen, and all that are offered."""
         page.goto(f"/field/#/record/nest-checks/{check}")
+        # Until the app has drawn this record, the one before it still offers its own link.
+        expect(page.get_by_role("link", name="Correct", exact=True)).to_have_attribute(
+            "href", f"#/correct/nest-checks/{check}"
+        )
         follow(page, "Correct")
         return trees.locator("option:checked").inner_text(), trees.locator("option").all_inner_texts()
 

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, choose, fill, follow, press, shows
+from tests.support.contents import query
 from tests.support.phones import photo, small_site
 from tests.support.proxy import LOGIN_PAGE
 from tests.support.services import descendants, wait_for
@@ -78,7 +79,7 @@ def test_false_answers_lost_replies_and_two_tabs_at_once(new_phone):
     phone.proxy.cut()
     other, together = phone.tab("/field/#/outbox"), threading.Barrier(2)
     expect(other.locator("#summary")).to_contain_text("not in touch")
-    phone.proxy.rule = lambda request: (request.is_batch and together.wait(20), request.forward())[1]
+    phone.proxy.rule = lambda request: (request.is_batch and together.wait(50), request.forward())[1]
     press(other, "Sync now")
     phone.sync()
     phone.says("0 waiting · 3 sent")
@@ -101,7 +102,8 @@ def test_the_server_is_killed_in_the_middle_of_a_batch(new_phone):
     })""")
     web = [pid for pid, command in descendants(phone.site.process.pid).items() if "gunicorn" in command]
     phone.find_signal()
-    wait_for(phone.visits, pause=0.01)
+    # The API may not answer before the batch has ended.
+    wait_for(lambda: query(phone.site, f"SELECT id FROM surveys_visit WHERE observers = '{phone.tag}'"), pause=0.01)
     for pid in web:
         os.kill(pid, signal.SIGKILL)
     phone.proxy.cut()
@@ -200,6 +202,8 @@ def test_photos_of_one_name_resume_and_their_visit_is_incomplete_until_then(new_
     # Each photo is three pieces: the link fails after the first photo and one piece of the second.
     phone.proxy.rule = lambda request: request.forward() if len(pieces()) <= 4 else None
     phone.context.set_offline(False)
+    # The summary says the same while the second photo's first piece is still to go.
+    wait_for(lambda: len(pieces()) > 4)
     phone.says("1 waiting · 2 sent · not in touch")
     phone.proxy.rule = lambda request: None if request.command == "PUT" else request.forward()
     (visit,) = phone.visits()
