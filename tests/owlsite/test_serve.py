@@ -1,7 +1,6 @@
 """`owlsite serve` as real processes. The harder faults are in tests/thorough."""
 
 import os
-import shutil
 import signal
 import socket
 import stat
@@ -10,7 +9,7 @@ import pytest
 
 from tests.support import services
 from tests.support.services import is_running
-from tests.support.site import Site
+from tests.support.site import STALE_SECONDS, Site, copy_of
 
 SLOW = {"formulas": ["gamma ~ year", "epsilon ~ year", "p ~ year + month"], "settings": {"starts": "25"}}
 
@@ -22,7 +21,7 @@ def launch(site, **more):
 
 @pytest.mark.thorough
 def test_a_killed_worker_is_replaced_and_its_run_finishes(demo_home, tmp_path):
-    with Site(shutil.copytree(demo_home, tmp_path / "home"), OWLSITE_STALE_SECONDS="3").serving() as site:
+    with Site(copy_of(demo_home, tmp_path), OWLSITE_STALE_SECONDS=str(STALE_SECONDS)).serving() as site:
         run = launch(site, **SLOW)
         site.wait_for_run(run, "running")
         for pid, command in services.descendants(site.process.pid).items():
@@ -38,7 +37,7 @@ def test_a_killed_worker_is_replaced_and_its_run_finishes(demo_home, tmp_path):
 
 @pytest.mark.thorough
 def test_a_worker_that_is_asked_to_stop_finishes_its_run_and_an_idle_one_signs_off(demo_home, tmp_path):
-    with Site(shutil.copytree(demo_home, tmp_path / "home")).serving() as site:
+    with Site(copy_of(demo_home, tmp_path)).serving() as site:
         # The worker's main process is listed before its children.
         worker = next(pid for pid, line in services.descendants(site.process.pid).items() if "owlsite worker" in line)
         run = launch(site, **SLOW)
@@ -80,7 +79,7 @@ def test_the_data_folder_is_private(demo_home):
 
 
 def test_loading_the_demo_again_adds_nothing_and_prints_a_new_random_password(demo_home, tmp_path):
-    site = Site(shutil.copytree(demo_home, tmp_path / "home"), OWLSITE_DEMO_PASSWORD="")
+    site = Site(copy_of(demo_home, tmp_path), OWLSITE_DEMO_PASSWORD="")
     counts = "print(Visit.objects.count(), Run.objects.count())"
     before = site.shell(counts)
     password = site.run("demo").stdout.split("Password:")[1].strip()

@@ -23,6 +23,8 @@ from .services import LONG_SECONDS, USUAL_SECONDS, postgresql, redis, wait_for
 OWLSITE = [sys.executable, "-P", "-m", "owlsite"]
 _NOT_INHERITED = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
 PASSWORD = "a test password"
+STALE_SECONDS = 8
+"""For tests that kill a worker. With much less, one that is only starved of the processor is taken for dead."""
 PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 900}
 # The first two draw the address bar, at a second's work for each window. The rest are Playwright's own, which naming
 # any would otherwise switch on again.

@@ -27,6 +27,9 @@ def test_a_backup_under_writes_is_of_one_moment_and_restores_into_either_databas
             with crews.sending():
                 before = set(services.wait_for(lambda: crews.saved))
                 site.run("backup", backup := tmp_path / "busy.zip")
+                # Each of the three crews may have had a visit in the backup that was not yet acknowledged.
+                count = len(crews.saved)
+                services.wait_for(lambda: len(crews.saved) > count + 3)
             assert set(crews.statuses) == {200}
             assert "Stop it and its workers" in refusal(site, "restore", backup, "--replace")
         whole = contents.tables(site)

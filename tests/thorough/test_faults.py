@@ -10,9 +10,10 @@ import pytest
 from tests.support import contents, services
 from tests.support.crews import Crews
 from tests.support.services import wait_for
-from tests.support.site import Site, set_up, timeless, workers
+from tests.support.site import STALE_SECONDS, Site, set_up, timeless, workers
 
 SET = {"ready": "occupancy-trends"}
+SLOW_SET = 'model = "occupancy"\np = ["year * wind", "year + wind"]\nsettings = { starts = 100 }'
 IMPORT = """
 from surveys.imports import jobs
 user, area = User.objects.get(username="biologist"), StudyArea.objects.get(slug="demo")
@@ -40,7 +41,10 @@ print(data_set.id)
 @pytest.fixture(scope="module")
 def running(demo_home, tmp_path_factory, is_team):
     folder = tmp_path_factory.mktemp("faults")
-    with set_up(demo_home, folder, is_team, OWLSITE_STALE_SECONDS="4") as site, site.serving(healthy=False):
+    with (
+        set_up(demo_home, folder, is_team, OWLSITE_STALE_SECONDS=str(STALE_SECONDS)) as site,
+        site.serving(healthy=False),
+    ):
         site.wait_until_healthy()
         yield site
 
@@ -79,7 +83,7 @@ def test_a_worker_killed_mid_fit_finishes_once_with_the_same_result(running):
     kill(processes(running, "owlsite worker"))
     done = running.wait_for_run(run, "done", "failed")
     assert done["attempts"] == 2 and numbers(done) == numbers(undisturbed)
-    time.sleep(5)
+    time.sleep(STALE_SECONDS + 1)
     assert running.api(f"runs/{run['id']}/") == done
 
 
@@ -128,7 +132,7 @@ def test_an_import_is_whole_or_absent_whichever_process_dies(running):
 
 def test_entry_goes_on_and_every_run_finishes_when_redis_is_lost(demo_home, tmp_path, is_team):
     port = services.free_port()
-    variables = {"REDIS_URL": f"redis://127.0.0.1:{port}/0", "OWLSITE_STALE_SECONDS": "4"}
+    variables = {"REDIS_URL": f"redis://127.0.0.1:{port}/0", "OWLSITE_STALE_SECONDS": str(STALE_SECONDS)}
     with set_up(demo_home, tmp_path, is_team, **variables) as site, site.serving(healthy=False):
         crews = Crews(site)
         with services.redis(port):
@@ -167,9 +171,11 @@ def test_a_run_is_held_to_its_time_and_memory(demo_home, tmp_path, is_team):
         return site.wait_for_run(run, "done", "failed")["message"]
 
     with set_up(demo_home, tmp_path, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
-        with workers(site, 1, tmp_path, OWLSITE_RUN_MINUTES="0.01"):
-            assert "limit of 0.01 minutes" in failure(launch(site, **slow(site, 500, 100)))
-            assert "limit of 0.01 minutes" in failure(launch(site, "runs/sets/", **SET))
+        with workers(site, 1, tmp_path, OWLSITE_RUN_MINUTES="0.1"):
+            fit = slow(site, 500, 100)
+            assert "limit of 0.1 minutes" in failure(launch(site, **fit))
+            long_set = launch(site, "runs/sets/", data_set=fit["data_set"], definition=SLOW_SET)
+            assert "limit of 0.1 minutes" in failure(long_set)
             assert failure(launch(site)) == ""
         with workers(site, 1, tmp_path, OWLSITE_RUN_MEMORY_MB="400"):
             assert "limit of 400 MB" in failure(launch(site, **slow(site, 2000)))
