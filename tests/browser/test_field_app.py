@@ -10,15 +10,9 @@ from playwright.sync_api import expect
 
 from tests.support.base_maps import geotiff
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows
-from tests.support.phones import photo, small_site
+from tests.support.phones import photo
 from tests.support.proxy import LOGIN_PAGE
 from tests.support.services import wait_for
-
-
-@pytest.fixture(scope="module")
-def field_site(tmp_path_factory):
-    with small_site(tmp_path_factory) as site:
-        yield site
 
 
 def test_a_new_territory_is_worked_from_start_to_finish(new_phone):

@@ -4,18 +4,11 @@ import json
 import threading
 from datetime import UTC, datetime, timedelta
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import fill, follow, press, shows
-from tests.support.phones import photo, small_site
+from tests.support.phones import photo
 from tests.support.services import wait_for
-
-
-@pytest.fixture(scope="module")
-def field_site(tmp_path_factory):
-    with small_site(tmp_path_factory) as site:
-        yield site
 
 
 def test_a_download_that_arrives_after_a_logout_is_not_kept(new_phone):

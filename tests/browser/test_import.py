@@ -2,26 +2,19 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browsing import check_usable, follow, press, shows
-from tests.support.phones import small_site
 from tests.support.site import PHONE
 from tests.support.tables import as_xlsx
 
 
-@pytest.fixture(scope="module")
-def small(tmp_path_factory):
-    with small_site(tmp_path_factory) as site:
-        site.wait_until_healthy()
-        yield site
-
-
 @pytest.mark.thorough
-def test_a_workbook_is_matched_previewed_saved_on_a_worker_and_undone(small, open_page):
+def test_a_workbook_is_matched_previewed_saved_on_a_worker_and_undone(field_site, open_page):
+    field_site.wait_until_healthy()
     rows = [
         ["Where", "Date", "Start", "Response", "Moon"],
         ["T01", "5/6/1995", 2130, "hoot", "full"],
         ["T02", "5/7/1995", 2130, "N", ""],
     ]
-    page = open_page(small, "biologist", PHONE)
+    page = open_page(field_site, "biologist", PHONE)
     follow(page, "In and out")
     check_usable(page)
     page.get_by_label("File", exact=True).set_input_files(
@@ -42,13 +35,13 @@ def test_a_workbook_is_matched_previewed_saved_on_a_worker_and_undone(small, ope
     page.get_by_label("hoot means").select_option(label="A male")
     press(page, "Check every row")
     shows(page, "Visits: 2 new")
-    assert small.api("visits/?year=1995")["count"] == 0
+    assert field_site.api("visits/?year=1995")["count"] == 0
     press(page, "Save everything")
     expect(page.locator("#outcome")).to_have_text("Saved.")
-    assert [(v["date"], len(v["detections"])) for v in small.api("visits/?year=1995")["results"]] == [
+    assert [(v["date"], len(v["detections"])) for v in field_site.api("visits/?year=1995")["results"]] == [
         ("1995-05-07", 0),
         ("1995-05-06", 1),
     ]
     press(page, "Undo the import")
     shows(page, "Undone.")
-    assert small.api("visits/?year=1995")["count"] == 0
+    assert field_site.api("visits/?year=1995")["count"] == 0

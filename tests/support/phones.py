@@ -43,6 +43,12 @@ def small_site(tmp_path_factory, database="SQLite"):
         yield stack.enter_context(site.serving(healthy=False))
 
 
+@pytest.fixture(scope="module")
+def field_site(tmp_path_factory):
+    with small_site(tmp_path_factory) as site:
+        yield site
+
+
 def photo(seed, side=500):
     """Noise, so that it takes several pieces to send."""
     file = io.BytesIO()

@@ -1,7 +1,8 @@
-"""Tables as files, and files as imports."""
+"""Tables and archives as files, and files as imports."""
 
 import csv
 import io
+import zipfile
 
 import openpyxl
 
@@ -23,6 +24,19 @@ def as_xlsx(sheets, epoch=None):
             sheet.append(row)
     workbook.save(file)
     return file.getvalue()
+
+
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def unzipped(content):
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    return {name: archive.read(name) for name in archive.namelist()}
 
 
 def run_import(study, content, name="old.csv", kind=None, save=True, **choices):

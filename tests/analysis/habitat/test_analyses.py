@@ -8,21 +8,15 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from analysis.engine import Covariate, DataTable, DetectionHistories, ModelError, analyse, fit
+from analysis.engine import Covariate, DetectionHistories, ModelError, analyse, fit
 from benchmarks import habitat, landscapes
+from tests.support.histories import table
 
 PLOTS = landscapes.plots_table(1)
 
 
 def rows(result, quantity, **labels):
     return [row for row in result["derived"] if row["quantity"] == quantity and labels.items() <= row.items()]
-
-
-def table(**columns):
-    size = len(next(iter(columns.values())))
-    return DataTable(
-        list(map(str, range(size))), {name: Covariate("unit", np.array(own)) for name, own in columns.items()}
-    )
 
 
 def test_drivers_agree_with_randomforest_and_party():

@@ -4,7 +4,6 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
-from analysis.datasets import store
 from analysis.datasets.layouts import read_path
 from analysis.engine import fit
 from analysis.models import DataSet, Run
@@ -15,11 +14,6 @@ from tests.support.filled import fitted
 from tests.support.histories import HJA
 from tests.support.pages import error_beside, form_values, submit, words
 from tests.support.study import refusal
-
-
-@pytest.fixture
-def marray(study):
-    return store.from_files(study.biologist, study.area, "", {"hja.csv": HJA.read_bytes()}, None)
 
 
 @pytest.fixture

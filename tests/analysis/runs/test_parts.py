@@ -6,7 +6,6 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from analysis.datasets import store
 from analysis.datasets.layouts import read_path
 from analysis.engine import check_fit, fit_set
 from analysis.engine.sets.job import ModelSet
@@ -22,11 +21,6 @@ STAGED = 'model = "cjs"\n[[stage]]\np = ["1", "sex", "T", "sex + T", "year"]\n[[
 
 class Killed(BaseException):
     """As the death of a worker: nothing catches it."""
-
-
-@pytest.fixture
-def marray(study):
-    return store.from_files(study.biologist, study.area, "", {"hja.csv": HJA.read_bytes()}, None)
 
 
 @pytest.fixture

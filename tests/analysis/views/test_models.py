@@ -23,7 +23,7 @@ from analysis.runs.execute import execute
 from analysis.views.help import TOPICS
 from benchmarks.studies import STUDIES
 from owlsite.accounts.models import Membership
-from tests.support.filled import fitted
+from tests.support.filled import fitted, work
 from tests.support.pages import error_beside, form_values, submit, words
 from tests.support.study import TestStudy
 
@@ -37,8 +37,7 @@ def stored(study, name, seed=0, **covariates):
 
 def finish(client, response):
     assert response.status_code == 302, words(response)
-    for run_id in Run.objects.filter(state="queued").values_list("id", flat=True):
-        execute(run_id)
+    work()
     return client.get(response.url)
 
 

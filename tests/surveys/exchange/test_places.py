@@ -1,10 +1,8 @@
 """Files of places. GDAL, which shares no code with the readers of XML, JSON and GeoPackage, is the second opinion."""
 
-import io
 import json
 import sqlite3
 import unicodedata
-import zipfile
 from contextlib import closing
 
 import numpy
@@ -21,6 +19,7 @@ from surveys.exchange.places.writing import FORMATS, write_places
 from surveys.exchange.sheets import write_xlsx
 from surveys.protocol.coverage import read_boundary
 from surveys.protocol.geometry import distance_m
+from tests.support.tables import unzipped, zipped
 
 STATIONS = Layer("stations", [Feature(shapely.Point(-122.3, 44.2), {"code": "007", "notes": "Peña <1> & €"})])
 # On a zone's central meridian the northing is 0.9996 of the meridian arc, which is 4,984,944.378 m at 45°.
@@ -37,19 +36,6 @@ KML = """<kml xmlns="http://earth.google.com/kml/2.1"><Document><name>Study</nam
 <Folder><name>Cores</name><Placemark><name>T1</name><Polygon><outerBoundaryIs><LinearRing>
 <coordinates>-123,44 -122,44 -122,45 -123,45 -123,44</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>
 </Folder></Document></kml>"""
-
-
-def zipped(members):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return file.getvalue()
-
-
-def unzipped(content):
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    return {name: archive.read(name) for name in archive.namelist()}
 
 
 def by_gdal(folder, suffix, crs, point=IN_UTM, code="S1", **options):

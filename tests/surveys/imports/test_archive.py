@@ -1,6 +1,5 @@
 import io
 import shutil
-import zipfile
 
 import pytest
 from django.db import transaction
@@ -12,24 +11,12 @@ from surveys.records import photos
 from tests.support.filled import fill
 from tests.support.site import Site
 from tests.support.study import TestStudy
+from tests.support.tables import unzipped, zipped
 
 
 def written(area):
     file = io.BytesIO()
     write_archive(area, file)
-    return file.getvalue()
-
-
-def members(content):
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    return {name: archive.read(name) for name in archive.namelist()}
-
-
-def zipped(files):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
     return file.getvalue()
 
 
@@ -47,11 +34,11 @@ def archive(db):
 
 
 def test_what_is_loaded_is_written_out_the_same(archive):
-    files = members(archive)
+    files = unzipped(archive)
     assert all(
         files[f"{name}.csv"].count(b"\n") > 1 and f"{name}.csv".encode() in files["README.txt"] for name in TABLES
     )
-    assert members(written(load_archive("study.zip", archive))) == files
+    assert unzipped(written(load_archive("study.zip", archive))) == files
     assert photos.path_of(Photo.objects.get(), thumbnail=True).exists()
     with pytest.raises(FileError, match="already has"):
         load_archive("study.zip", archive)
@@ -70,7 +57,7 @@ def test_what_is_loaded_is_written_out_the_same(archive):
 )
 def test_a_damaged_archive_changes_nothing(archive, member, change, cause):
     files = {
-        name: change(content) if name.startswith(member) else content for name, content in members(archive).items()
+        name: change(content) if name.startswith(member) else content for name, content in unzipped(archive).items()
     }
     with pytest.raises(FileError, match=cause):
         load_archive("study.zip", zipped(files))
