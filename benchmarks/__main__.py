@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, each in a process of its own on one core. Exits 1 if a target is missed."""
+"""Run the named benchmarks, or all of them, each in a process of its own. Exits 1 if a target is missed."""
 
 import importlib
 import os
