@@ -28,6 +28,18 @@ def protect_pages(get_response: Handler) -> Handler:
     return middleware
 
 
+def keep_logins(get_response: Handler) -> Handler:
+    """Django removes a cookie whose login has ended. If that answer comes late, it removes the login made since."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        response = get_response(request)
+        if not request.session.modified:
+            response.cookies.pop(settings.SESSION_COOKIE_NAME, None)
+        return response
+
+    return middleware
+
+
 def limit_requests(get_response: Handler) -> Handler:
     """Refuse an oversized body before reading it, and an address with a NUL, which PostgreSQL cannot compare."""
 

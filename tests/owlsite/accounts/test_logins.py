@@ -152,3 +152,12 @@ def test_deactivation_ends_logins_and_tokens_for_good(crew, admin):
     admin.post(f"/people/{crew.pk}/", {"action": "details", "is_active": "on"})
     assert not is_in(idle) and script.get("/api/v1/visits/").status_code == 401
     assert is_in(log_in(crew.username)[0])
+
+
+@pytest.mark.parametrize("path", ["/", "/api/v1/sync/", "/field/service-worker.js"])
+def test_a_late_answer_to_an_ended_login_cannot_remove_the_next_one(study, path):
+    browser, late = study.browser(), Client()
+    late.cookies["sessionid"] = browser.cookies["sessionid"].value
+    assert browser.post("/accounts/logout/").cookies["sessionid"].value == ""
+    assert "sessionid" not in late.get(path).cookies
+    assert late.get("/api/v1/sync/").status_code == 401
