@@ -180,4 +180,5 @@ def sweep() -> None:
             own.update(touched_at=now)
             _send(job.id)
         elif not _beat_of(job).exists() or time.time() - _beat_of(job).stat().st_mtime > silence:
+            _beat_of(job).unlink(missing_ok=True)
             _give_up(own, job, "Its worker stopped, and nothing was changed. Try again.")

@@ -123,8 +123,7 @@ def test_an_import_is_whole_or_absent_whichever_process_dies(running):
     kill(processes(running, "owlsite worker") + processes(running, "gunicorn"))
     assert imported("Cut short") == 0
     wait_for(lambda: "Its worker stopped, and nothing was changed" in job()["message"])
-    for left_behind in running.home.glob("uploads/imports/*.progress"):
-        left_behind.unlink()
+    assert not list(running.home.glob("uploads/imports/*.progress"))
     rows = int(running.shell(IMPORT.replace("TAG", "Whole")))
     wait_for(half_way, pause=0.02)
     kill(processes(running, "gunicorn"))
