@@ -170,7 +170,8 @@ def test_predictions_give_the_reference_survival_at_a_covariate_of_zero(referenc
     name = "simulated_cjs_5000x25"
     data = read_path(reference / name)
     rows = predict(fit("cjs", data, ["phi ~ year + x", "p ~ year"], {"starts": 1}), data, [{"x": 0}])["predictions"]
-    for row, real in zip(rows, entries(reference)[name, "phi(t+x)p(t)"]["real"]["phi_at_x_0"], strict=False):
+    # The reference leaves out the last interval.
+    for row, real in zip(rows[:-1], entries(reference)[name, "phi(t+x)p(t)"]["real"]["phi_at_x_0"], strict=True):
         agree(row, real)
 
 
