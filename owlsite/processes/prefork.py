@@ -1,6 +1,7 @@
 """Celery's pool, mended so that an idle worker stops at once and the death of a child blocks no other."""
 
 import fcntl
+import logging
 import os
 import signal
 import sys
@@ -52,6 +53,8 @@ class Pool(TaskPool):
         if state.should_stop is None or state.reserved_requests:
             return super().on_close()
         signals.worker_shutdown.send(sender=self)
+        # Otherwise the pool may report each child's end as a fault.
+        logging.disable()
         for child in active_children():
             with suppress(ProcessLookupError):
                 os.kill(child.pid, signal.SIGKILL)
