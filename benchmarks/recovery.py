@@ -7,9 +7,9 @@ from typing import Any
 from .region import temporary_site
 from .timing import verdict
 
-SEEDS = range(101, 131)
-LEAST = 0.85
-"""Thirty honest 95% intervals fall below this about once in sixty tries."""
+SEEDS = range(101, 201)
+LEAST = 0.89
+"""A hundred honest 95% intervals fall below this about once in two hundred tries."""
 PLAIN = ["gamma ~ T", "epsilon ~ T", "p ~ initial"], ["phi ~ age + T"]
 EXPECTED = "yearly occupancy, with a landscape"
 """Not held to the target: its interval is for the expected share, and the truth is the count that came about."""
