@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support.base_maps import geotiff
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows
+from tests.support.pages import without_keys
 from tests.support.phones import photo
 from tests.support.proxy import LOGIN_PAGE
 from tests.support.services import wait_for
@@ -64,7 +65,7 @@ def test_a_new_territory_is_worked_from_start_to_finish(new_phone):
     fill(page, Date="2025-06-25")
     choose(page, "Leg", leg.title())
     page.locator(f"[name=colour][value={colour}]").check()
-    assert "1387" not in page.content()
+    assert "1387" not in without_keys(page.content())
     phone.save()
     shows(page, "1387-04215")
 

@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows, start_visit
+from tests.support.pages import without_keys
 from tests.support.site import PHONE
 
 AREA = "/areas/demo/"
@@ -71,7 +72,7 @@ def test_a_season_on_a_phone(site, open_page):
     choose(row, "Colour", "Light blue")
     choose(row, "Leg", "Right")
     choose(row, "Tab", "Brown")
-    assert "1387" not in page.content(), "Resighting is blind."
+    assert "1387" not in without_keys(page.content()), "Resighting is blind."
     save(page, "Pair, not nesting")
     shows(page, "These colours are those of 1387-04215")
 

@@ -31,8 +31,8 @@ _EXACT = (44.212345, 0.004), (122.354321, 0.002), (551_580, 300), (4_895_660, 30
 
 
 def gives_away(text):
-    # The lines of an SVG picture, a Word file's own styles, and random keys are full of numbers.
-    text = re.sub(r'\s(d|x|y|transform|points|w:\w+)="[^"]*"|[\w-]{20,}', "", text)
+    # The lines of an SVG picture, a Word file's own styles, random keys and clock times are full of numbers.
+    text = re.sub(r'\s(d|x|y|transform|points|w:\w+)="[^"]*"|[\w-]{20,}|\d\d:\d\d:\d\d\.\d+', "", text)
     numbers = map(float, re.findall(r"(?<![\w.])\d{2,7}(?:\.\d+)?(?!\w)", text))
     return "Test Creek" in text or any(
         number == 500123 or any(abs(number - own) < near for own, near in _EXACT) for number in numbers

@@ -57,6 +57,11 @@ def words(response):
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
 
 
+def without_keys(text):
+    """Random IDs and tokens can hold any short run of digits."""
+    return re.sub(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9A-Za-z]{64}", "", text)
+
+
 def error_beside(response, field):
     match = re.search(rf'id="id_{field}_error">(.*?)</ul>', response.text, re.DOTALL)
     return html.unescape(re.sub(r"<[^>]+>", "", match[1])) if match else ""

@@ -13,7 +13,7 @@ from surveys.exchange.places.layers import Feature, Layer
 from surveys.exchange.places.writing import FORMATS, write_places
 from surveys.models import Export, StudyArea
 from tests.support.filled import PLACE, SECRET, fill
-from tests.support.pages import error_beside, words
+from tests.support.pages import error_beside, without_keys, words
 from tests.support.study import RED_LEFT, TestStudy, day, owl
 
 PERMIT = {"species": "nsow", "location": "=CREEK", "bander": "AB"}
@@ -148,7 +148,7 @@ def test_the_archive_gives_no_nest_away(study):
         "2024-06-20", kind="nest_check", detections=[owl(latitude=44.198, longitude=-122.354321)], confirmed=True
     )
     files = archive(study)
-    text = "".join(files.values())
+    text = without_keys("".join(files.values()))
     assert not any(secret in text for secret in (*GIVEAWAYS, "Hollow", "1387-", "roosting", "incubating", "Nest check"))
     events, _, _ = by_meta(files)
     # Half the diagonal of a cell 11.11 km by 7.99 km.
