@@ -12,9 +12,8 @@ from ..families.pradel import FORMS
 from ..jobs import Rounds
 from ..results import Row
 from . import vital
-from .areas import LOW_BIAS, OF_HOLDERS
 from .fitness import outside_the_data, rows_of
-from .matrices import carried, growth, has_juveniles
+from .matrices import carried, growth
 from .method import Earlier, Input, Method
 from .rates import Rate, Uncertain
 from .rows import numbers_in, refuse_rows
@@ -69,11 +68,8 @@ class Forecast(Method):
             refuse_rows(table, np.isnan(numbers_in(table, name)), f"has no {name}.")
         if held := [name for name in used if name not in self._columns]:
             self.warnings.append(f"These are held at their average, since the table lacks them: {some_of(held)}.")
-        if self._fits and not has_juveniles(self.chosen["matrix"]):
-            self.warnings.append(OF_HOLDERS)
-        elif self._fits:
-            is_apparent = self.chosen["phi_juvenile"] is None and not (self._fits.emigration or (0,))[0]
-            self.warnings += [LOW_BIAS] * is_apparent + vital.taken_as_exact(self.chosen)
+        if self._fits:
+            self.warnings += vital.cautions(self.chosen, bool(self._fits.emigration and self._fits.emigration[0]))
         self.warnings += [words for rate in self._rates for words in rate.averaged(self._columns)]
         if any(rate.find(name) for rate in self._rates for name in ("year", "T", "lnT")):
             self.warnings.append(

@@ -12,8 +12,8 @@ from ..listing import describe
 from ..results import Row, numbers
 from ..settings import Setting, number, whole_number
 from . import vital
-from .areas import LOW_BIAS, OF_HOLDERS, below_one, pooled
-from .matrices import break_even, carried, growth, has_juveniles, slopes
+from .areas import below_one, pooled
+from .matrices import break_even, carried, growth, slopes
 from .method import Input, Method
 from .projection import draw_rates, project, spread_of
 from .rates import Uncertain
@@ -45,7 +45,6 @@ class StageMatrix(Method):
             self.warnings += fits.warnings()
         else:
             raise self.misfed()
-        self.warnings += [OF_HOLDERS] * (not has_juveniles(self._form)) + vital.taken_as_exact(self.chosen)
 
     def work(self, done: Rounds) -> dict[str, Any]:
         rows, tests, estimates = [], [], []
@@ -78,9 +77,7 @@ class StageMatrix(Method):
                 covariance[at, at] *= 1 if area.has_errors and row["se"] else np.nan
             means, more = pooled(np.array([row["estimate"] for row in lambdas]), covariance)
             rows, tests = rows + means + _mean_break_even(rows, len(lambdas)), tests + more
-        is_corrected = any(row["quantity"] == "apparent_lambda" for row in rows)
-        if self._areas[0].apparent and not is_corrected and self.chosen["phi_juvenile"] is None:
-            self.warnings.append(LOW_BIAS)
+        self.warnings += vital.cautions(self.chosen, any(row["quantity"] == "apparent_lambda" for row in rows))
         return {"estimates": estimates, "derived": in_order_of_quantity(rows), "tests": tests}
 
     def _lambda(self, area: vital.Vitals) -> Row:

@@ -11,6 +11,7 @@ from ..data import DataTable
 from ..errors import ModelError, some_of, suggest
 from ..settings import Setting, number, one_of
 from . import series
+from .areas import LOW_BIAS, OF_HOLDERS
 from .components import Components
 from .matrices import MATRICES, STAGES, has_juveniles, rates_in
 from .method import Earlier
@@ -74,7 +75,14 @@ def emigration_of(chosen: Mapping[str, Any]) -> tuple[float, float] | None:
     return share, se or 0.0 if chosen["emigration_se"] is None else chosen["emigration_se"]
 
 
-def taken_as_exact(chosen: Mapping[str, Any]) -> list[str]:
+def cautions(chosen: Mapping[str, Any], is_corrected: bool) -> list[str]:
+    """For a lambda from these settings. `is_corrected` says whether juvenile survival allows for emigration."""
+    if not has_juveniles(chosen["matrix"]):
+        return [OF_HOLDERS]
+    return _taken_as_exact(chosen) + [LOW_BIAS] * (not is_corrected and chosen["phi_juvenile"] is None)
+
+
+def _taken_as_exact(chosen: Mapping[str, Any]) -> list[str]:
     leaving = emigration_of(chosen) or (0, 0)
     exact = {
         "emigration": leaving[0] and not leaving[1],
