@@ -2,6 +2,7 @@
 import { button, count, h, notice } from "./dom.js";
 import { freeBytes, renewReserve, RESERVE_BYTES } from "./downloading.js";
 import { correction, newDraft } from "./drafts.js";
+import { keepApp } from "./keeping.js";
 import { isOpen, isWaiting, needsAttention } from "./outbox.js";
 import { Phone } from "./phone.js";
 import { forgetSkew } from "./session.js";
@@ -19,7 +20,7 @@ const RETRY_MS = 30_000;
 const [view, alerts, summary] = ["view", "alerts", "summary"].map((id) => document.getElementById(id));
 // Views that hold no typing, and so can be drawn again whenever something changes.
 const LIVE = [home, outbox, setup, record];
-let [shown, drawing] = [null, 0];
+let [shown, drawing, hasMissedChange] = [null, 0, false];
 
 function choose(phone) {
   const [path, query] = location.hash.slice(2).split("?");
@@ -73,12 +74,18 @@ async function summarise() {
     free < RESERVE_BYTES && notice("warning", `Only ${Math.max(0, Math.floor(free / 1e6))} MB of storage is left. Make room on the phone, or sync.`),
     Math.abs(hours) > 5 / 60 && notice("warning", `This phone's clock was ${amount} ${hours < 0 ? "ahead" : "behind"} at the last sync. The app allows for that; check the dates it offers. `, button("I have set the clock right", guarded(forgetSkew))),
   ]);
-  // The person has logged out in another tab.
-  if (shown && (LIVE.includes(shown) || !phone.person)) await draw(false);
+  // A view that is on its way may have read the phone before this change.
+  if (!shown) hasMissedChange = true;
+  // With no person, they have logged out in another tab.
+  else if (LIVE.includes(shown) || !phone.person) await draw(false);
 }
 
 const guarded = (work) => () => work().catch((error) => alerts.replaceChildren(notice("error", `The phone's storage cannot be used. ${explain(error)}`)));
-const route = guarded(() => ((shown = null), draw(true)));
+const route = guarded(async () => {
+  [shown, hasMissedChange] = [null, false];
+  await draw(true);
+  if (shown && hasMissedChange) await summarise();
+});
 
 async function start() {
   addEventListener("hashchange", route);
@@ -86,8 +93,7 @@ async function start() {
   addEventListener("online", () => sync());
   document.addEventListener("visibilitychange", () => document.hidden || sync());
   setInterval(async () => (await Phone.load({ withArea: false })).entries.some(isOpen) && sync(), RETRY_MS);
-  navigator.serviceWorker?.addEventListener("controllerchange", guarded(summarise));
-  navigator.serviceWorker?.register("/field/service-worker.js").then((worker) => worker.update()).catch(() => {});
+  keepApp(guarded(summarise), RETRY_MS);
   await route();
   sync();
 }

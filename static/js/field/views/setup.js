@@ -1,6 +1,7 @@
 // Getting the phone ready before leaving, and logging out.
 import { button, day, h, notice } from "../dom.js";
 import { download } from "../downloading.js";
+import { isAppKept } from "../keeping.js";
 import { leave } from "../leaving.js";
 import { changes, explain, write } from "../store.js";
 import { sync } from "../sync.js";
@@ -46,7 +47,7 @@ export async function setup(phone) {
     h("ul", { class: "links" }, person.study_areas.map((area) => areaRow(area, phone))),
     !person.study_areas.length && h("p", { class: "empty" }, "You have no role that lets you enter records. Ask an administrator for one."),
     h("h2", {}, "Before you leave"),
-    navigator.serviceWorker?.controller ? notice("success", "The app starts with no signal.") : notice("warning", "The app itself is not stored yet. Stay in signal until this changes."),
+    isAppKept() ? notice("success", "The app starts with no signal.") : notice("warning", "The app itself is not stored yet. Stay in signal until this changes."),
     isPersistent
       ? notice("success", "The browser has promised to keep your records.")
       : notice("warning", `The browser ${phone.area ? "has refused" : "has not yet promised"} persistent storage, so it may clear unsent records when the phone is short of room. Installing the app usually changes that.`),
