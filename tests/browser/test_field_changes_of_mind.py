@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from playwright.sync_api import expect
 
 from tests.support.browsing import fill, follow, press, shows
-from tests.support.phones import photo
+from tests.support.phones import photo, tonight
 from tests.support.services import wait_for
 
 
@@ -69,19 +69,19 @@ def test_a_clock_set_right_with_no_signal_is_no_longer_allowed_for(new_phone):
     phone = new_phone()
     page, now = phone.page, datetime.now(UTC)
     phone.start("Log a visit")
-    true_date = page.get_by_label("Date").input_value()
+    expect(page.get_by_label("Date")).to_have_value(tonight())
     page.clock.set_system_time(now + timedelta(days=3))
     phone.sync()
     shows(page, "clock was 72 hours ahead")
     phone.lose_signal()
     page.clock.set_system_time(now)
     phone.start("Log a visit")
-    expect(page.get_by_label("Date")).not_to_have_value(true_date)
+    expect(page.get_by_label("Date")).not_to_have_value(tonight())
 
     press(page, "I have set the clock right")
     expect(page.locator("#alerts")).not_to_contain_text("clock")
     page.reload()
-    expect(page.get_by_label("Date")).to_have_value(true_date)
+    expect(page.get_by_label("Date")).to_have_value(tonight())
 
 
 def test_a_corrected_nest_check_offers_its_own_tree_among_those_of_its_visits_territory(new_phone, field_site):

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, choose, fill, follow, press, shows
 from tests.support.contents import query
-from tests.support.phones import photo, small_site
+from tests.support.phones import photo, small_site, tonight
 from tests.support.proxy import LOGIN_PAGE
 from tests.support.services import descendants, wait_for
 
@@ -169,13 +169,13 @@ def test_a_clock_that_is_a_day_ahead_in_another_zone_changes_no_date_and_no_orde
     phone = new_phone(timezone_id="Pacific/Auckland")
     page = phone.page
     phone.start("Log a visit")
-    true_date = page.get_by_label("Date").input_value()
+    expect(page.get_by_label("Date")).to_have_value(tonight())
     page.clock.set_system_time(datetime.now(UTC) + timedelta(days=1))
     phone.sync()
     shows(page, "clock was 24 hours ahead")
     phone.lose_signal()
     phone.start("Log a visit")
-    expect(page.get_by_label("Date")).to_have_value(true_date)
+    expect(page.get_by_label("Date")).to_have_value(tonight())
 
     phone.log_visits("2025-05-15")
     page.clock.set_system_time(datetime.now(UTC) - timedelta(days=1))

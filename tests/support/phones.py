@@ -3,10 +3,13 @@
 import io
 import os
 import random
+import re
 import shutil
 import signal
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime, timedelta
 from itertools import count
+from zoneinfo import ZoneInfo
 
 import pytest
 from PIL import Image
@@ -54,6 +57,12 @@ def photo(seed, side=500):
     file = io.BytesIO()
     Image.frombytes("RGB", (side, side), random.Random(seed).randbytes(3 * side * side)).save(file, "PNG")
     return {"name": "image.png", "mimeType": "image/png", "buffer": file.getvalue()}
+
+
+def tonight():
+    """The date that a new visit should get. It turns at 05:00 in the study area, which may fall inside a test."""
+    night = datetime.now(ZoneInfo("America/Los_Angeles")) - timedelta(hours=5)
+    return re.compile("|".join(f"{night + timedelta(minutes=off):%Y-%m-%d}" for off in (-2, 2)))
 
 
 class Phone:
