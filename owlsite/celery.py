@@ -2,12 +2,8 @@ import logging
 import os
 
 from celery import Celery
-from kombu.transport.sqlalchemy import Transport
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "owlsite.settings")
-
-# This transport passes its options on to SQLAlchemy, which refuses polling_interval; the default is a full second.
-Transport.polling_interval = 0.1
 
 app = Celery("owlsite", include=["analysis.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")

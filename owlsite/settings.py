@@ -103,7 +103,8 @@ if _redis_url := environment.broker_url():
     CELERY_BROKER_URL = _redis_url
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5, "max_retries": 0}
 else:
-    CELERY_BROKER_URL = f"sqla+sqlite:///{OWLSITE_HOME / 'broker.sqlite3'}"
+    CELERY_BROKER_URL = f"sqlite:///{OWLSITE_HOME / 'broker.sqlite3'}"
+    CELERY_BROKER_TRANSPORT = "owlsite.broker:Transport"
     CELERY_BROKER_TRANSPORT_OPTIONS = {"connect_args": {"timeout": 10}, "max_retries": 0}
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "owlsite"

@@ -7,16 +7,12 @@ import signal
 import sys
 import tempfile
 from contextlib import suppress
-from typing import Any
 
 from billiard import pool
 from billiard.process import active_children
 from celery import signals
 from celery.concurrency.prefork import TaskPool
 from celery.worker import state
-from kombu.transport import sqlalchemy, virtual
-
-LONGEST_WAIT_SECONDS = 0.2
 
 
 class _Lock:
@@ -61,12 +57,3 @@ class Pool(TaskPool):
             child.join()
         sys.stdout.flush()
         os._exit(state.should_stop)
-
-
-def _drain_briefly(transport: Any, connection: Any, timeout: float | None = None) -> None:
-    virtual.Transport.drain_events(transport, connection, timeout and min(timeout, LONGEST_WAIT_SECONDS))
-
-
-def listen_for_signals_often() -> None:
-    """On the SQLite broker, Celery notices a signal only between waits for a message, which last two seconds."""
-    sqlalchemy.Transport.drain_events = _drain_briefly  # type: ignore[method-assign, assignment]

@@ -46,7 +46,6 @@ def main(arguments: Sequence[str]) -> int:
     signals.worker_process_init.connect(_hold_back)
     # With a receiver here, Celery leaves Django's logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
-    prefork.listen_for_signals_often()
     # Celery warns about root because of pickled messages; this app accepts only JSON.
     warnings.simplefilter("ignore", SecurityWarning)
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
