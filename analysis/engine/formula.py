@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import product
 
 from .errors import ModelError, suggest
@@ -68,8 +69,9 @@ def names_in(text: str) -> set[str]:
     return {found["name"].strip("`") for found in _TOKEN.finditer(text) if found["name"]}
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> Formula:
-    """Parse the right-hand side of a formula."""
+    """Parse the right-hand side of a formula. A set repeats a few of them in every model."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"it is longer than {MAX_LENGTH} characters.")
     parser = _Parser(text)
