@@ -13,7 +13,7 @@ from uuid import UUID
 
 from tests.support.crews import Crews
 
-from .serving import SET_UPS, demo, launch_set, site_from
+from .serving import SET_UPS, demo, launch_set, site_from, watching
 from .timing import verdict
 
 CREWS, BROWSERS, SECONDS, LIMIT = 50, 20, 60, 0.5
@@ -83,7 +83,8 @@ def _measure(site: Any) -> bool:
         people += [pool.submit(load.repeat, load.browse, CREWS + number, READING_PAUSE) for number in range(BROWSERS)]
     for person in people:
         person.result()
-    states, crews = Counter(site.state_of(run) for run in runs), load.crews
+    with watching(site) as state_of:
+        states, crews = Counter(map(state_of, runs)), load.crews
     for what, own in sorted(load.times.items()):
         print(f"  {what}: {len(own)} requests, median {1000 * statistics.median(own):.0f} ms")
     every = [seconds for own in load.times.values() for seconds in own]

@@ -2,11 +2,13 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
+from tests.support import contents
 from tests.support.site import Site, set_up
 
 SET_UPS = {"embedded": False, "team mode": True}
@@ -40,3 +42,10 @@ def site_from(home: Path, is_team: bool) -> Iterator[Any]:
 def launch_set(site: Any) -> Any:
     data_set = site.api("data-sets/?kind=detections")["results"][0]
     return site.api("runs/sets/", {"data_set": data_set["id"], "definition": LONG_SET})
+
+
+@contextmanager
+def watching(site: Any) -> Iterator[Callable[[Any], str]]:
+    """Gives a run's state. It keeps one connection, since a new one for each look would take time from the workers."""
+    with contents.connected(site) as ask:
+        yield lambda run: ask(f"SELECT state FROM analysis_run WHERE id = '{UUID(run['id']).hex}'")[0]["state"]

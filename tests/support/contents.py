@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import UTC, date, datetime, time
 from uuid import UUID
 
@@ -28,15 +28,22 @@ def _plain(value):
     return value
 
 
-def query(site, statement):
+@contextmanager
+def connected(site):
+    """Gives a function that runs a statement, commits it, and returns its rows."""
     if url := site.variables.get("DATABASE_URL"):
-        with psycopg.connect(url) as database:
-            cursor = database.cursor()
-            for kind in ("json", "jsonb"):
-                cursor.adapters.register_loader(kind, psycopg.types.string.TextLoader)
-            return _rows(cursor.execute(statement))
-    with closing(sqlite3.connect(site.home / "owlsite.sqlite3", timeout=30)) as database, database:
-        return _rows(database.execute(statement))
+        database = psycopg.connect(url, autocommit=True)
+        for kind in ("json", "jsonb"):
+            database.adapters.register_loader(kind, psycopg.types.string.TextLoader)
+    else:
+        database = sqlite3.connect(site.home / "owlsite.sqlite3", timeout=30, isolation_level=None)
+    with closing(database):
+        yield lambda statement: _rows(database.execute(statement))
+
+
+def query(site, statement):
+    with connected(site) as ask:
+        return ask(statement)
 
 
 def _rows(cursor):

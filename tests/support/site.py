@@ -119,12 +119,6 @@ class Site:
                 return cookies
         return None
 
-    def state_of(self, run):
-        """Straight from the database, which is cheaper than the API's whole result."""
-        return contents.query(self, f"SELECT state FROM analysis_run WHERE id = '{run['id'].replace('-', '')}'")[0][
-            "state"
-        ]
-
     def wait_for_run(self, run, *states):
         return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, states)
 
