@@ -70,6 +70,6 @@ def _load_engine(**kwargs: Any) -> None:
 
 @signals.worker_ready.connect
 def _start_keeper(**kwargs: Any) -> None:
-    keeper = workers.Keeper([recovery.sweep, _sweep_imports, chores.sweep, thresholds.sweep, _use_a_free_slot])
+    keeper = workers.Keeper(_use_a_free_slot, [recovery.sweep, _sweep_imports, chores.sweep, thresholds.sweep])
     keeper.start()
     signals.worker_shutdown.connect(lambda **_: keeper.sign_off(), weak=False)

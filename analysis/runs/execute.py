@@ -103,14 +103,13 @@ def _next_round(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, 
     job.tick = lambda: report(0, "Computing")
     if not (items := job.next_round(done)):
         return job.finish(done)
-    # Dealt out in turn, since neighbours in a product of alternatives are alike in cost.
-    count = max(-(-len(items) // job.batch_size), min(len(items), 4))
     share, words = job.progress(run.rounds, 0)
     with transaction.atomic():
         if wanted.update(
             rounds=F("rounds") + 1, attempts=0, heartbeat_at=None, sent_at=Now(), progress=share, message=words
         ):
             Part.objects.bulk_create(
-                Part(run=run, round=run.rounds, position=at, items=json.dumps(items[at::count])) for at in range(count)
+                Part(run=run, round=run.rounds, position=at, items=json.dumps(own))
+                for at, own in enumerate(parts.split(items, job.batch_size))
             )
     return None

@@ -8,11 +8,13 @@ from types import TracebackType
 from typing import Any, Self
 
 from django.db import Error, connection
+from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
 from owlsite.processes import slots
 
+from .database import borrow
 from .limits import Allowance
 
 BEAT_SECONDS = 0.5
@@ -26,11 +28,20 @@ class Stopped(Exception):
 
 
 class Heartbeat(threading.Thread):
-    """Writes `fields()` to the `wanted` row, so that the work never waits for the database. No such row means stop."""
+    """Writes `fields()` to the `wanted` row, so that the work never waits for the database. No such row means stop.
 
-    def __init__(self, wanted: QuerySet[Any], fields: Callable[[], dict[str, Any]], allowance: Allowance) -> None:
+    It uses the `database` that it is lent, and leaves that open; or else a connection of its own.
+    """
+
+    def __init__(
+        self,
+        wanted: QuerySet[Any],
+        fields: Callable[[], dict[str, Any]],
+        allowance: Allowance,
+        database: BaseDatabaseWrapper | None = None,
+    ) -> None:
         super().__init__(daemon=True)
-        self._wanted, self._fields, self._allowance = wanted, fields, allowance
+        self._wanted, self._fields, self._allowance, self._lent = wanted, fields, allowance, database
         self._must_stop = False
         self._finished = threading.Event()
 
@@ -49,6 +60,8 @@ class Heartbeat(threading.Thread):
             raise Stopped
 
     def run(self) -> None:
+        if self._lent:
+            borrow(self._lent)
         ended_at = None
         while not self._finished.wait(BEAT_SECONDS):
             try:
@@ -61,4 +74,5 @@ class Heartbeat(threading.Thread):
             # Compiled code cannot be interrupted. Celery replaces the process.
             if ended_at and time.monotonic() - ended_at > GRACE_SECONDS and slots.count():
                 os._exit(1)
-        connection.close()
+        if not self._lent:
+            connection.close()

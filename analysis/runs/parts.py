@@ -3,10 +3,14 @@
 import json
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import closing
+from math import ceil
 from typing import Any
 from uuid import UUID
 
 from django.db import OperationalError
+from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Avg, Exists, F, OuterRef, QuerySet
 from django.db.models.functions import Now
 
@@ -14,6 +18,7 @@ from analysis.engine import ModelError
 from analysis.engine.jobs import Item, Job
 from analysis.models import Part, Run
 
+from .database import lendable
 from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
 from .jobs import job_of
 from .launch import send
@@ -21,7 +26,18 @@ from .limits import RunAllowance, too_large
 from .queueing import others_wait
 
 TURN_SECONDS = 10
+LEAST_PARTS = 4
 logger = logging.getLogger(__name__)
+
+
+def split(items: list[Item], most: int) -> Iterator[list[Item]]:
+    """Parts shrink towards the end of a round, so that no worker waits long for another's last one."""
+    # Dealt out in turn, since neighbours in a product of alternatives are alike in cost.
+    stride = max(ceil(len(items) / most), LEAST_PARTS)
+    dealt, at = [item for first in range(stride) for item in items[first::stride]], 0
+    while size := min(most, ceil((len(dealt) - at) / LEAST_PARTS)):
+        yield dealt[at : at + size]
+        at += size
 
 
 def between_steps(runs: QuerySet[Run]) -> QuerySet[Run]:
@@ -41,19 +57,20 @@ def work_on(run_id: UUID | str) -> None:
     """Take parts until none is left. Each worker that joins calls one more, and gives other long work a turn."""
     waiting = Part.objects.filter(run__in=between_steps(Run.objects.filter(id=run_id)), state=Run.State.QUEUED)
     job, turn_ends = None, time.monotonic() + TURN_SECONDS
-    while part := waiting.order_by("position").first():
-        if job and time.monotonic() >= turn_ends and others_wait(run_id):
-            Run.objects.filter(id=run_id).update(sent_at=Now())
-            return
-        unclaimed = Part.objects.filter(id=part.id, state=Run.State.QUEUED, attempts=part.attempts)
-        if not unclaimed.update(state=Run.State.RUNNING, attempts=F("attempts") + 1, heartbeat_at=Now()):
-            continue
-        if job is None:
-            if waiting.exists():
-                send(part.run_id)
-            if not (job := _loaded(part)):
+    with closing(lendable()) as for_heartbeats:
+        while part := waiting.order_by("position").first():
+            if job and time.monotonic() >= turn_ends and others_wait(run_id):
+                Run.objects.filter(id=run_id).update(sent_at=Now())
                 return
-        _do(job, part)
+            unclaimed = Part.objects.filter(id=part.id, state=Run.State.QUEUED, attempts=part.attempts)
+            if not unclaimed.update(state=Run.State.RUNNING, attempts=F("attempts") + 1, heartbeat_at=Now()):
+                continue
+            if job is None:
+                if waiting.exists():
+                    send(part.run_id)
+                if not (job := _loaded(part)):
+                    return
+            _do(job, part, for_heartbeats)
 
 
 def _loaded(part: Part) -> Job | None:
@@ -72,7 +89,7 @@ def _loaded(part: Part) -> Job | None:
     return None
 
 
-def _do(job: Job, part: Part) -> None:
+def _do(job: Job, part: Part, for_heartbeats: BaseDatabaseWrapper) -> None:
     own = Part.objects.filter(id=part.id, state=Run.State.RUNNING, attempts=part.attempts + 1)
     items, results = json.loads(part.items), json.loads(part.results)
     if part.attempts and not part.attempts % MAX_ATTEMPTS and len(results) < len(items):
@@ -89,7 +106,7 @@ def _do(job: Job, part: Part) -> None:
         if why := allowance.broken():
             allowance.end(why)
             raise Stopped
-        with Heartbeat(own.filter(run__cancel_requested=False), so_far, allowance) as heartbeat:
+        with Heartbeat(own.filter(run__cancel_requested=False), so_far, allowance, for_heartbeats) as heartbeat:
             for item in items[len(results) :]:
                 # After a worker has died here, each result is saved at once, which shows the item that kills it.
                 if part.attempts:

@@ -167,6 +167,22 @@ def test_a_set_is_the_same_on_one_worker_and_two_and_starves_no_fit(demo_home, t
         assert not list(tmp_path.glob("far-*/*.sqlite3"))
 
 
+def test_a_worker_keeps_its_connection_to_postgresql_and_gets_another_when_it_is_cut(demo_home, tmp_path):
+    def two_more_reports():
+        for _ in range(2):
+            last = ask("SELECT seen_at FROM analysis_worker")
+            wait_for(lambda: ask("SELECT seen_at FROM analysis_worker") != last)  # noqa: B023
+        return ask(f"SELECT pid {others}")
+
+    others = "FROM pg_stat_activity WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()"
+    with set_up(demo_home, tmp_path, True) as site, workers(site, 1, tmp_path), contents.connected(site) as ask:
+        (kept,) = two_more_reports()
+        assert two_more_reports() == [kept]
+        ask(f"SELECT pg_terminate_backend(pid) {others}")
+        (new,) = two_more_reports()
+        assert new != kept
+
+
 def test_a_run_is_held_to_its_time_and_memory(demo_home, tmp_path, is_team):
     def failure(run):
         return site.wait_for_run(run, "done", "failed")["message"]

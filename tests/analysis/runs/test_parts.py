@@ -54,6 +54,17 @@ def lose_the_worker(run):
     sweep()
 
 
+@pytest.mark.parametrize("most", [1, 4, 8, 50])
+def test_a_round_is_split_whole_into_parts_that_shrink_to_one_item(most):
+    for count in (*range(1, 70), 300, 1000):
+        split = list(parts.split(list(range(count)), most))
+        sizes = list(map(len, split))
+        assert sorted(item for own in split for item in own) == list(range(count))
+        assert sizes == sorted(sizes, reverse=True) and sizes[0] <= most
+        assert len(sizes) >= min(count, 4) and set(sizes[-3:]) == {1}
+    assert sizes[0] == most and len(sizes) < count / most + 20
+
+
 def test_a_set_in_parts_gives_the_result_of_one_process(run):
     execute.execute(run.id)
     execute.execute(run.id)
