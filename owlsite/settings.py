@@ -11,6 +11,7 @@ OWLSITE_HOME = environment.home()
 _PACKAGE = Path(__file__).resolve().parent
 # The wheel carries templates, static files and help inside the package; a checkout has them beside it.
 _ASSETS = _PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
+TEMPLATE_FOLDER = _ASSETS / "templates"
 MODEL_HELP = _ASSETS / "docs" / "models"
 
 SECRET_KEY = environment.secret_key()
@@ -63,7 +64,7 @@ WSGI_APPLICATION = "owlsite.wsgi.application"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
-        "DIRS": [_ASSETS / "templates"],
+        "DIRS": [TEMPLATE_FOLDER],
         "APP_DIRS": True,
         "OPTIONS": {
             "context_processors": [

@@ -7,8 +7,10 @@ from typing import Any
 
 from owlsite.logs import Discreet
 
-workers = 4
-threads = 6
+# A process runs one thread's Python at a time. With fewer processes, a request that holds a study area's lock would
+# more often share one with a long page, and keep every crew waiting.
+workers = 8
+threads = 4
 # Loaded once, before the workers are forked.
 preload_app = True
 timeout = 120
@@ -25,7 +27,24 @@ def on_starting(server: Any) -> None:
 
 
 def when_ready(server: object) -> None:
-    """What is loaded stays for good. Left to the collector, each worker would go through all of it as it exits."""
+    _load_ahead()
+    # What is loaded stays for good. Left to the collector, each worker would go through all of it as it exits.
     gc.freeze()
     # A thread that holds a study area's lock waits this long after each query, while another draws a page.
     sys.setswitchinterval(0.0005)
+
+
+def _load_ahead() -> None:
+    """Once, before the forks. Otherwise each process does it at its first requests, and holds up all that it has."""
+    from django.conf import settings
+    from django.template.loader import get_template
+    from django.urls import reverse
+
+    from owlsite.celery import app
+
+    reverse("account")
+    for path in settings.TEMPLATE_FOLDER.rglob("*.html"):
+        get_template(path.relative_to(settings.TEMPLATE_FOLDER).as_posix())
+    # This loads the broker's transport, and opens nothing.
+    app.connection_for_write().release()
+    app.amqp.router  # noqa: B018
