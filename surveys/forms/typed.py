@@ -14,6 +14,7 @@ from surveys.records.draft import Content
 from . import fields
 from .base import FieldsForm, RecordForm
 from .records import form_for
+from .visits import RowForm
 
 Values = dict[str, str]
 _TYPES = {
@@ -67,9 +68,13 @@ def completed(kind: Kind, area: StudyArea, values: Values, record: Any | None) -
     blank = form_for(kind, area, None, {})
     stored = Typist(kind, area)(record) if record and values.get("version") else {}
     whole = _own(blank, {}) | {name: text for name, text in stored.items() if "-" not in name}
-    for name, row in _blank_rows(blank).items():
+    for name, part in kind.parts.items():
+        # A form is slow to make, and a sync holds its study area's lock meanwhile.
+        if not (prefixes := {match[0] for key in values if (match := re.match(rf"{name}-\d{{1,6}}-", key))}):
+            continue
+        row = RowForm(part, area)
         was = {text: key.removesuffix("id") for key, text in stored.items() if re.fullmatch(rf"{name}-\d+-id", key)}
-        for prefix in {match[0] for key in values if (match := re.match(rf"{name}-\d{{1,6}}-", key))}:
+        for prefix in prefixes:
             old = was.get(values.get(f"{prefix}id", ""))
             whole |= {prefix + field: stored[old + field] for field in row.fields} if old else _own(row, {}, prefix)
     return whole | values
