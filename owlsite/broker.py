@@ -17,7 +17,7 @@ _OLDEST = """
 
 
 class Channel(sqlalchemy.Channel):
-    def _get(self, queue: str) -> Any:
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
         engine, _ = self._open()
         with engine.begin() as database:
             while message := database.exec_driver_sql(_OLDEST, (queue,)).first():
@@ -34,6 +34,6 @@ class Transport(sqlalchemy.Transport):
     # Not a transport option, since those are passed on to SQLAlchemy, which refuses this one.
     polling_interval = 0.1
 
-    def drain_events(self, connection: Any, timeout: float | None = None) -> None:
+    def drain_events(self, connection: Any, timeout: float | None = None, **kwargs: Any) -> None:
         """Celery notices a signal only between waits for a message, which would last two seconds."""
-        super().drain_events(connection, timeout and min(timeout, LONGEST_WAIT_SECONDS))
+        super().drain_events(connection, timeout=timeout and min(timeout, LONGEST_WAIT_SECONDS))
