@@ -80,7 +80,10 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
         parts = [access.load(self.user, DataSet.objects.all(), self.ability, id=key) for key in given["data_sets"]]
         return Response(DataSetSerializer(store.from_areas(self.user, area, given["name"], parts)).data, 201)
 
-    @extend_schema(parameters=[DownloadSerializer], responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    @extend_schema(
+        parameters=[DownloadSerializer],
+        responses={(200, kind): OpenApiTypes.BINARY for kind in ("application/zip", "text/csv", "text/plain")},
+    )
     @action(detail=True)
     def download(self, request: Request, pk: str) -> HttpResponse:
         """The histories for MARK, PRESENCE or unmarked, in a zip with an R script that loads them."""
