@@ -56,14 +56,18 @@ def postgresql(within=None, is_durable=False):
     initdb, control = program("initdb", "PostgreSQL"), program("pg_ctl", "PostgreSQL")
     # PostgreSQL refuses to run as root.
     owner, port = "nobody" if os.geteuid() == 0 else None, free_port()
-    with tempfile.TemporaryDirectory(prefix="owlsite-pg-", dir=within) as folder:
-        if owner:
-            shutil.chown(folder, owner)
+    with (
+        tempfile.TemporaryDirectory(prefix="owlsite-pg-", dir=within) as folder,
+        # Never `within` a disk that is to be filled: PostgreSQL shuts down if its write-ahead log cannot grow.
+        tempfile.TemporaryDirectory(prefix="owlsite-wal-") as wal,
+    ):
+        for own in (folder, wal) if owner else ():
+            shutil.chown(own, owner)
 
         def run(*command):
             subprocess.run([*command, "-D", "data"], check=True, user=owner, cwd=folder, stdout=subprocess.DEVNULL)
 
-        run(initdb, "--username=owlsite", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
+        run(initdb, "--username=owlsite", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync", "-X", wal)
         run(control, "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}{'' if is_durable else ' -F'}")
         try:
             yield f"postgresql://owlsite@127.0.0.1:{port}/postgres"
