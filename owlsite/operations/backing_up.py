@@ -4,7 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ class _Writer:
         self.sha256[member] = digest.hexdigest()
         return count
 
+    def add_table(self, name: str, model: Any) -> int:
+        """Returns the number of rows. If a write fails, the query ends here, while its connection is still open."""
+        with closing(tables.lines_of(model)) as lines:
+            return self.add(archive.table_member(name), lines) - 1
+
     def add_uploads(self, pattern: str) -> None:
         for path in sorted(settings.MEDIA_ROOT.glob(pattern)):
             name = path.relative_to(settings.MEDIA_ROOT).as_posix()
@@ -68,7 +73,7 @@ def _fill(zipped: zipfile.ZipFile) -> None:
         writer.add_uploads("incoming/*")
         made_at, migrations = timezone.now(), versions.applied()
         every = tables.models_at(migrations)
-        rows = {name: writer.add(archive.table_member(name), tables.lines_of(own)) - 1 for name, own in every.items()}
+        rows = {name: writer.add_table(name, model) for name, model in every.items()}
         needed = {
             (folder, sha256)
             for table, folder in _WITH_A_FILE.items()

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from datetime import date, time
 from decimal import Decimal
 from typing import Any
@@ -40,7 +40,7 @@ def _plain(value: Any) -> str:
     raise TypeError(f"A backup cannot hold a {type(value).__name__}.")
 
 
-def lines_of(model: Any) -> Iterator[bytes]:
+def lines_of(model: Any) -> Generator[bytes, None, None]:
     """The columns' names, then a line for each row."""
     fields = model._meta.concrete_fields
     names, encode = [field.attname for field in fields], json.JSONEncoder(default=_plain, separators=(",", ":")).encode
