@@ -25,9 +25,12 @@ def count(area: StudyArea) -> Tally:
 
 def latest(area: StudyArea, with_statuses: bool = False) -> Tally:
     """Empty until the first count."""
-    found = Tally.objects.filter(study_area=area)
+    is_recent = Q(started_at__gt=Now() - timedelta(seconds=PAUSE_SECONDS))
+    found = Tally.objects.filter(study_area=area).annotate(is_recent=is_recent)
     tally = (found if with_statuses else found.defer("statuses")).first() or Tally(study_area=area)
-    if tally.revision != area.revision and cache.add(f"tally:{area.id}", True, PAUSE_SECONDS):
+    is_due = tally.revision != area.revision and not getattr(tally, "is_recent", False)
+    # The row paces the whole site. The cache is this process's own, and stops it asking again while no worker answers.
+    if is_due and cache.add(f"tally:{area.id}", True, PAUSE_SECONDS):
         from owlsite import celery
 
         celery.send(TASK, str(area.id))

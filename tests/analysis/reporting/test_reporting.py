@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from datetime import timedelta
 from statistics import NormalDist
 from xml.etree import ElementTree
 
@@ -10,14 +11,16 @@ import docx
 import numpy as np
 import pytest
 from django.core import mail
+from django.core.cache import cache
 from django.db import connection
+from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from scipy.special import expit
 
 from analysis.datasets import store
 from analysis.datasets.detections import DetectionOptions
 from analysis.engine import Covariate, DetectionHistories
-from analysis.models import AnnualReport, Routine, Run, Threshold
+from analysis.models import AnnualReport, Routine, Run, Tally, Threshold
 from analysis.reporting import thresholds
 from analysis.runs import guided, publishing, routine, saved, tallying
 from benchmarks.studies import STUDIES
@@ -331,6 +334,27 @@ def test_the_dashboard_counts_the_records_apart_and_makes_as_many_queries_whatev
     study.visit("2024-06-10")
     many, page = queries()
     assert few == many and page.count("Out of date") >= 3
+
+
+def test_the_site_rests_between_counts_whichever_process_is_asked(study, monkeypatch):
+    def asked_by_another_process():
+        cache.clear()
+        sent.clear()
+        for _ in range(2):
+            client.get(study.url("?version"))
+        return sent.count(tallying.TASK)
+
+    client, sent = study.browser("manager"), []
+    monkeypatch.setattr("owlsite.celery.send", lambda task, key: not sent.append(task))
+    study.visit("2022-05-10")
+    assert asked_by_another_process() == 1
+    tallying.execute(study.area.id)
+    study.visit("2023-05-10")
+    assert asked_by_another_process() == 0
+    Tally.objects.update(started_at=F("started_at") - timedelta(seconds=tallying.PAUSE_SECONDS + 1))
+    assert asked_by_another_process() == 1
+    tallying.execute(study.area.id)
+    assert [own["year"] for own in Tally.objects.get().years][-1] == 2023
 
 
 def test_outside_tiles_are_off_until_an_administrator_gives_a_host(study, client):
