@@ -4,6 +4,7 @@ import errno
 import logging
 import shutil
 import sys
+from contextlib import suppress
 from typing import NamedTuple
 
 from django.conf import settings
@@ -13,7 +14,8 @@ from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 from django.views.defaults import server_error
 
-LEAST_FREE_BYTES = 1_000_000
+LEAST_FREE_BYTES = 20_000_000
+"""PostgreSQL's write-ahead log grows 16 MB at a time, so it can stop for want of room while that much is free."""
 
 
 class Outage(NamedTuple):
@@ -38,10 +40,14 @@ def outage_of(error: BaseException | None) -> Outage | None:
         return BUSY
     if name == "SQLITE_FULL" or state == "53100":
         return FULL
-    if name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN")):
-        return FULL if shutil.disk_usage(settings.OWLSITE_HOME).free < LEAST_FREE_BYTES else AWAY
     # Any other error of SQLite's, and PostgreSQL's limits, are faults and not outages.
-    return None if name or state.startswith("54") else AWAY
+    if (name and not name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN"))) or state.startswith("54"):
+        return None
+    # A PostgreSQL that has shut down cannot say why, but it often shares the site's disk.
+    with suppress(OSError):
+        if shutil.disk_usage(settings.OWLSITE_HOME).free < LEAST_FREE_BYTES:
+            return FULL
+    return AWAY
 
 
 def _answer(request: HttpRequest, outage: Outage) -> HttpResponse:

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -51,28 +51,56 @@ def program(name, package):
     return shutil.which(name, path=os.pathsep.join(places)) or pytest.skip(f"Install {package} to test team mode.")
 
 
+class Cluster:
+    """A PostgreSQL in a new folder `within` another. With `log_within`, its write-ahead log is kept apart."""
+
+    def __init__(self, within=None, log_within=None, is_durable=False):
+        self._within, self._log_within, self._is_durable, self._port = within, log_within, is_durable, free_port()
+        self.url = f"postgresql://owlsite@127.0.0.1:{self._port}/postgres"
+        # PostgreSQL refuses to run as root.
+        self._owner = "nobody" if os.geteuid() == 0 else None
+
+    def __enter__(self):
+        with ExitStack() as stack:
+
+            def folder(within):
+                made = stack.enter_context(tempfile.TemporaryDirectory(prefix="owlsite-pg-", dir=within))
+                if self._owner:
+                    shutil.chown(made, self._owner)
+                return made
+
+            self._data, self._messages = folder(self._within), Path(folder(None)) / "messages"
+            apart = ["-X", folder(self._log_within)] if self._log_within else []
+            self._run("initdb", "-U", "owlsite", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync", *apart)
+            self.start()
+            stack.callback(self.stop)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error):
+        self._stack.close()
+
+    def _run(self, name, *arguments, check=True):
+        command = [program(name, "PostgreSQL"), *arguments, "-D", self._data]
+        subprocess.run(command, check=check, user=self._owner, cwd=self._messages.parent, stdout=subprocess.DEVNULL)
+
+    @property
+    def messages(self):
+        return self._messages.read_text()
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self._port} -k {self._messages.parent}{'' if self._is_durable else ' -F'}"
+        self._run("pg_ctl", "start", "-t", str(LONG_SECONDS), "-l", self._messages, "-o", options)
+
+    def stop(self):
+        """As in a crash. It may have stopped already."""
+        self._run("pg_ctl", "stop", "-m", "immediate", check=False)
+
+
 @contextmanager
-def postgresql(within=None, is_durable=False):
-    initdb, control = program("initdb", "PostgreSQL"), program("pg_ctl", "PostgreSQL")
-    # PostgreSQL refuses to run as root.
-    owner, port = "nobody" if os.geteuid() == 0 else None, free_port()
-    with (
-        tempfile.TemporaryDirectory(prefix="owlsite-pg-", dir=within) as folder,
-        # Never `within` a disk that is to be filled: PostgreSQL shuts down if its write-ahead log cannot grow.
-        tempfile.TemporaryDirectory(prefix="owlsite-wal-") as wal,
-    ):
-        for own in (folder, wal) if owner else ():
-            shutil.chown(own, owner)
-
-        def run(*command):
-            subprocess.run([*command, "-D", "data"], check=True, user=owner, cwd=folder, stdout=subprocess.DEVNULL)
-
-        run(initdb, "--username=owlsite", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync", "-X", wal)
-        run(control, "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}{'' if is_durable else ' -F'}")
-        try:
-            yield f"postgresql://owlsite@127.0.0.1:{port}/postgres"
-        finally:
-            run(control, "stop", "-m", "immediate")
+def postgresql(is_durable=False):
+    with Cluster(is_durable=is_durable) as cluster:
+        yield cluster.url
 
 
 @contextmanager
