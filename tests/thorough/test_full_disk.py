@@ -102,6 +102,8 @@ def test_postgresql_that_crashes_because_its_log_cannot_grow_loses_nothing(demo_
         serving_from(demo_home, disk, tmp_path, cluster := services.Cluster(disk, is_durable=True)) as site,
     ):
         crews, before = Crews(site), contents.tables(site)
+        contents.query(site, "SELECT pg_switch_wal()")
+        assert crews.send()[0] == 200
         # With room for crews to go on saving, and none for another 16 MB of log.
         with filled(disk, sparing=8_000_000):
             with crews.sending():
