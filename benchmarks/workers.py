@@ -26,10 +26,8 @@ def run() -> bool:
     with demo() as home:
         for name, is_team in SET_UPS.items():
             with site_from(home, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
-                # Or the first time would include the web processes' loading.
+                # Or the first time would include the making of a token.
                 site.api("runs/")
-                for _ in range(10):
-                    site.get("/healthz?part=broker")
                 times, results = zip(*(_timed(site, count) for count in (1, 2) * REPEATS), strict=True)
             one, two = statistics.mean(times[::2]), statistics.mean(times[1::2])
             print(f"{len(results[0]['stages'][0]['models'])} models, {name}")
