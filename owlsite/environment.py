@@ -12,11 +12,6 @@ class SetupError(Exception):
     """Owlsite cannot start. The message gives the remedy."""
 
 
-def first_line(error: Exception) -> str:
-    """A database's later lines can quote a record."""
-    return str(error).partition("\n")[0].rstrip(".") + "."
-
-
 def home() -> Path:
     """The folder of the embedded database, the broker and the secret key, made private on first use."""
     path = Path(os.environ.get("OWLSITE_HOME") or Path.home() / ".owlsite").expanduser().resolve()

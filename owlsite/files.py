@@ -1,11 +1,21 @@
 """Writing a file so that it is whole or absent, whatever dies."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
+
+LEAST_FREE_BYTES = 20_000_000
+"""PostgreSQL's write-ahead log grows 16 MB at a time, so it can stop for want of room while that much is free."""
+
+
+def disk_is_full(folder: Path) -> bool:
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < LEAST_FREE_BYTES
+    return False
 
 
 def move(draft: Path, path: Path) -> None:

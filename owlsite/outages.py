@@ -2,9 +2,7 @@
 
 import errno
 import logging
-import shutil
 import sys
-from contextlib import suppress
 from typing import NamedTuple
 
 from django.conf import settings
@@ -14,8 +12,7 @@ from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 from django.views.defaults import server_error
 
-LEAST_FREE_BYTES = 20_000_000
-"""PostgreSQL's write-ahead log grows 16 MB at a time, so it can stop for want of room while that much is free."""
+from .files import disk_is_full
 
 
 class Outage(NamedTuple):
@@ -44,10 +41,7 @@ def outage_of(error: BaseException | None) -> Outage | None:
     if (name and not name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN"))) or state.startswith("54"):
         return None
     # A PostgreSQL that has shut down cannot say why, but it often shares the site's disk.
-    with suppress(OSError):
-        if shutil.disk_usage(settings.OWLSITE_HOME).free < LEAST_FREE_BYTES:
-            return FULL
-    return AWAY
+    return FULL if disk_is_full(settings.OWLSITE_HOME) else AWAY
 
 
 def _answer(request: HttpRequest, outage: Outage) -> HttpResponse:

@@ -11,13 +11,20 @@ from django.core.management import call_command
 from django.db import DatabaseError, connection
 from django.utils import timezone
 
-from owlsite.environment import SetupError, first_line
+from owlsite.environment import SetupError
+from owlsite.files import disk_is_full
 from owlsite.processes import running
 
 from . import backing_up, versions
 
 KEPT = 3
 _LOCK = 0x6F776C73
+
+
+def cause_of(error: DatabaseError) -> str:
+    """A database's later lines can quote a record, and its first may not say that the disk is full."""
+    full = f" No space left on the disk of {settings.OWLSITE_HOME}: free some first."
+    return str(error).partition("\n")[0].rstrip(".") + "." + full * disk_is_full(settings.OWLSITE_HOME)
 
 
 def connect() -> None:
@@ -29,7 +36,7 @@ def connect() -> None:
             if connection.vendor == "sqlite"
             else "Check DATABASE_URL and the server."
         )
-        raise SetupError(f"Cannot open the database: {first_line(error)} {remedy}") from None
+        raise SetupError(f"Cannot open the database: {cause_of(error)} {remedy}") from None
 
 
 def kept_aside(name: str) -> Path:
@@ -52,7 +59,7 @@ def safely() -> Iterator[None]:
                 yield
             except DatabaseError as error:
                 remedy = f"The site as it was is in {backup}." if backup else "Its user must own the database."
-                raise SetupError(f"Cannot migrate the database: {first_line(error)} {remedy}") from None
+                raise SetupError(f"Cannot migrate the database: {cause_of(error)} {remedy}") from None
             for old in sorted(backup.parent.glob("before-upgrade-*.zip"))[:-KEPT] if backup else ():
                 old.unlink()
 

@@ -17,7 +17,7 @@ from django.db import DatabaseError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
 from owlsite import files
-from owlsite.environment import SetupError, first_line
+from owlsite.environment import SetupError
 from owlsite.processes import running
 
 from . import archive, backing_up, migrating, tables, versions
@@ -33,7 +33,8 @@ def restore(path: Path, replace: bool) -> Any:
     except OSError as error:
         raise SetupError(f"Cannot restore {path}: {error.strerror}. The database is as it was.") from None
     except DatabaseError as error:
-        raise SetupError(f"The database refused the backup, and is as it was. It said: {first_line(error)}") from None
+        cause = migrating.cause_of(error)
+        raise SetupError(f"The database refused the backup, and is as it was. It said: {cause}") from None
     return manifest
 
 

@@ -118,7 +118,8 @@ def test_postgresql_that_crashes_because_its_log_cannot_grow_loses_nothing(demo_
             fill(disk)
             status, body = crews.send()
             assert status == 507 and b"disk is full" in body
-            assert_refused(site, "backup", tmp_path / "backup.zip", saying="database")
+            for command in (["backup", tmp_path / "backup.zip"], ["status"], ["migrate"]):
+                assert_refused(site, *command, saying="No space left")
         status, body = crews.send()
         assert status == 503 and b"does not answer" in body
         cluster.start()

@@ -8,7 +8,7 @@ from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DatabaseError, connection
 
 from owlsite import files
-from owlsite.environment import SetupError, first_line
+from owlsite.environment import SetupError
 from owlsite.operations import archive, backing_up, migrating, versions
 from owlsite.operations.models import Backup
 from owlsite.processes import running
@@ -35,7 +35,7 @@ class Command(BaseCommand):
                 raise SetupError("There is no site here to back up. Set OWLSITE_HOME and DATABASE_URL as the site has.")
             manifest = backing_up.write(new)
         except DatabaseError as error:
-            raise SetupError(f"Cannot read the database: {first_line(error)} No backup was made.") from None
+            raise SetupError(f"Cannot read the database: {migrating.cause_of(error)} No backup was made.") from None
         if missing := manifest["missing_uploads"]:
             raise CommandError(
                 f"Wrote {new}, but {missing:,} uploads are missing or damaged in {settings.MEDIA_ROOT}. "
