@@ -22,12 +22,13 @@
       const row = link.parentElement;
       row.scrollLeft = link.getBoundingClientRect().x - (row.clientWidth - link.offsetWidth) / 2;
     }
-    const picker = document.getElementById("theme");
-    picker.value = chosen;
-    picker.addEventListener("change", () => {
-      chosen = picker.value;
-      apply();
-      localStorage.setItem("theme", chosen);
-    });
+    document.getElementById("theme").value = chosen;
+  });
+  // On a weak signal the picker can be used long before the page's other scripts have arrived.
+  document.addEventListener("change", ({ target }) => {
+    if (target.id !== "theme") return;
+    chosen = target.value;
+    apply();
+    localStorage.setItem("theme", chosen);
   });
 })();

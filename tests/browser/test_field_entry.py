@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from tests.support.browsing import add_row, check_usable, choose, fill, follow, press, shows, start_visit
 from tests.support.pages import without_keys
+from tests.support.services import wait_for
 from tests.support.site import PHONE
 
 AREA = "/areas/demo/"
@@ -26,6 +27,19 @@ def save(page, status):
     press(page, "Save")
     expect(page.locator("#status")).to_have_text(status)
     check_usable(page)
+
+
+def test_a_theme_chosen_while_a_weak_signal_holds_up_the_page_is_kept(site, open_page):
+    page, held = open_page(site, "crew", PHONE), []
+    page.route("**/js/whose*.js", lambda route: held.append(route), times=1)
+    page.goto(AREA, wait_until="commit")
+    page.get_by_label("Theme").select_option("Night red")
+    expect(page.locator("html")).to_have_attribute("data-theme", "red")
+    wait_for(lambda: page.title() and held)[0].continue_()
+    page.wait_for_load_state()
+    expect(page.get_by_label("Theme")).to_have_value("red")
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "red")
 
 
 def test_a_season_on_a_phone(site, open_page):

@@ -240,6 +240,7 @@ def open_page(chromium):
             page.get_by_label("Password").fill(password)
             page.get_by_role("button", name="Log in").click()
         page.get_by_role("link", name="Account").wait_for()
+        page.wait_for_load_state()
         logins.append((site.spare_logins[username], cookies or page.context.cookies()))
         return page
 
