@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from analysis.codings import CODINGS, USUAL
 from analysis.engine import CaptureHistories, DataTable, DetectionHistories, ModelError, NestChecks
 from analysis.engine.analyses.broods import RESPONSES
 from analysis.engine.data import Data
@@ -25,16 +26,22 @@ TELLING_COLUMNS = {
     "areas": ("lambda",),
     "variance": ("estimate",),
 }
+_PAIR_CODE = {"pairs": 1, "single-pair": 2, "two-species-pairs": 2}
+"""The lowest code that means a pair, in the codings that are about pairs."""
+_BY_HIGHEST_CODE = {2: "multistate", 3: "two-species", 4: ""}
+"""The model that uploaded histories are taken to be for. Five states are for an analysis, not a model."""
 
 
 def _analyses_for(table: DataTable) -> list[str]:
     found = [name for name, columns in TELLING_COLUMNS.items() if any(map(table.find, columns))]
-    return found or [
-        "drivers",
-        "reproduction",
-        *["forecast"] * bool(table.find("year")),
-        *["fitness"] * bool(table.find("territory")),
-    ]
+    if found:
+        return found
+    found = ["drivers", "reproduction"]
+    if table.find("year"):
+        found.append("forecast")
+    if table.find("territory"):
+        found.append("fitness")
+    return found
 
 
 def _models_for(data: DetectionHistories | CaptureHistories | NestChecks, coding: str | None) -> list[str]:
@@ -42,52 +49,41 @@ def _models_for(data: DetectionHistories | CaptureHistories | NestChecks, coding
         return ["nest"]
     if isinstance(data, CaptureHistories):
         return ["cjs"] if data.from_marray else ["cjs", "pradel", "popan"]
-    by_coding = {"three-state": "multistate", "two-species": "two-species", "detected": "occupancy", "five-state": ""}
-    model = (
-        by_coding[coding]
-        if coding
-        else {2: "multistate", 3: "two-species", 4: ""}.get(int(data.codes.max()), "occupancy")
-    )
+    model = CODINGS[coding].model if coding else _BY_HIGHEST_CODE.get(int(data.codes.max()), "occupancy")
     return [model] if model else []
+
+
+def known_coding(data_set: DataSet) -> str | None:
+    """How its detection histories were coded. Files do not say, so for those it is None."""
+    return data_set.summary.get("coding") or data_set.origin.get("options", {}).get("coding")
 
 
 def describe(
     user: User, area: StudyArea, name: str, data: Data, origin: dict[str, Any], more: dict[str, Any]
 ) -> DataSet:
-    """`more` joins the summary. Its `models`, if any, take the place of a guess from the highest code."""
+    """An unsaved data set. `more` joins its summary, and any `models` there replace a guess from the highest code."""
+    summary: dict[str, Any] = {"years": list(data.years), "size": size(data), "notes": [], "models": []}
     if isinstance(data, DataTable):
-        kind, models = DataSet.Kind.REPRODUCTION if "protocol" in origin and data.years else DataSet.Kind.TABLE, []
-        more = {
-            "columns": list(data.covariates),
-            "analyses": [] if "scenario" in origin else _analyses_for(data),
-        } | more
+        kind = DataSet.Kind.REPRODUCTION if "protocol" in origin and data.years else DataSet.Kind.TABLE
+        summary["columns"] = list(data.covariates)
+        summary["analyses"] = [] if "scenario" in origin else _analyses_for(data)
+        summary |= more
     else:
         kind = KINDS[type(data)]
-        models = more.get("models", _models_for(data, origin.get("options", {}).get("coding")))
-        more = more if models else more | {"analyses": ["five-state"]}
-    summary: dict[str, Any] = {"years": list(data.years), "size": size(data), "notes": [], "models": models} | more
-    summary |= {"counts": raw_counts(data, models)} if isinstance(data, DetectionHistories) else {}
-    about = summary.get("about", {})
-    try:
+        summary["models"] = _models_for(data, more.get("coding"))
+        summary |= more
         if not summary["models"]:
-            raise ModelError("It is for the analyses of population.")
-        # As lists, since PostgreSQL does not keep the order of an object's keys.
-        summary["terms"] = [
-            [parameter, [[term, about.get(term, words)] for term, words in terms.items()]]
-            for parameter, terms in offered_terms(summary["models"][0], data).items()
-        ]
+            summary["analyses"] = ["five-state"]
+    if isinstance(data, DetectionHistories):
+        summary["counts"] = raw_counts(data, summary["models"])
+    try:
+        summary["terms"] = _terms(data, summary)
     except ModelError as error:
         summary["cannot_fit"] = str(error)
     content = frozen.freeze(data)
-    label = "Territories" if "span" in more else "M-array" if getattr(data, "from_marray", False) else kind.label
-    label += {
-        "": " in five states" * (kind == "detections"),
-        "multistate": " with reproduction",
-        "two-species": " of two species",
-    }.get(next(iter(models), ""), "")
     return DataSet(
         study_area=area,
-        name=name or label + (f", {data.years[0]}–{data.years[-1]}" if data.years else ""),
+        name=name or _default_name(data, kind, summary),
         kind=kind,
         content=content,
         sha256=frozen.sha256(content),
@@ -95,6 +91,32 @@ def describe(
         origin=origin,
         created_by=user,
     )
+
+
+def _terms(data: Data, summary: dict[str, Any]) -> list[list[Any]]:
+    """Each parameter's terms, as lists, since PostgreSQL does not keep the order of an object's keys."""
+    if not summary["models"]:
+        raise ModelError("It is for the analyses of population.")
+    if isinstance(data, DetectionHistories) and data.codes.max() < _PAIR_CODE.get(summary.get("coding", ""), 0):
+        raise ModelError("No visit found a pair. Build the histories of any owl instead.")
+    about, listed = summary.get("about", {}), []
+    for parameter, terms in offered_terms(summary["models"][0], data).items():
+        listed.append([parameter, [[term, about.get(term, words)] for term, words in terms.items()]])
+    return listed
+
+
+def _default_name(data: Data, kind: DataSet.Kind, summary: dict[str, Any]) -> str:
+    label = str(kind.label)
+    if isinstance(data, DetectionHistories):
+        model = next(iter(summary["models"]), "")
+        label = CODINGS[summary.get("coding") or USUAL[model]].data_name
+    elif "span" in summary:
+        label = "Territories"
+    elif isinstance(data, CaptureHistories) and data.from_marray:
+        label = "M-array"
+    if summary.get("occasions") == "visits":
+        label += " by visit"
+    return f"{label}, {data.years[0]}–{data.years[-1]}" if data.years else label
 
 
 def raw_counts(data: Any, models: Sequence[str]) -> list[list[int]]:

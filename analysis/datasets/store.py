@@ -20,7 +20,7 @@ from surveys.reading.study import without_collection
 from surveys.records import Invalid
 
 from . import captures, detections, frozen, nests, reproduction, territories
-from .describing import describe
+from .describing import describe, known_coding
 from .layouts import Interview, Unanswered, read_files
 from .layouts.bundle import unpack
 from .layouts.plain_table import read_plain_table
@@ -154,18 +154,29 @@ def from_areas(user: User, area: StudyArea, name: str, parts: Sequence[DataSet])
         raise Invalid({"data_sets": ["Each needs its own study area or its own name, to tell the areas apart."]})
     if len({tuple(part.suits[:1]) for part in parts}) > 1:
         raise Invalid({"data_sets": ["They are for different models. Choose data sets of one kind and coding."]})
+    codings = {coding for part in parts if (coding := known_coding(part))}
+    if len(codings) > 1:
+        raise Invalid({"data_sets": ["Their codes mean different things. Choose data sets of one coding."]})
     try:
         data, notes = combine({label: frozen.thaw(part.content) for label, part in zip(names, parts, strict=True)})
     except ModelError as error:
         raise Invalid({"data_sets": [str(error)]}) from None
     if len({tuple(part.summary["periods"]) for part in parts if "periods" in part.summary}) > 1:
         notes.append("The areas' seasons differ, so a visit's number is a different time of year in each.")
+    if len({part.summary.get("occasions") == detections.VISITS for part in parts if known_coding(part)}) > 1:
+        notes.append(
+            "An occasion is a visit in some areas and a half-month in others, so let detection depend on area."
+        )
     origin = {
         "data_sets": [
             {"id": str(p.id), "area": label, "sha256": p.sha256} for label, p in zip(names, parts, strict=True)
         ]
     }
-    more = {"notes": notes, "models": parts[0].suits}
+    more: dict[str, Any] = {"notes": notes, "models": parts[0].suits}
+    if codings:
+        more["coding"] = codings.pop()
+        if not all(map(known_coding, parts)):
+            notes.append("Files do not say what their codes mean, so they are taken to be coded as the records are.")
     data_set = describe(user, area, name or " and ".join(names)[:120], data, origin, more)
     data_set.save()
     return data_set

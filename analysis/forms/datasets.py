@@ -5,13 +5,15 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
+from analysis import codings
 from analysis.datasets.captures import CaptureOptions
-from analysis.datasets.detections import DetectionOptions
+from analysis.datasets.detections import HALF_MONTHS, VISITS, DetectionOptions
 from analysis.datasets.layouts import Interview, Unanswered
 from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.nests import NestOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.datasets.territories import TerritoryOptions
+from analysis.datasets.visit_occasions import MAX_MOST_VISITS, USUAL_MOST_VISITS
 from analysis.models import DataSet
 from surveys.exchange.errors import FileError
 from surveys.exchange.tables import check_size
@@ -20,12 +22,8 @@ from surveys.records import Invalid
 
 from .settings import MAX_SEED, name_field
 
-CODINGS = {
-    "detected": "Detected or not (for occupancy)",
-    "three-state": "Three states: no owl, owls, young seen (for multistate)",
-    "two-species": "Barred owls (A) and this study's species (B)",
-    "five-state": "Five states: no owl, single, pair, one young, two or more (for adults and young)",
-}
+CODINGS = {name: coding.choice for name, coding in codings.CODINGS.items()}
+OCCASIONS = {HALF_MONTHS: "A half-month, with the most that its visits found", VISITS: "One visit"}
 
 
 def read_uploads(uploads: list[Any], field: str = "files") -> dict[str, bytes]:
@@ -101,8 +99,19 @@ class _BuildForm(forms.Form):
 class DetectionsForm(_BuildForm):
     options_type = DetectionOptions
     coding = forms.ChoiceField(choices=list(CODINGS.items()))
+    occasions = forms.ChoiceField(label="An occasion is", choices=list(OCCASIONS.items()), required=False)
+    most_visits = forms.IntegerField(
+        label="Most visits a year",
+        required=False,
+        min_value=1,
+        max_value=MAX_MOST_VISITS,
+        help_text=f"Where an occasion is one visit. Later visits are left out. Empty means {USUAL_MOST_VISITS}.",
+    )
     satellites = forms.BooleanField(label="Include satellite territories", required=False, initial=True)
     name = name_field()
+
+    def clean_occasions(self) -> str:
+        return self.cleaned_data["occasions"] or HALF_MONTHS
 
 
 class CapturesForm(_BuildForm):

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from django import forms
 
+from analysis.codings import meanings_of
 from analysis.datasets import frozen
-from analysis.engine.families import FAMILIES
+from analysis.datasets.describing import known_coding
 from analysis.engine.families.pradel import FORMS
 from analysis.engine.formula import MAX_LENGTH, quote
 from analysis.engine.specification import offered_terms
@@ -43,8 +44,9 @@ def terms_for(data_set: DataSet, model: str) -> dict[str, dict[str, str]]:
     return {name: {term: about.get(term, words) for term, words in terms.items()} for name, terms in found.items()}
 
 
-def meanings_for(model: str, parameters: Any) -> dict[str, str]:
-    meanings = dict(FAMILIES[model].parameters)
+def meanings_for(model: str, parameters: Any, coding: str | None = None) -> dict[str, str]:
+    """What each parameter means, for data of this coding that have these parameters."""
+    meanings = meanings_of({"model": model, "settings": {"coding": coding}})
     is_one_season = model != "nest" and not any(name.startswith(("gamma", "phi", "psi_next")) for name in parameters)
     return {name: words.removeprefix("first-year ") for name, words in meanings.items()} if is_one_season else meanings
 
@@ -60,7 +62,10 @@ class LaunchForm(WithSettings):
     def __init__(self, data_set: DataSet, model: str, data: Any = None) -> None:
         super().__init__(data)
         self.model, self._terms = model, terms_for(data_set, model)
+        self._coding = known_coding(data_set)
         self.add_settings([model], self._terms.get("phi", ()) if data_set.records_revision is None else ())
+        if not self._coding:
+            self.ask_for_coding(model)
         if model == "occupancy" and "gamma" in self._terms:
             self.fields["form"] = self._chips("Colonization and extinction", DYNAMICS, "")
         elif model == "pradel":
@@ -106,15 +111,15 @@ class LaunchForm(WithSettings):
         return [name for key in (*_CLOCKS, "terms", *more) if (name := f"{parameter}_{key}") in self.fields]
 
     def parameters(self) -> list[Parameter]:
-        meanings = meanings_for(self.model, self._terms) | {"f": "recruitment, lambda or seniority"}
+        meanings = meanings_for(self.model, self._terms, self._coding) | {"f": "recruitment, lambda or seniority"}
         return [
             Parameter(p, meanings[p], [self[name] for name in self._choices_of(p, "same")], self[p])
             for p in self._terms
         ]
 
     def setting_fields(self) -> list[forms.BoundField]:
-        """The period of a nest stands in plain view instead."""
-        return [field for field in super().setting_fields() if field.name != "period"]
+        """The period of a nest, and what a file's codes mean, stand in plain view instead."""
+        return [field for field in super().setting_fields() if field.name not in ("period", "coding")]
 
     def formulas(self) -> list[str]:
         form, lines = self.cleaned_data.get("form", ""), []

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 
+from analysis.codings import CODINGS, USUAL
 from analysis.engine.families import FAMILIES
 from analysis.engine.settings import MAX_STARTS
 
@@ -73,6 +74,18 @@ class WithSettings(forms.Form):
         own = setting_fields(models, terms, is_set)
         self._setting_names = list(own)
         self.fields |= own | {"seed": seed_field("For those points.")}
+
+    def ask_for_coding(self, model: str) -> None:
+        """For histories from files, which do not say what their codes stand for."""
+        if "coding" not in FAMILIES[model].settings:
+            return
+        choices = {"": CODINGS[USUAL[model]].key}
+        for name, coding in CODINGS.items():
+            if coding.model == model and name != USUAL[model]:
+                choices[name] = coding.key
+        self.fields["coding"] = _choice("What the codes mean", choices)
+        self.fields["coding"].help_text = "This changes the words of the results, not their numbers."
+        self._setting_names.append("coding")
 
     def setting_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in (*self._setting_names, "seed")]

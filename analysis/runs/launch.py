@@ -8,8 +8,11 @@ from django.conf import settings as site
 from django.db import transaction
 from django.db.models.functions import Now
 
+from analysis.codings import CODINGS, USUAL
 from analysis.datasets import frozen
+from analysis.datasets.describing import known_coding
 from analysis.engine import ModelError
+from analysis.engine.families import FAMILIES
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.job import ModelSet
 from analysis.engine.specification import specify
@@ -43,6 +46,17 @@ def new_run(user: User, data_set: DataSet, **fields: object) -> Run:
     )
 
 
+def _with_coding(data_set: DataSet, model: str, settings: Mapping[str, str]) -> dict[str, str]:
+    """The settings, naming the data set's coding where that is known and is not the model's usual one."""
+    coding = known_coding(data_set)
+    if not coding or model not in FAMILIES or "coding" not in FAMILIES[model].settings:
+        return dict(settings)
+    chosen = {name: value for name, value in settings.items() if name != "coding"}
+    if CODINGS[coding].model == model and coding != USUAL[model]:
+        chosen["coding"] = coding
+    return chosen
+
+
 def prepare(
     user: User,
     data_set: DataSet,
@@ -55,7 +69,8 @@ def prepare(
     group: UUID | None = None,
 ) -> Run:
     """One fit. An error is keyed by its parameter, if it has one."""
-    run = new_run(user, data_set, model=model, settings=dict(settings), seed=seed, parent=parent, group=group)
+    settings = _with_coding(data_set, model, settings)
+    run = new_run(user, data_set, model=model, settings=settings, seed=seed, parent=parent, group=group)
     try:
         specification = specify(model, frozen.thaw(data_set.content), formulas, settings)
         specification.design()
@@ -84,9 +99,11 @@ def prepare_set(
     group: UUID | None = None,
 ) -> Run:
     """Sets of one `group` are shown side by side."""
-    run = new_run(user, data_set, kind=Run.Kind.SET, formulas=[], settings=dict(settings), seed=seed, group=group)
+    run = new_run(user, data_set, kind=Run.Kind.SET, formulas=[], seed=seed, group=group)
     with as_invalid("definition"):
-        job = ModelSet(read_definition(definition), frozen.thaw(data_set.content), settings, use, seed)
+        read = read_definition(definition)
+        run.settings = _with_coding(data_set, read.model, settings)
+        job = ModelSet(read, frozen.thaw(data_set.content), run.settings, use, seed)
         job.check()
     run.model, run.name = job.definition.model, (name or job.definition.name or "A set of models")[:120]
     run.plan = {"definition": definition, "use": dict(use), "criterion": job.criterion, "c_hat": job.c_hat}

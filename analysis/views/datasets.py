@@ -1,12 +1,14 @@
+from typing import Any
 from uuid import UUID
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
+from analysis.codings import CODINGS, title_of
 from analysis.datasets import downloads, frozen, store
+from analysis.datasets.describing import known_coding
+from analysis.datasets.detections import VISITS
 from analysis.datasets.layouts.writers import layouts_for
-from analysis.engine import DetectionHistories
-from analysis.engine.families import FAMILIES
 from analysis.forms.datasets import (
     CapturesForm,
     CombineForm,
@@ -19,10 +21,12 @@ from analysis.forms.datasets import (
     read_uploads,
 )
 from analysis.models import DataSet
+from analysis.models.data_sets import Entry
 from analysis.names import TITLES
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
+from surveys.protocol.detection_histories import RECODINGS
 from surveys.protocol.findings import STATES
 from surveys.protocol.settings import Protocol
 from surveys.records import KINDS, Invalid
@@ -41,7 +45,8 @@ def load(request: AreaRequest, pk: UUID) -> DataSet:
 
 
 def models_of(data_set: DataSet) -> dict[str, str]:
-    return {name: FAMILIES[name].title for name in data_set.suits}
+    settings = {"coding": known_coding(data_set)}
+    return {name: title_of({"model": name, "settings": settings}) for name in data_set.suits}
 
 
 def chosen_model(request: AreaRequest, data_set: DataSet) -> str:
@@ -120,10 +125,12 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     data, text = frozen.thaw(data_set.content), request.GET.get("q", "").strip().casefold()
     page = page_of(request, [row for row, label in enumerate(data.units) if text in label.casefold()], ROWS_PER_PAGE)
     usual, used = Protocol().as_dict(), data_set.origin.get("protocol", {})
+    coding = known_coding(data_set)
     context = {
         "data_set": data_set,
         "page": page,
-        **history_table(data, page),
+        **history_table(data, page, _is_by_visit(data_set)),
+        "key": CODINGS[coding].key if coding else "",
         "layouts": layouts_for(data),
         "analyses": {name: TITLES[name] for name in data_set.summary.get("analyses", ())},
         "protocol": [(name, used[name], used[name] != usual[name]) for name in usual if name in used],
@@ -148,27 +155,41 @@ def cell(request: AreaRequest, pk: UUID, row: int) -> HttpResponse:
     if row >= len(data.units):
         raise Http404
     trace, year = get_object_or_404(data_set.traces, row=row), number_in(request, "year", 1, 9999)
-    is_sites, periods = isinstance(data, DetectionHistories), data_set.summary.get("periods", [])
-    entries = [
-        {
-            "kind": kind,
-            "noun": KINDS[kind].noun,
-            "id": key,
-            "date": day,
-            "note": note,
-            "period": "" if period is None else periods[period],
-            "counts_as": "" if state is None else STATES[state] if is_sites else COUNTS_AS[data_set.kind],
-        }
-        for kind, key, day, period, state, note in trace.listed()
-        if year in (None, day.year)
-    ]
+    coding = known_coding(data_set)
+    entries = [_shown(entry, data_set, coding) for entry in trace.listed() if year in (None, entry.date.year)]
     context = {
         "data_set": data_set,
         "label": data.units[row],
         "kind": {"captures": "birds", "nests": "nest-attempts"}.get(data_set.kind, "territories"),
         "trace": trace,
         "year": year,
-        "history": dict(history(data, row)["cells"]).get(year),
+        "history": dict(history(data, row, _is_by_visit(data_set))["cells"]).get(year),
+        "occasion": "Occasion" if _is_by_visit(data_set) else "Half-month",
+        "key": CODINGS[coding].key if coding else "",
         "entries": entries,
     }
     return render(request, "analysis/cell.html", context)
+
+
+def _is_by_visit(data_set: DataSet) -> bool:
+    return data_set.summary.get("occasions") == VISITS
+
+
+def _shown(entry: Entry, data_set: DataSet, coding: str | None) -> dict[str, Any]:
+    """A record behind a cell, as its page lists it."""
+    if entry.period is None:
+        period = ""
+    elif _is_by_visit(data_set):
+        period = str(entry.period + 1)
+    else:
+        period = data_set.summary["periods"][entry.period]
+
+    if entry.state is None:
+        counts_as = ""
+    elif not coding:
+        counts_as = COUNTS_AS[data_set.kind]
+    elif entry.state and not RECODINGS[coding][entry.state]:
+        counts_as = f"no pair ({STATES[entry.state]})"
+    else:
+        counts_as = STATES[entry.state]
+    return entry._asdict() | {"noun": KINDS[entry.kind].noun, "period": period, "counts_as": counts_as}
