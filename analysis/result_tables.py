@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from surveys.exchange.sheets import write_xlsx
 
 from . import wording
+from .codings import quantities_of, title_of
 from .engine.analyses import METHODS
 from .engine.analyses.scenario import WHEN
-from .names import QUANTITIES, TITLES
 
 Result = Mapping[str, Any]
 
@@ -176,7 +176,7 @@ def smoothed(result: Result) -> list[Report]:
     found = result.get("smoothed") or {"layers": []}
     return [
         Report(
-            " ".join(filter(None, [QUANTITIES[layer["quantity"]], layer.get("species")])),
+            " ".join(filter(None, [quantities_of(result)[layer["quantity"]], layer.get("species")])),
             ["Site", *map(str, found["years"])],
             ["", *[".2f"] * len(found["years"])],
             [[site, *values] for site, values in zip(found["sites"], layer["values"], strict=True)],
@@ -186,7 +186,7 @@ def smoothed(result: Result) -> list[Report]:
 
 
 def _facts(result: Result) -> list[list[Any]]:
-    rows = [["model", TITLES[result["model"]]], *(["formula", line] for line in result.get("formulas", ()))]
+    rows = [["model", title_of(result)], *(["formula", line] for line in result.get("formulas", ()))]
     rows += [["setting", f"{name}={value}"] for name, value in result.get("settings", {}).items()]
     keys = ("reported", "method", "residuals", "criterion", "neg2loglik", "k", "n", "aic", "aicc", "qaicc", "converged")
     rows += [[key, result[key]] for key in keys if result.get(key) is not None]

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from .codings import meanings_of, quantities_of
 from .engine.analyses import METHODS
-from .engine.families import FAMILIES
 from .engine.results import labels_of
 from .names import ESTIMATES, OF_ANALYSES, QUANTITIES
 
@@ -80,7 +80,7 @@ def tables(result: Mapping[str, Any]) -> list[Table]:
     """Each parameter's estimates, each derived quantity, then the coefficients."""
     if result["model"] in METHODS:
         return _of_analysis(result)
-    meanings = FAMILIES[result["model"]].parameters
+    meanings, quantities = meanings_of(result), quantities_of(result)
     groups: dict[str, list[dict[str, Any]]] = defaultdict(list)
     counts = Counter(row["parameter"] for row in result["estimates"])
     constant = [row for row in result["estimates"] if counts[row["parameter"]] == 1 and not labels_of(row)]
@@ -88,7 +88,7 @@ def tables(result: Mapping[str, Any]) -> list[Table]:
     for row in (row for row in result["estimates"] if counts[row["parameter"]] > 1 or row not in constant):
         groups[f"{capital(meanings[row['parameter']])} ({row['parameter']})"].append(row)
     for row in result["derived"]:
-        groups[QUANTITIES[row["quantity"]]].append(row)
+        groups[quantities[row["quantity"]]].append(row)
     named = [row | {"meaning": meanings[row["parameter"]]} for row in constant]
     found = [table(named, "Constant parameters", ["parameter", "meaning"])] * bool(named)
     found += [table(rows, title) for title, rows in groups.items()]

@@ -5,6 +5,7 @@ from rest_framework import serializers
 
 from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.layouts.writers import LAYOUTS
+from analysis.datasets.visit_occasions import MAX_MOST_VISITS
 from analysis.engine.analyses import METHODS
 from analysis.engine.checks.bootstrap import MAX_REPLICATES
 from analysis.engine.combine import MAX_AREAS
@@ -13,7 +14,7 @@ from analysis.engine.prediction import MAX_CASES
 from analysis.engine.sets.definition import MAX_TEXT
 from analysis.engine.sets.designs import READY
 from analysis.engine.statements import MAX_LINES
-from analysis.forms.datasets import CODINGS
+from analysis.forms.datasets import CODINGS, OCCASIONS
 from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet
 from analysis.runs import jobs, publishing
@@ -43,6 +44,10 @@ class BuildSerializer(_NewDataSet):
     first_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     last_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     coding = serializers.ChoiceField(list(CODINGS), required=False, help_text="Detections only.")
+    occasions = serializers.ChoiceField(list(OCCASIONS), required=False, help_text="Detections only.")
+    most_visits = serializers.IntegerField(
+        required=False, min_value=1, max_value=MAX_MOST_VISITS, help_text="Detections whose occasions are visits only."
+    )
     satellites = serializers.BooleanField(required=False, help_text="Detections only.")
     age_classes = serializers.ChoiceField([2, 4], required=False, help_text="Captures only.")
     juveniles = serializers.BooleanField(required=False, help_text="Captures only.")

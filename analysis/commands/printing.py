@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from analysis import result_tables, wording
+from analysis.codings import title_of
 from analysis.dashboards import sampled, topics
 from analysis.dashboards.sentences import fit_verdict
-from analysis.engine.families import FAMILIES
 from analysis.names import TITLES
 
 Result = Mapping[str, Any]
@@ -41,7 +41,7 @@ def fit_text(result: Result) -> str:
         f"{name} {'undefined' if score is None else format(score, '.3f')}" for name, score in scores.items()
     )
     parts = [
-        f"{FAMILIES[result['model']].title}: {', '.join(result['formulas'])}\n"
+        f"{title_of(result)}: {', '.join(result['formulas'])}\n"
         f"-2 log L {result['neg2loglik']:.3f}   k {result['k']}   n {result['n']}   {listed}",
         *_warnings(result),
         *map(_estimates, wording.tables(result)),
@@ -72,7 +72,7 @@ def analysis_text(result: Result) -> str:
 
 
 def set_text(result: Result) -> str:
-    parts = [f"{result['name'] or FAMILIES[result['model']].title}: ranked by {result['criterion']}, n {result['n']}"]
+    parts = [f"{result['name'] or title_of(result)}: ranked by {result['criterion']}, n {result['n']}"]
     parts += [
         *_warnings(result),
         *(_report(result_tables.ranking(stage, result["criterion"])) for stage in result["stages"]),

@@ -7,9 +7,9 @@ from statistics import median_low
 from typing import Any
 
 from analysis import wording
+from analysis.codings import coding_of, meanings_of, quantities_of
 from analysis.engine.families import FAMILIES
 from analysis.engine.results import labels_of
-from analysis.names import QUANTITIES
 
 Row = dict[str, Any]
 Chart = dict[str, Any]
@@ -112,7 +112,12 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> Chart:
     years = [year for year in years if result["surveyed"][0] <= year <= result["surveyed"][-1]]
     (quantity, title, unit), rows = HEADLINES[result["model"]], headline_rows(result)
     if quantity == "occupancy":
-        true = _truth(truth, {"occupancy": ""}, years)
+        coding = coding_of(result)
+        title = coding.title.removesuffix(" (multistate)") or title
+        if result["model"] != "two-species":
+            unit = wording.capital(coding.share)
+        # A simulated study's true occupancy is by any owl.
+        true = _truth(truth, {"occupancy": ""}, years) if coding.subject == "occupancy" else []
         return chart(title, unit, rows, is_share=True, truth=true)
     if quantity == "phi":
         true = _truth(
@@ -164,9 +169,9 @@ def all_charts(result: Any, years: Sequence[int], truth: dict[str, Any]) -> list
         charts.append(chart("Realized change", "Relative to the first year", change, reference=1))
     for name in ("reproducing", "both_species", "abundance", "recruits", *["lambda"] * (result["model"] == "pradel")):
         if name != leading and (rows := [row for row in result["derived"] if row["quantity"] == name]):
-            charts.append(chart(QUANTITIES[name], rows=rows, **_scale(name)))
+            charts.append(chart(quantities_of(result)[name], rows=rows, **_scale(name)))
     steady = []
-    for name, meaning in FAMILIES[result["model"]].parameters.items():
+    for name, meaning in meanings_of(result).items():
         rows = [row for row in rows_of(result, name) if "parameter" in row]
         axis = next(
             (axis for axis in ("year", "visit", "day", "age") if rows and not isinstance(rows[0].get(axis, ""), str)),
@@ -186,7 +191,7 @@ def all_charts(result: Any, years: Sequence[int], truth: dict[str, Any]) -> list
 
 
 def effect_charts(result: Any) -> list[Chart]:
-    meanings, charts = FAMILIES[result["model"]].parameters if result["model"] in FAMILIES else None, []
+    meanings, charts = meanings_of(result) if result["model"] in FAMILIES else None, []
     for effect in result.get("effects", ()):
         name, lines = effect["parameter"], effect["lines"]
         shared = {k: v for k, v in lines[0]["labels"].items() if all(line["labels"].get(k) == v for line in lines)}

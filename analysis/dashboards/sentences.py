@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from analysis.codings import coding_of, quantities_of
 from analysis.engine.results import labels_of
 from analysis.wording import capital
 
@@ -81,10 +82,16 @@ def finding(result: Any) -> Finding:
 
 
 def _occupancy(result: Any) -> Finding:
-    found = _trends(result, "occupancy", "occupancy", "The share of territories occupied")
-    if young := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
-        found.details.append(f"The share with young was {share_with_interval(young[-1])} in {young[-1]['year']}.")
-    if result["model"] == "two-species":
+    coding = coding_of(result)
+    # With two species, only B can be coded as pairs, so the sentences that A shares keep the plain word.
+    subject = "occupancy" if result["model"] == "two-species" else coding.subject
+    found = _trends(result, subject, "occupancy", f"The {coding.share}")
+    if in_state_2 := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
+        name, last = quantities_of(result)["reproducing"].lower(), in_state_2[-1]
+        found.details.append(f"The {name} was {share_with_interval(last)} in {last['year']}.")
+    if result["model"] == "two-species" and coding.title:
+        found.details.append("Species A is the dominant one, such as the barred owl. B counts only as pairs.")
+    elif result["model"] == "two-species":
         found.details.append(
             "Species A is the dominant one: in Owlsite's records, the barred owl. B is the other: the study's "
             "own species."

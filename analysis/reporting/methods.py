@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from analysis.codings import coding_of
 from analysis.engine.formula import names_in
 from analysis.models import DataSet, Run
 from analysis.runs import jobs
@@ -88,7 +89,7 @@ def _covariates(run: Run) -> str:
 
 
 def _paragraph(run: Run, earlier: Sequence[Run]) -> str:
-    said = [f"{run}.", _MODELS[run.model]]
+    said = [f"{run}.", coding_of(run.result).methods or _MODELS[run.model]]
     if data := jobs.data_sets_of(run):
         said.append(f"The data were {' and '.join(map(_data, data))}.")
     if earlier:
@@ -111,9 +112,9 @@ def paragraphs(protocol: Protocol, sources: Sequence[Published]) -> list[str]:
             described[run.id] = _paragraph(run, earlier)
             waiting += earlier
     fieldwork = (
-        f"The survey season runs from {halves[0].first:%-d %B} to {halves[-1].last:%-d %B}, in {len(halves)} "
-        "periods of half a "
-        "month. Each territory's status follows from its visits by the study's protocol. Tables marked as counted are "
+        f"The survey season runs from {halves[0].first:%-d %B} to {halves[-1].last:%-d %B}. Detection histories "
+        f"divide it into {len(halves)} periods of half a month, unless they are by visit. "
+        "Each territory's status follows from its visits by the study's protocol. Tables marked as counted are "
         "not corrected for owls that were missed. Intervals are 95% intervals."
     )
     return [fieldwork, *described.values()]

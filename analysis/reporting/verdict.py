@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from analysis.codings import coding_of
 from analysis.dashboards.charts import Row
 from analysis.dashboards.sentences import LEAST_CHANGE, change_in_words, direction_of, percent, season
 from analysis.engine.results import labels_of
@@ -38,12 +39,14 @@ class Change(NamedTuple):
 
     @property
     def subject(self) -> str:
+        if MEASURES[self.source.topic][0] == "occupancy":
+            return coding_of(self.source.result).subject
         is_female = self.source.result["settings"].get("sexes") == "female"
         return "the number of adult females" if is_female else MEASURES[self.source.topic][0]
 
     @property
     def method(self) -> str:
-        return MEASURES[self.source.topic][1]
+        return coding_of(self.source.result).title or MEASURES[self.source.topic][1]
 
     @property
     def span(self) -> str:

@@ -107,7 +107,11 @@ class _Repeater:
     def build_for(self, each: Run | SavedSet) -> list[DataSet]:
         if isinstance(each, SavedSet):
             last = last_run_of(each)
-            return [self._data(last.data_set) if last else self._built(_USUAL.get(each.model, CaptureOptions()))]
+            if last:
+                return [self._data(last.data_set)]
+            if coding := each.settings.get("coding"):
+                return [self._built(DetectionOptions(coding=coding))]
+            return [self._built(_USUAL.get(each.model, CaptureOptions()))]
         for earlier in jobs.earlier_runs(each):
             self.build_for(earlier)
         return [self._data(data_set) for data_set in jobs.data_sets_of(each)]

@@ -12,14 +12,13 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
 from analysis import result_tables, wording
+from analysis.codings import title_of
 from analysis.dashboards import charts, sentences
 from analysis.engine import ModelError
 from analysis.engine.checks.release import TESTS
-from analysis.engine.families import FAMILIES
 from analysis.forms.launch import LaunchForm
 from analysis.forms.results import CheckForm
 from analysis.models import Run, YearlyRun
-from analysis.names import TITLES
 from analysis.runs import jobs, launch, publishing, routine
 from analysis.runs.workers import alive
 from owlsite.accounts import access
@@ -75,7 +74,7 @@ def new(request: AreaRequest, pk: UUID) -> HttpResponse:
     context = {
         "data_set": data_set,
         "model": model,
-        "title": FAMILIES[model].title,
+        "title": datasets.models_of(data_set)[model],
         "models": datasets.models_of(data_set),
     }
     try:
@@ -101,7 +100,11 @@ def new(request: AreaRequest, pk: UUID) -> HttpResponse:
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     ability = publishing.needed_to_see(request.user, pk)
     run, publication = load(request, pk, ability), publishing.current().filter(run=pk).first()
-    context = {"run": run, "title": TITLES[run.model], "is_published": bool(publication)}
+    context = {
+        "run": run,
+        "title": title_of({"model": run.model, "settings": run.settings}),
+        "is_published": bool(publication),
+    }
     context |= {"data_sets": jobs.data_sets_of(run), "publication": publication}
     context |= {"can_publish": run.model in publishing.PUBLISHED, "next_steps": analyses.next_steps(run)}
     if run.result and ability == Ability.ANALYSE and routine.can_repeat(run):

@@ -9,6 +9,7 @@ from ..chains import ALWAYS, NEVER, no, yes
 from ..data import MISSING, DetectionHistories
 from ..errors import ModelError
 from ..family import Request
+from ..settings import Setting, one_of
 from .occupied import Occupied, View
 from .sites import Rows, naive_rates, smooth_share
 
@@ -30,6 +31,7 @@ class Multistate(Occupied):
         "p2": "detection with young",
         "delta": "seeing the young, given a detection",
     }
+    settings = {"coding": Setting("what the codes stand for", one_of("three-state", "single-pair"))}
     first, between, seen = ("psi", "R"), ("psi_next", "R_next"), ("p1", "p2", "delta")
     n_states, codes_in_words = 3, "0, 1, 2"
     views = (View("occupancy", (1, 2)), View("reproducing", (2,)))
@@ -39,7 +41,7 @@ class Multistate(Occupied):
         super().__init__(data, request)
         if not (data.codes == 2).any():
             raise ModelError(
-                "No visit has the code 2, so sites without young cannot be told from missed young. "
+                "No visit has the code 2, so sites in state 1 cannot be told from those where state 2 was missed. "
                 "Use the occupancy model."
             )
 

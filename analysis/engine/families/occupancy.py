@@ -11,6 +11,7 @@ from ..data import MISSING, DetectionHistories
 from ..design import Design
 from ..errors import ModelError
 from ..family import Derived, Request
+from ..settings import Setting, one_of
 from .groups import Group, yearly
 from .occupied import Occupied, View
 from .sites import Rows, naive_rates
@@ -23,6 +24,7 @@ class Occupancy(Occupied):
     title = "Occupancy"
     data_words = "detection histories"
     parameters = {"psi": "first-year occupancy", "gamma": "colonization", "epsilon": "extinction", "p": "detection"}
+    settings = {"coding": Setting("what the codes stand for", one_of("detected", "pairs"))}
     rules = {"gamma": "equilibrium"}
     first, between, seen = ("psi",), ("gamma", "epsilon"), ("p",)
     n_states, codes_in_words = 2, "0, 1"

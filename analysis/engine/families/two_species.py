@@ -11,6 +11,7 @@ from ..chains import ALWAYS, NEVER, either, no, yes
 from ..data import MISSING, DetectionHistories
 from ..errors import ModelError
 from ..family import Derived, Request
+from ..settings import Setting, one_of
 from .groups import yearly
 from .occupied import Occupied, View
 from .sites import Rows, naive_rates
@@ -50,6 +51,7 @@ class TwoSpecies(Occupied):
         "rBA": "detection of B on a visit that detects A",
         "rBa": "detection of B on a visit that misses A",
     }
+    settings = {"coding": Setting("what the codes stand for", one_of("two-species", "two-species-pairs"))}
     first, between, seen = ("psiA", "psiBA", "psiBa"), tuple(_BETWEEN), ("pA", "pB", "rA", "rBA", "rBa")
     n_states, codes_in_words = 4, "0, 1, 2, 3"
     views = (
