@@ -11,9 +11,11 @@ from surveys.protocol.periods import periods
 
 from .ledger import Ledger
 from .owls import Home
+from .upsets import Effort
 
-NIGHT_SURVEYS, FOLLOW_UPS = 5, 2
-HEARD_AT_NIGHT, FOUND_BY_DAY, BANDS_READ, YOUNG_SEEN = 0.55, 0.85, 0.6, 0.85
+FOLLOW_UPS = 2
+NIGHT_SURVEYS, HEARD_AT_NIGHT = Effort().night_surveys[0], Effort().heard_at_night[0]
+FOUND_BY_DAY, BANDS_READ, YOUNG_SEEN = 0.85, 0.6, 0.85
 CALLED_OFF, NEIGHBOUR_HEARD = 0.02, 0.03
 CREWS = ("Crew A", "Crew B", "Crew C")
 
@@ -30,16 +32,16 @@ class Fieldwork:
         self._trees: list[NestTree] = []
         self._attempts: dict[int, NestAttempt] = {}
 
-    def season(self, year: int, home: Home) -> None:
+    def season(self, year: int, home: Home, surveys: int = NIGHT_SURVEYS, chance_heard: float = HEARD_AT_NIGHT) -> None:
         """Night surveys until an owl answers; then a walk-in the next morning, and more in later half-months."""
         halves = periods(self.ledger.area.protocol, year)
 
         def day_in(half: int) -> date:
             return halves[half].first + timedelta(days=self.rng.randint(2, 11))
 
-        for half in sorted(self.rng.sample(range(7), NIGHT_SURVEYS)):
+        for half in sorted(self.rng.sample(range(7), surveys)):
             day = day_in(half)
-            if self.night(day, home):
+            if self.night(day, home, chance_heard):
                 self._walk_in(day + timedelta(days=1), home)
                 for later in sorted(self.rng.sample(range(max(half + 1, 4), len(halves)), FOLLOW_UPS)):
                     self._walk_in(day_in(later), home)
@@ -56,7 +58,7 @@ class Fieldwork:
     def _near(self, least: float, most: float) -> Point:
         return travel(self.core, self.rng.uniform(0, 360), self.rng.uniform(least, most))
 
-    def night(self, day: date, home: Home) -> bool:
+    def night(self, day: date, home: Home, chance_heard: float = HEARD_AT_NIGHT) -> bool:
         rng = self.rng
         if rng.random() < CALLED_OFF:
             self._visit(Visit.Kind.NIGHT, day, 21, 10, cancelled=True)
@@ -70,7 +72,7 @@ class Fieldwork:
             self._hear(visit, "barred_owl", "unknown", self._near(100, 900))
         if rng.random() < NEIGHBOUR_HEARD:
             self._hear(visit, "spotted_owl", "male", self._near(700, 1300))
-        if not home.adults or rng.random() > HEARD_AT_NIGHT:
+        if not home.adults or rng.random() > chance_heard:
             return False
         for sex in rng.sample(list(home.adults), rng.randint(1, len(home.adults))):
             self._hear(visit, "spotted_owl", sex, self._near(0, 330))

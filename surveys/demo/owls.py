@@ -1,7 +1,7 @@
 """The true population: each owl lives, breeds, moves and dies. No Django."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import exp, log
 from statistics import fmean
 from typing import Any
@@ -10,12 +10,13 @@ from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import distance_m, travel
 
 from .landscape import Landscape, simulate_landscape
+from .upsets import FIRE_KILLS, FIRE_LASTS, Fortunes
 
 SEXES = ("female", "male")
 ORIGIN = (44.20, -123.30)
 SPACING_M = 2260
-ADULT_SURVIVAL, JUVENILE_SURVIVAL, SURVIVAL_TREND = 0.88, 0.30, -0.03
-"""Apparent survival in the first year, and its yearly change on the logit scale."""
+JUVENILE_SURVIVAL = 0.30
+"""Apparent survival in the first year."""
 EMIGRATION = 0.5
 """The share of surviving juveniles that settle outside the area. Their apparent survival counts them as dead."""
 MOVE, NEST_SUCCESS = 0.03, 0.78
@@ -51,13 +52,19 @@ class Population:
     homes: list[list[Home]]
     """By year, then by territory."""
     landscape: Landscape | None = None
+    fortunes: Fortunes = field(default_factory=Fortunes)
+
+    def has_owls(self) -> list[list[bool]]:
+        """By year, then by territory."""
+        return [[bool(home.adults) for home in homes] for homes in self.homes]
 
     def truth(self) -> dict[str, Any]:
         """Survival and emigration are the rates that were simulated; the rest are counts of what came about.
 
         Lambda is the survivors and surviving young for each female, wherever they go, with no immigrants.
-        Survival is that in the usual habitat.
+        Survival is that in the usual habitat, and leaves out the deaths in a crash or a fire.
         """
+        adult_survival, trend = self.fortunes.adult_survival, self.fortunes.survival_trend
         intervals = range(len(self.years) - 1)
         females = [sum("female" in home.adults for home in homes) for homes in self.homes]
         fecundity = [
@@ -66,7 +73,7 @@ class Population:
         lived_in = [[home.benefit for home in homes for _ in home.adults] for homes in self.homes[:-1]]
 
         def mean_survival(first: float, t: int) -> float:
-            return fmean(survival(first, t, benefit) for benefit in lived_in[t] or [0])
+            return fmean(survival(first, trend * t, benefit) for benefit in lived_in[t] or [0])
 
         return {
             "effects": EFFECTS if self.landscape else {},
@@ -74,15 +81,15 @@ class Population:
             "emigration": EMIGRATION,
             "fecundity": fecundity,
             "lambda": [
-                mean_survival(ADULT_SURVIVAL, t) + mean_survival(JUVENILE_SURVIVAL, t) / (1 - EMIGRATION) * fecundity[t]
+                mean_survival(adult_survival, t) + mean_survival(JUVENILE_SURVIVAL, t) / (1 - EMIGRATION) * fecundity[t]
                 for t in intervals
             ],
             "years": list(self.years),
             "occupancy": [sum(bool(home.adults) for home in homes) / len(homes) for homes in self.homes],
             "adults": [sum(len(home.adults) for home in homes) for homes in self.homes],
             "young": [sum(len(home.young) for home in homes) for homes in self.homes],
-            "phi_adult": [survival(ADULT_SURVIVAL, t) for t in intervals],
-            "phi_juvenile": [survival(JUVENILE_SURVIVAL, t) for t in intervals],
+            "phi_adult": [survival(adult_survival, trend * t) for t in intervals],
+            "phi_juvenile": [survival(JUVENILE_SURVIVAL, trend * t) for t in intervals],
         }
 
 
@@ -90,8 +97,9 @@ def _shifted(chance: float, log_odds: float) -> float:
     return 1 / (1 + exp(-log(chance / (1 - chance)) - log_odds))
 
 
-def survival(first: float, t: int, benefit: float = 0) -> float:
-    return _shifted(first, SURVIVAL_TREND * t + benefit)
+def survival(first: float, drift: float, benefit: float = 0) -> float:
+    """The first year's survival, moved on the logit scale by the years' drift and the habitat's benefit."""
+    return _shifted(first, drift + benefit)
 
 
 def _benefits(landscape: Landscape | None, year: int, territories: int) -> dict[str, list[float]]:
@@ -110,7 +118,10 @@ def _benefits(landscape: Landscape | None, year: int, territories: int) -> dict[
     }
 
 
-def simulate(rng: random.Random, territories: int, years: range, with_landscape: bool = False) -> Population:
+def simulate(
+    rng: random.Random, territories: int, years: range, with_landscape: bool = False, fortunes: Fortunes | None = None
+) -> Population:
+    fortunes = fortunes or Fortunes()
     across = round(territories**0.5 * 1.1)
     cores = []
     for row, column in (divmod(number, across) for number in range(territories)):
@@ -118,7 +129,7 @@ def simulate(rng: random.Random, territories: int, years: range, with_landscape:
         cores.append(travel(corner, rng.uniform(0, 360), rng.uniform(0, 250)))
     adults = [
         {sex: Owl(sex, years[0] - rng.randint(1, 10)) for sex in SEXES if rng.random() < 0.93}
-        if rng.random() < 0.9
+        if rng.random() < fortunes.occupied_at_start
         else {}
         for _ in cores
     ]
@@ -126,7 +137,8 @@ def simulate(rng: random.Random, territories: int, years: range, with_landscape:
     homes: list[list[Home]] = []
     for t, year in enumerate(years):
         if homes:
-            adults = _winter(rng, homes[-1], cores, t - 1, year, t / len(years))
+            adults = _winter(rng, homes[-1], cores, fortunes, t - 1, year, t / len(years))
+            _upset(rng, adults, homes[-1], fortunes, year)
         # Spotted owls tend to breed in alternate years.
         nesting = min(max(rng.gauss(0.42 + 0.13 * (-1) ** year, 0.08), 0.05), 0.9)
         benefits = _benefits(landscape, year, territories)
@@ -134,7 +146,7 @@ def simulate(rng: random.Random, territories: int, years: range, with_landscape:
         homes.append([_summer(rng, *own, year, t / len(years)) for own in zip(adults, chances, strict=True)])
         for home, benefit in zip(homes[-1], benefits["phi"], strict=True):
             home.benefit = benefit
-    return Population(years, cores, homes, landscape)
+    return Population(years, cores, homes, landscape, fortunes)
 
 
 def _summer(rng: random.Random, adults: dict[str, Owl], nesting: float, year: int, lateness: float) -> Home:
@@ -146,13 +158,14 @@ def _summer(rng: random.Random, adults: dict[str, Owl], nesting: float, year: in
 
 
 def _winter(
-    rng: random.Random, homes: list[Home], cores: list[Point], t: int, year: int, lateness: float
+    rng: random.Random, homes: list[Home], cores: list[Point], fortunes: Fortunes, t: int, year: int, lateness: float
 ) -> list[dict[str, Owl]]:
     """Deaths, then dispersal into the vacancies, then immigration, which dwindles over the years."""
-    adults = [
-        {sex: owl for sex, owl in home.adults.items() if rng.random() < survival(ADULT_SURVIVAL, t, home.benefit)}
-        for home in homes
-    ]
+    drift = fortunes.survival_trend * t
+    adults = []
+    for home in homes:
+        chance = survival(fortunes.adult_survival, drift, home.benefit)
+        adults.append({sex: owl for sex, owl in home.adults.items() if rng.random() < chance})
     movers = [
         (at, present.pop(sex)) for at, present in enumerate(adults) for sex in list(present) if rng.random() < MOVE
     ]
@@ -160,14 +173,37 @@ def _winter(
         (at, owl)
         for at, home in enumerate(homes)
         for owl in home.young
-        if rng.random() < survival(JUVENILE_SURVIVAL, t, home.benefit)
+        if rng.random() < survival(JUVENILE_SURVIVAL, drift, home.benefit)
     ]
     for origin, owl in movers:
         if vacancies := [at for at, present in enumerate(adults) if owl.sex not in present]:
             pull = [(6 if adults[at] else 1) * exp(-distance_m(cores[origin], cores[at]) / 8000) for at in vacancies]
             adults[rng.choices(vacancies, pull)[0]][owl.sex] = owl
+    immigration = fortunes.immigration * (1 - fortunes.immigration_lost * lateness)
     for present in adults:
         for sex in SEXES:
-            if sex not in present and rng.random() < (0.25 if present else 0.05) * (1 - 0.7 * lateness):
-                present[sex] = Owl(sex, year - rng.choice((1, 2, 3, 4, 5)))
+            if sex not in present and rng.random() < (0.25 if present else 0.05) * immigration:
+                present[sex] = _immigrant(rng, sex, year)
     return adults
+
+
+def _immigrant(rng: random.Random, sex: str, year: int) -> Owl:
+    return Owl(sex, year - rng.choice((1, 2, 3, 4, 5)))
+
+
+def _upset(rng: random.Random, adults: list[dict[str, Owl]], before: list[Home], fortunes: Fortunes, year: int) -> None:
+    """Apply the year's crash, rebound and fires to the owls that have just settled. `before` is last season."""
+    for territory, present in enumerate(adults):
+        if year in fortunes.crashes and rng.random() < fortunes.crashes[year]:
+            present.clear()
+        if year in fortunes.rebounds and rng.random() < fortunes.rebounds[year]:
+            for sex in SEXES:
+                if sex not in present:
+                    present[sex] = _immigrant(rng, sex, year)
+        since_fire = fortunes.years_since_fire(territory, len(adults), year)
+        if since_fire == 0 and rng.random() < FIRE_KILLS:
+            present.clear()
+        if since_fire is not None and since_fire < FIRE_LASTS:
+            for sex, owl in list(present.items()):
+                if before[territory].adults.get(sex) is not owl:
+                    del present[sex]

@@ -15,7 +15,8 @@ from surveys.records.photos import save_photo
 from .fieldwork import Fieldwork
 from .landscape import Landscape
 from .ledger import Ledger
-from .owls import simulate
+from .owls import Population, simulate
+from .upsets import Effort, Fortunes
 
 TERRITORIES, YEARS, SEED = 75, range(2006, 2026), 1
 DESCRIPTION = (
@@ -31,13 +32,15 @@ def add_simulated_study(
     territories: int = TERRITORIES,
     years: range = YEARS,
     add_layers: Callable[[User, StudyArea, Landscape], None] | None = None,
+    fortunes: Fortunes | None = None,
+    effort: Effort | None = None,
 ) -> StudyArea:
     """`people` are by role. The records are loaded in bulk; a test puts them through the write path's checks.
 
-    With `add_layers`, which stores it, the owls have a landscape.
+    With `add_layers`, which stores it, the owls have a landscape. `fortunes` and `effort` make the study untidy.
     """
     rng = random.Random(seed)
-    population = simulate(rng, territories, years, bool(add_layers))
+    population = simulate(rng, territories, years, bool(add_layers), fortunes)
     area = StudyArea.objects.create(
         slug=slug, name="Demo Forest (simulated)", description=DESCRIPTION, is_simulated=True, utm_zone=10,
         utm_datum="NAD83", boundary=_boundary(population.cores),
@@ -48,9 +51,7 @@ def add_simulated_study(
 
     ledger = Ledger(area, people[Role.CREW], rng)
     crews = [Fieldwork(ledger, f"T{number:02}", core) for number, core in enumerate(population.cores, 1)]
-    for year, homes in zip(years, population.homes, strict=True):
-        for crew, home in zip(crews, homes, strict=True):
-            crew.season(year, home)
+    _survey(rng, crews, population, effort or Effort())
     ledger.stock(40)
     for model, made in ledger.records.items():
         model.objects.bulk_create(made, batch_size=1000)
@@ -60,6 +61,22 @@ def add_simulated_study(
     if add_layers and population.landscape:
         add_layers(people[Role.BIOLOGIST], area, population.landscape)
     return area
+
+
+def _survey(rng: random.Random, crews: list[Fieldwork], population: Population, effort: Effort) -> None:
+    """Make each season's records. There is a crew for each territory."""
+    years = population.years
+    discovered_in = effort.discoveries(rng, population.has_owls(), years)
+    for year, homes in zip(years, population.homes, strict=True):
+        if year in effort.unsurveyed_years:
+            continue
+        surveys = effort.surveys_in(year, years)
+        for territory, (crew, home) in enumerate(zip(crews, homes, strict=True)):
+            first_year = discovered_in.get(territory, years[0])
+            if first_year is None or year < first_year:
+                continue
+            is_discovery = territory in discovered_in and year == first_year
+            crew.season(year, home, surveys, 1 if is_discovery else effort.chance_heard(year, years))
 
 
 def _boundary(cores: list[Point]) -> dict[str, object]:
