@@ -9,8 +9,15 @@ from . import wording
 from .codings import quantities_of, title_of
 from .engine.analyses import METHODS
 from .engine.analyses.scenario import WHEN
+from .engine.results import as_mark_counts
+from .names import TITLES
 
 Result = Mapping[str, Any]
+
+NOT_COMPARABLE = (
+    "Compare fits only within a table. The tables differ in the kind of model, the data that were used, "
+    "the sample size, c-hat or POPAN's groups."
+)
 
 
 class Report(NamedTuple):
@@ -63,17 +70,45 @@ def differing(models: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[str]
     return shared, [", ".join(line for line in model["formulas"] if line not in shared) for model in models]
 
 
-def ranking(stage: Result, criterion: str) -> Report:
-    models = stage["models"]
-    rows = [row | {"model": ", ".join(row["formulas"]), "remark": " ".join(row["remarks"])} for row in models]
-    columns = [("number", "No.", "d"), ("model", "Model", ""), ("k", "k", "d"), ("neg2loglik", "-2 log L", ".2f")]
-    columns += [
-        ("score", criterion, ".2f"),
-        ("delta", "Delta", ".2f"),
-        ("weight", "Weight", ".3f"),
-        ("remark", "Remarks", ""),
-    ]
-    return _report(stage["name"], columns, rows)
+def counts_differ(models: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether MARK's k differs from Owlsite's in any of a table's models."""
+    return any(model.get("k_mark") not in (None, model["k"]) for model in models)
+
+
+def mark_beside(result: Result | None) -> dict[str, Any]:
+    """MARK's k and its scores for one fit, or nothing where they are the same as Owlsite's."""
+    if not result:
+        return {}
+    scores = as_mark_counts(result)
+    return scores if scores and scores["k_mark"] != result["k"] else {}
+
+
+def ranking(title: str, models: Sequence[Mapping[str, Any]], ranked_by: Result, both_counts: bool) -> Report:
+    """A table of models. `ranked_by` names the `criterion`, and the `other_criterion` that `both_counts` adds."""
+    rows = [{**row, "model": ", ".join(row["formulas"]), "remark": " ".join(row["remarks"])} for row in models]
+    columns = [("number", "No.", "d")]
+    if "name" in models[0]:
+        columns.append(("name", "Run", ""))
+    columns += [("model", "Model", ""), ("k", "k", "d")]
+    if both_counts:
+        columns.append(("k_mark", "MARK's k", "d"))
+    columns += [("neg2loglik", "-2 log L", ".2f"), ("score", ranked_by["criterion"], ".2f")]
+    columns += [("delta", "Delta", ".2f"), ("weight", "Weight", ".3f")]
+    if both_counts:
+        columns.append(("other_score", ranked_by["other_criterion"], ".2f"))
+    return _report(title, [*columns, ("remark", "Remarks", "")], rows)
+
+
+def stage_rankings(result: Result) -> list[Report]:
+    """A table for each stage of a set, all with the same columns."""
+    both_counts = any(counts_differ(stage["models"]) for stage in result["stages"])
+    return [ranking(stage["name"], stage["models"], result, both_counts) for stage in result["stages"]]
+
+
+def ranking_title(table: Result) -> str:
+    """What the separate fits in one table have in common."""
+    title = f"{TITLES[table['model']]}, sample size {table['n']:,g}"
+    return f"{title}, c-hat {table['c_hat']:g}" if table["c_hat"] > 1 else title
 
 
 def comparisons(tests: Sequence[Result]) -> list[Report]:
@@ -190,6 +225,7 @@ def _facts(result: Result) -> list[list[Any]]:
     rows += [["setting", f"{name}={value}"] for name, value in result.get("settings", {}).items()]
     keys = ("reported", "method", "residuals", "criterion", "neg2loglik", "k", "n", "aic", "aicc", "qaicc", "converged")
     rows += [[key, result[key]] for key in keys if result.get(key) is not None]
+    rows += [[key, value] for key, value in mark_beside(result).items() if value is not None]
     rows += [[f"sampling: {key}", value] for key, value in result.get("diagnostics", {}).items() if key != "faults"]
     rows += [["lacking", f"{name}: {about}"] for name, about in result.get("lacking", {}).items()]
     rows += [["caveat", result["caveat"]]] if "caveat" in result else []
@@ -200,8 +236,8 @@ def workbook(result: Result) -> bytes:
     """Every table of a run, at full precision."""
     sheets: dict[str, Any] = {"Summary": (["name", "value"], _facts(result))}
     if "stages" in result:
-        stages = [(stage["name"], ranking(stage, result["criterion"])) for stage in result["stages"]]
-        sheets["Models"] = ["Stage", *stages[0][1].header], [[name, *row] for name, own in stages for row in own.rows]
+        stages = stage_rankings(result)
+        sheets["Models"] = ["Stage", *stages[0].header], [[stage.title, *row] for stage in stages for row in stage.rows]
     for part in (part for part in ("estimates", "derived", "coefficients", "predictions") if result.get(part)):
         header, rows = wording.flat_table({part: result[part]})
         sheets[part.capitalize()] = header[1:], [row[1:] for row in rows]

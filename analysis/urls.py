@@ -7,6 +7,7 @@ from .views import (
     datasets,
     layers,
     measures,
+    rankings,
     results,
     routine,
     runs,
@@ -32,6 +33,7 @@ urlpatterns = [
     path("data-sets/<uuid:pk>/rows/<int:row>/", datasets.cell, name="data-set-row"),
     path("data-sets/<uuid:pk>/download/", datasets.download, name="data-set-download"),
     path("data-sets/<uuid:pk>/fit/", runs.new, name="run-new"),
+    path("data-sets/<uuid:pk>/ranking/", rankings.fits, name="data-set-ranking"),
     path("data-sets/<uuid:pk>/sets/", sets.choose, name="data-set-sets"),
     path("data-sets/<uuid:pk>/sets/own/", sets.own, name="data-set-own-set"),
     path("data-sets/<uuid:pk>/sets/<slug:design>/", sets.design, name="data-set-design"),
@@ -69,4 +71,5 @@ urlpatterns = [
     ),
     path("runs/<uuid:pk>/save/", sets.keep, name="run-save"),
     path("runs/<uuid:pk>/open/", sets.member, name="run-open"),
+    path("runs/<uuid:pk>/rerank/", sets.rerank, name="run-rerank"),
 ]

@@ -18,6 +18,7 @@ usage: owlsite COMMAND [options]
   demo     load the demo study and print its logins
   fit      fit a model to a file, with no database or server
   fit-set  fit, rank and average a set of models, in the same way
+  rank     rank saved fits of the same data
   habitat  measure a map in each territory's circle, in the same way
   import   import records from a spreadsheet, or load a whole study area
   export   write a whole study area as documented tables
@@ -58,6 +59,10 @@ def _run(command: str, rest: list[str]) -> int:
         from analysis.commands import fit, fit_set
 
         return (fit if command == "fit" else fit_set).main(rest)
+    if command == "rank":
+        from analysis.commands import rank
+
+        return rank.main(rest)
     if command == "habitat":
         from analysis.commands import habitat
 

@@ -14,17 +14,20 @@ from analysis.datasets import downloads, store
 from analysis.datasets.layouts.questions import LABELS
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet
+from analysis.runs import rankings
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.api.records import AreaObjects, valid
 from surveys.records import Invalid
 from surveys.views.files import attachment
 
+from .results import FitRankingSerializer
 from .serializers import (
     BuildSerializer,
     CombineSerializer,
     DataSetSerializer,
     DownloadSerializer,
+    RankingSerializer,
     TableSerializer,
     UploadSerializer,
 )
@@ -89,6 +92,13 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
         """The histories for MARK, PRESENCE or unmarked, in a zip with an R script that loads them."""
         data_set, given = self.get_object(), valid(DownloadSerializer, request.query_params)
         return attachment(*downloads.download(data_set, given["layout"], given["bare"]))
+
+    @extend_schema(parameters=[RankingSerializer], responses=FitRankingSerializer(many=True), filters=False)
+    @action(detail=True, pagination_class=None)
+    def ranking(self, request: Request, pk: str) -> Response:
+        """The newest 200 finished fits of this data set, in a table for each group that can be compared."""
+        data_set, given = self.get_object(), valid(RankingSerializer, request.query_params)
+        return Response(rankings.fits_of(data_set, given["criterion"]))
 
     @extend_schema(responses=OpenApiTypes.OBJECT)
     @action(detail=True)

@@ -57,6 +57,9 @@ class FitSerializer(serializers.Serializer[Any]):
     effects = serializers.ListField(child=serializers.DictField(), help_text="Each parameter against each covariate.")
     smoothed = serializers.DictField(allow_null=True, help_text="Each site's states by year, for those who analyse.")
     covariance_roots = serializers.DictField(help_text="The coefficients' covariance is firm times its transpose.")
+    k_mark = serializers.IntegerField(required=False, help_text="k as MARK counts it, without boundary estimates.")
+    aicc_mark = serializers.FloatField(required=False, allow_null=True, help_text="AICc with k_mark.")
+    qaicc_mark = serializers.FloatField(required=False, allow_null=True, help_text="QAICc with k_mark.")
 
 
 class RankedSerializer(serializers.Serializer[Any]):
@@ -68,9 +71,28 @@ class RankedSerializer(serializers.Serializer[Any]):
     aic = serializers.FloatField(allow_null=True)
     aicc = serializers.FloatField(allow_null=True)
     score = serializers.FloatField(allow_null=True, help_text="By the set's criterion; null if it could not be ranked.")
+    k_mark = serializers.IntegerField(required=False, allow_null=True, help_text="k as MARK counts it.")
+    aicc_mark = serializers.FloatField(required=False, allow_null=True)
+    other_score = serializers.FloatField(required=False, allow_null=True, help_text="The score with the other k.")
     delta = serializers.FloatField(allow_null=True)
     weight = serializers.FloatField(allow_null=True)
     remarks = serializers.ListField(child=serializers.CharField())
+
+
+class RankedFitSerializer(RankedSerializer):
+    run = serializers.UUIDField()
+    name = serializers.CharField()
+
+
+class FitRankingSerializer(serializers.Serializer[Any]):
+    """Fits that can be compared, best first."""
+
+    model = serializers.CharField()
+    n = serializers.FloatField()
+    c_hat = serializers.FloatField()
+    criterion = serializers.CharField()
+    other_criterion = serializers.CharField(help_text="The name of each model's other_score.")
+    models = RankedFitSerializer(many=True)
 
 
 class StageSerializer(serializers.Serializer[Any]):
@@ -93,6 +115,7 @@ class SetResultSerializer(serializers.Serializer[Any]):
     model = serializers.CharField()
     name = serializers.CharField()
     criterion = serializers.CharField()
+    other_criterion = serializers.CharField(required=False, help_text="The name of each model's other_score.")
     n = serializers.FloatField(allow_null=True)
     settings = serializers.DictField(child=serializers.CharField())
     surveyed = serializers.ListField(child=serializers.IntegerField())

@@ -17,7 +17,7 @@ from analysis.engine import predict
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.designs import ready_text
 from analysis.models import DataSet, Run, SavedSet
-from analysis.runs import analyses, guided, jobs, launch, publishing
+from analysis.runs import analyses, guided, jobs, launch, publishing, rankings
 from analysis.runs.folder import draws_of, folder_of
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -137,6 +137,13 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
         run, given = self._finished(Run.Kind.SET), valid(serializers.CompareSerializer, request.data)
         with launch.as_invalid("models"):
             return Response(compare(run.result, jobs.data_of(run), given["models"]))
+
+    @extend_schema(request=serializers.RerankSerializer, responses=RunSerializer)
+    @action(detail=True, methods=["post"])
+    def rerank(self, request: Request, pk: str) -> Response:
+        """The run of a finished set under another criterion. It is queued, unless there is one already."""
+        run, given = self._finished(Run.Kind.SET), valid(serializers.RerankSerializer, request.data)
+        return self._answer(rankings.rerank(self.user, run, given["criterion"]))
 
     @extend_schema(responses={(200, XLSX): OpenApiTypes.BINARY})
     @action(detail=True)

@@ -13,6 +13,7 @@ from analysis.engine.families import FAMILIES
 from analysis.engine.prediction import MAX_CASES
 from analysis.engine.sets.definition import MAX_TEXT
 from analysis.engine.sets.designs import READY
+from analysis.engine.sets.ranking import CRITERIA
 from analysis.engine.statements import MAX_LINES
 from analysis.forms.datasets import CODINGS, OCCASIONS
 from analysis.forms.settings import MAX_SEED
@@ -155,6 +156,14 @@ class PredictSerializer(Strict):
 
 class CompareSerializer(Strict):
     models = serializers.ListField(child=serializers.IntegerField(), min_length=2, max_length=3)
+
+
+class RankingSerializer(serializers.Serializer[Any]):
+    criterion = serializers.ChoiceField(list(CRITERIA), default="aicc")
+
+
+class RerankSerializer(Strict):
+    criterion = serializers.ChoiceField(list(CRITERIA))
 
 
 class SaveSerializer(Strict):

@@ -35,14 +35,32 @@ def _warnings(result: Result) -> list[str]:
     return [f"Warning: {warning}" for warning in result["warnings"]]
 
 
-def fit_text(result: Result) -> str:
-    scores = {"AIC": result["aic"], "AICc": result["aicc"]} | ({"QAICc": result["qaicc"]} if result["qaicc"] else {})
-    listed = "   ".join(
+def _scores(scores: Mapping[str, float | None]) -> str:
+    return "   ".join(
         f"{name} {'undefined' if score is None else format(score, '.3f')}" for name, score in scores.items()
     )
+
+
+def _fit_heading(result: Result) -> str:
+    """The model and its scores, with MARK's count of parameters where that differs."""
+    scores = {"AIC": result["aic"], "AICc": result["aicc"]}
+    if result["qaicc"]:
+        scores["QAICc"] = result["qaicc"]
+    lines = [
+        f"{title_of(result)}: {', '.join(result['formulas'])}",
+        f"-2 log L {result['neg2loglik']:.3f}   k {result['k']}   n {result['n']}   {_scores(scores)}",
+    ]
+    if mark := result_tables.mark_beside(result):
+        scores = {"AICc": mark["aicc_mark"]}
+        if mark["qaicc_mark"]:
+            scores["QAICc"] = mark["qaicc_mark"]
+        lines.append(f"As MARK counts, without estimates at a boundary:   k {mark['k_mark']}   {_scores(scores)}")
+    return "\n".join(lines)
+
+
+def fit_text(result: Result) -> str:
     parts = [
-        f"{title_of(result)}: {', '.join(result['formulas'])}\n"
-        f"-2 log L {result['neg2loglik']:.3f}   k {result['k']}   n {result['n']}   {listed}",
+        _fit_heading(result),
         *_warnings(result),
         *map(_estimates, wording.tables(result)),
         *map(_report, result_tables.wald_tests(result)),
@@ -73,13 +91,19 @@ def analysis_text(result: Result) -> str:
 
 def set_text(result: Result) -> str:
     parts = [f"{result['name'] or title_of(result)}: ranked by {result['criterion']}, n {result['n']}"]
-    parts += [
-        *_warnings(result),
-        *(_report(result_tables.ranking(stage, result["criterion"])) for stage in result["stages"]),
-    ]
+    parts += _warnings(result)
+    parts += map(_report, result_tables.stage_rankings(result))
     parts += map(_report, result_tables.comparisons(result["tests"]))
     averaged = [table._replace(title=f"Model-averaged: {table.title}") for table in wording.tables(result)]
     return "\n\n".join([*parts, *map(_estimates, averaged)])
+
+
+def rankings_text(tables: Sequence[Result]) -> str:
+    parts = [result_tables.NOT_COMPARABLE] if len(tables) > 1 else []
+    for table in tables:
+        title, models = result_tables.ranking_title(table), table["models"]
+        parts.append(_report(result_tables.ranking(title, models, table, result_tables.counts_differ(models))))
+    return "\n\n".join(parts)
 
 
 def side_by_side(results: Sequence[Result]) -> str:

@@ -12,7 +12,7 @@ from .data import Data, DetectionHistories, surveyed_years
 from .errors import ModelError, some_of
 from .family import Derived
 from .prediction import Fitted
-from .results import Fit, Row, criterion
+from .results import Fit, Row, criterion, mark_scores
 from .specification import Specification, specify
 
 NOT_CONVERGED = "The fit did not converge. Do not rely on it: try a simpler model."
@@ -77,6 +77,8 @@ class Solution:
         self.curvature = locate(self.surface, search, settings["starts"] if start is None else 1, family.sample_size)
         self.structure = structure(self.surface, self.curvature, family)
         self.k = self.structure.rank + family.hidden_parameters
+        # MARK's k is the rank of the Hessian, which is flat at a boundary as well as along a ridge.
+        self.k_mark = min(self.curvature.firm.shape[1] + family.hidden_parameters, self.k)
         self.z, self.neg2loglik = self.curvature.point.z, 2 * self.curvature.point.value
         n = settings["sample_size"] or family.sample_size
         self.n = int(n) if n == int(n) else n
@@ -115,6 +117,7 @@ class Solution:
             warnings=self.warnings + inference.warnings() + family.cautions(design, self.z) + self._of_size(surveyed),
             seconds=0,
             tests=inference.tests(coefficients),
+            **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat),
         )
         return result, derived
 

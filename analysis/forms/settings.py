@@ -7,6 +7,7 @@ from django import forms
 
 from analysis.codings import CODINGS, USUAL
 from analysis.engine.families import FAMILIES
+from analysis.engine.sets.ranking import CRITERIA
 from analysis.engine.settings import MAX_STARTS
 
 MAX_SEED = 2**31 - 1
@@ -32,7 +33,7 @@ def setting_fields(models: Collection[str], terms: Collection[str], is_set: bool
     """Those that apply to these models, on data with these terms. An empty field leaves its setting out."""
     fields: dict[str, forms.Field] = {}
     if is_set:
-        fields["criterion"] = _choice("Rank by", {"": "As the set says, or AICc", "aicc": "AICc", "aic": "AIC"})
+        fields["criterion"] = _choice("Rank by", {"": "As the set says, or AICc", **CRITERIA})
     fields["missing"] = forms.BooleanField(
         label="Leave out data where a covariate in the model is blank", required=False
     )

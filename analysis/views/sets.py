@@ -13,9 +13,10 @@ from analysis.engine import ModelError
 from analysis.engine.families import FAMILIES
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.designs import DESIGNS, READY, ready_text
+from analysis.engine.sets.ranking import read_criterion
 from analysis.forms.sets import DesignForm, OwnSetForm, lacks
 from analysis.models import DataSet, Run
-from analysis.runs import launch, saved
+from analysis.runs import launch, rankings, saved
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
@@ -156,3 +157,15 @@ def member(request: AreaRequest, pk: UUID) -> HttpResponse:
     except Invalid as error:
         messages.error(request, str(error))
     return redirect("run", request.area.slug, pk)
+
+
+@require_POST
+@area_view(Ability.ANALYSE)
+def rerank(request: AreaRequest, pk: UUID) -> HttpResponse:
+    """Go to the same set ranked by another criterion."""
+    run = runs.load(request, pk, Ability.ANALYSE)
+    try:
+        run = rankings.rerank(request.user, run, read_criterion(request.POST.get("criterion", "")))
+    except (Invalid, ModelError) as error:
+        messages.error(request, str(error))
+    return redirect("run", request.area.slug, run.id)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from ..errors import ModelError, suggest
 from ..specification import find_family
+from .ranking import read_criterion
 
 MAX_TEXT, MAX_STAGES, MAX_MODELS = 100_000, 40, 1000
-CRITERIA = ("aicc", "aic")
 _KEYS = ("name", "about", "model", "criterion", "formulas", "settings", "covariates", "stage")
 _STAGE_KEYS = ("name", "hold", "models")
 
@@ -78,9 +78,7 @@ def read_definition(text: str) -> Definition:
         raise ModelError('The set has no models. Give alternatives such as p = ["1", "year"], or a [[stage]] of them.')
     if len(stages) > MAX_STAGES:
         raise ModelError(f"The set has {len(stages)} stages, past the limit of {MAX_STAGES}.")
-    criterion = _text(given.get("criterion", "aicc"), "criterion").lower()
-    if criterion not in CRITERIA:
-        raise ModelError("criterion is aicc or aic. For QAICc or QAIC, also give c_hat under [settings].")
+    criterion = read_criterion(_text(given.get("criterion", "aicc"), "criterion"))
     definition = Definition(
         model,
         [_stage(stage, number, parameters) for number, stage in enumerate(stages, 1)],

@@ -17,8 +17,8 @@ from ..statements import read_statements
 from .averaging import average, condensed, left_out
 from .candidates import Candidates, Choices, essence, terms_in
 from .comparing import Comparer, mark_idle_parameters, usual_tests
-from .definition import CRITERIA, Definition, read_definition
-from .ranking import criterion_name, rank, stage_tables
+from .definition import Definition, read_definition
+from .ranking import criterion_name, rank, read_criterion, stage_tables, with_other_count
 
 AVERAGED_WEIGHT, MOST_AVERAGED = 0.999, 150
 
@@ -38,9 +38,7 @@ class ModelSet(Job):
     ) -> None:
         self.definition, self.data, self._seed = definition, data, seed
         given = definition.settings | {name: str(value) for name, value in (settings or {}).items()}
-        self.criterion = given.pop("criterion", definition.criterion).lower()
-        if self.criterion not in CRITERIA:
-            raise ModelError("The setting criterion is aicc or aic.")
+        self.criterion = read_criterion(given.pop("criterion", definition.criterion))
         self._given, use = given, dict(use or {})
         for name in (name for name in use if name not in definition.covariates):
             known = ", ".join(definition.covariates) or "none"
@@ -154,9 +152,15 @@ class ModelSet(Job):
         if solution.curvature.flat.shape[1] > lost:
             remarks.append("Some estimates are at a boundary.")
         return item | {
-            "formulas": solution.specification.lines(), "k": solution.k, "n": solution.n, "z": solution.z.tolist(),
-            "neg2loglik": solution.neg2loglik, "converged": solution.curvature.converged, "remarks": remarks,
-        }  # fmt: skip
+            "formulas": solution.specification.lines(),
+            "k": solution.k,
+            "k_mark": solution.k_mark,
+            "n": solution.n,
+            "z": solution.z.tolist(),
+            "neg2loglik": solution.neg2loglik,
+            "converged": solution.curvature.converged,
+            "remarks": remarks,
+        }
 
     def _detail(self, item: Item, solution: Solution) -> Item:
         result, derived = solution.infer()
@@ -210,6 +214,7 @@ class ModelSet(Job):
             "model": self.definition.model,
             "name": self.definition.name,
             "criterion": criterion_name(self.criterion, self.c_hat),
+            "other_criterion": criterion_name(with_other_count(self.criterion), self.c_hat),
             "n": next((member["n"] for own in done for member in own if "n" in member), None),
             "settings": self.settings,
             "surveyed": surveyed_years(specification.family.data),
