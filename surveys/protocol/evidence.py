@@ -37,19 +37,24 @@ class NestCheck(NamedTuple):
 class Survey(NamedTuple):
     """A visit, or a capture, resight or nest check made with no visit; `source` is the kind of that record.
 
-    Mice are in the order offered.
+    Mice are in the order offered. `minutes` is None where the visit's length was not recorded. `no_young` says that the
+    crew searched for young and found none. `distant` is filled in when the visit is judged: it holds the owls that
+    answered at night from too far away to count.
     """
 
     id: Hashable
     date: date
     kind: str
-    minutes: int = 0
+    minutes: int | None = 0
     cancelled: bool = False
     owls: tuple[Owl, ...] = ()
     mice: tuple[Mouse, ...] = ()
     nest_checks: tuple[NestCheck, ...] = ()
     barred: bool = False
     source: str = "visits"
+    in_rain: bool = False
+    no_young: bool = False
+    distant: tuple[Owl, ...] = ()
 
 
 class Site(NamedTuple):

@@ -65,38 +65,62 @@ def find_homes(encounters: Iterable[Encounter], codes: Mapping[Hashable, str], p
 
 
 def judge(survey: Survey, site: Site, rules: Rules) -> Finding:
+    """What one visit counts for."""
     protocol, year = rules.protocol, survey.date.year
-    owls, notes = _residents(survey, site, rules) if survey.owls else ((), ())
+    owls, distant, notes = _residents(survey, site, rules) if survey.owls else ((), (), ())
     if notes and survey.mice:
         gone = {owl.sex for owl in survey.owls} - {owl.sex for owl in owls}
         survey = survey._replace(mice=tuple(mouse for mouse in survey.mice if owls and mouse.owl not in gone))
-    nesting = signs_of_nesting(survey, owls, protocol) if owls or survey.mice or survey.nest_checks else ()
-    if year in rules.unsurveyed_years or not (site.first_year or year) <= year <= (site.last_year or year):
-        reason = (
-            "the year is marked as not surveyed"
-            if year in rules.unsurveyed_years
-            else "the territory was not monitored that year"
-        )
-        survey, nesting = survey._replace(nest_checks=()), ()
-    elif protocol.period_on[survey.date] is None:
+
+    if year in rules.unsurveyed_years:
+        return _left_out(survey._replace(nest_checks=()), owls, (), notes, "the year is marked as not surveyed")
+    if not site.is_monitored(year):
+        return _left_out(survey._replace(nest_checks=()), owls, (), notes, "the territory was not monitored that year")
+    if protocol.period_on[survey.date] is None:
         # A nest stands as evidence at any date, but by now the young may have come from anywhere.
-        reason, nesting = "it is outside the season", signs_at_the_nest(survey, owls)
-    elif owls or nesting:
+        return _left_out(survey, owls, signs_at_the_nest(survey, owls), notes, "it is outside the season")
+
+    if distant:
+        survey = survey._replace(distant=distant)
+    nesting = signs_of_nesting(survey, owls, protocol) if owls or survey.mice or survey.nest_checks else ()
+    if owls or nesting:
         state = _state(survey, owls, bool(nesting))
         if state > 2 and survey.date < on(protocol.fledging_day, year):
-            state, notes = 2, (*notes, "Young seen before the fledging date count as a pair without young.")
+            state = 2
+            notes = (*notes, "Young seen before the fledging date count as a pair without young.")
         return _finding((survey, state, owls, nesting, notes))
-    elif survey.cancelled:
-        reason = "it was called off"
-    elif survey.minutes < protocol.survey_minutes:
+    if survey.cancelled:
+        return _left_out(survey, owls, nesting, notes, "it was called off")
+    if survey.minutes is not None and survey.minutes < protocol.survey_minutes:
         reason = f"it found no owl and lasted under {protocol.survey_minutes} minutes"
-    else:
-        return _finding((survey, 0, (), (), notes))
-    return Finding(survey, None, owls, nesting, [*notes, f"Left out: {reason}."])
+        return _left_out(survey, owls, nesting, notes, reason)
+    return _finding((survey, 0, (), (), notes))
 
 
-def _residents(survey: Survey, site: Site, rules: Rules) -> tuple[Sequence[Owl], Sequence[str]]:
-    kept, notes = [], []
+def _left_out(survey: Survey, owls: Sequence[Owl], nesting: Sequence[str], notes: Sequence[str], why: str) -> Finding:
+    return Finding(survey, None, owls, nesting, [*notes, f"Left out: {why}."])
+
+
+def was_visited(findings: Iterable[Finding]) -> bool:
+    """Whether any visit counts. Unlike a capture or a resight, a visit is on record even when it finds nothing."""
+    return any(finding.state is not None and finding.survey.source == "visits" for finding in findings)
+
+
+def for_histories(findings: Sequence[Finding]) -> Sequence[Finding]:
+    """One territory's findings in one year, as a detection history may use them.
+
+    A year with captures, resights or nest checks but no visit is on record only because owls were found, so it would
+    push occupancy towards 100%. Those records are left out.
+    """
+    if was_visited(findings):
+        return findings
+    why = "with no visit here that year, it shows the status but not how often owls were missed"
+    return [f if f.state is None else _left_out(f.survey, f.owls, f.nesting, f.notes, why) for f in findings]
+
+
+def _residents(survey: Survey, site: Site, rules: Rules) -> tuple[Sequence[Owl], tuple[Owl, ...], Sequence[str]]:
+    """The owls that count, those too distant to count, and a note for each owl that is left out."""
+    kept, distant, notes = [], [], []
     for owl in survey.owls:
         if owl.bird is not None and rules.homes.get((owl.bird, survey.date.year), site.id) != site.id:
             notes.append("An owl is left out: it occupied another territory that season.")
@@ -106,9 +130,12 @@ def _residents(survey: Survey, site: Site, rules: Rules) -> tuple[Sequence[Owl],
             # To the metre, so that rounding cannot carry a position at the limit over it.
             if round(away) > site.reach_m:
                 notes.append(f"A night detection is left out: {away:.0f} m from the core, past {site.reach_m:.0f} m.")
+                distant.append(owl)
                 continue
         kept.append(owl)
-    return (kept, sorted(notes)) if notes else (survey.owls, ())
+    if not notes:
+        return survey.owls, (), ()
+    return kept, tuple(distant), sorted(notes)
 
 
 def _state(survey: Survey, owls: Sequence[Owl], is_nesting: bool) -> int:

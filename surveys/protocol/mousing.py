@@ -31,6 +31,8 @@ def signs_of_nesting(survey: Survey, owls: Sequence[Owl], protocol: Protocol) ->
         is_at_nest = is_at_nest or owl.behaviour == "on_nest"
         if owl.is_young:
             signs.append("young")
+        elif owl.behaviour == "breeding":
+            signs.append("a pair recorded as breeding")
         elif owl.brood_patch == "present" and owl.sex != "male" and protocol.in_season(survey.date):
             signs.append("a brood patch")
     if is_at_nest:
@@ -39,12 +41,16 @@ def signs_of_nesting(survey: Survey, owls: Sequence[Owl], protocol: Protocol) ->
 
 
 def signs_against_nesting(survey: Survey, owls: Sequence[Owl], protocol: Protocol) -> list[str]:
-    if signs_of_nesting(survey, owls, protocol):
+    """The signs that the owls had no nest or young on the day of the visit."""
+    if signs_of_nesting(survey, owls, protocol) or protocol.is_before_laying(survey.date):
         return []
     signs = []
-    for sex in sorted({mouse.owl for mouse in survey.mice}):
-        who = "an owl" if sex == "unknown" else f"the {sex}"
-        signs += [f"{who} {sign}" for sign in _mousing([m for m in survey.mice if m.owl == sex], protocol)]
+    # A mouse that was lost from view may have gone to a nest, whatever became of the others.
+    if not any(mouse.fate == "lost" for mouse in survey.mice):
+        for sex in {mouse.owl for mouse in survey.mice}:
+            who = "an owl" if sex == "unknown" else f"the {sex}"
+            offered = [mouse for mouse in survey.mice if mouse.owl == sex]
+            signs += [f"{who} {sign}" for sign in _mousing(offered, protocol)]
     if survey.date < on(protocol.incubation_end, survey.date.year):
         for owl in (owl for owl in owls if owl.sex == "female"):
             if owl.brood_patch == "absent":

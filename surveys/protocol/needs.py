@@ -1,12 +1,12 @@
 """What the protocol still needs at a territory this season, and by when."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from .findings import Finding
 from .settings import Protocol, on
-from .status import Status, may_be_two
+from .status import Status, may_be_two, to_follow_up
 
 
 class Need(NamedTuple):
@@ -14,37 +14,62 @@ class Need(NamedTuple):
     text: str
 
 
-def _more(count: int, thing: str) -> str:
-    return f"{count} more {thing}{'s' * (count > 1)}"
-
-
 def needs(status: Status, findings: Sequence[Finding], protocol: Protocol, year: int, today: date) -> list[Need]:
-    """Soonest first."""
+    """The work still to do, soonest first."""
     end = on(protocol.season_end, year)
-    if not status.occupied.value:
-        short_by = status.occupied.short_by
-        if not short_by:
-            return []
+    wanted = list(_walk_in(status, findings, end))
+    if status.occupied.value:
+        wanted += _mate(status, findings, end)
+        wanted += _breeding(status, protocol, end, today)
+        wanted += _bands(findings, end)
+    elif short_by := status.occupied.short_by:
         # The last day on which the surveys left can still be spaced as the protocol asks.
         start_by = end - timedelta(days=protocol.days_between_surveys * (short_by - 1))
-        return [Need(start_by, _more(short_by, "night survey"))]
-
-    wanted = []
-    with_owls = [finding for finding in findings if finding.state]
-    if with_owls and all(finding.survey.kind == "night" for finding in with_owls):
-        wanted.append(Need(end, "a walk-in to find the owls"))
-    if status.pair.short_by and may_be_two(with_owls):
-        wanted.append(Need(end, "the male and female on one visit"))
-    elif status.pair.short_by:
-        wanted.append(Need(end, f"a mate, or {_more(status.pair.short_by, 'visit')} with a lone owl"))
-    if status.nesting.short_by and status.pair.value is not False:
-        # Until incubation ends, a nest that later fails can still be told from no nest at all.
-        early = on(protocol.incubation_end, year) - timedelta(days=1)
-        wanted.append(Need(min(early, end) if today <= early else end, _more(status.nesting.short_by, "mousing visit")))
-    if status.young.short_by:
-        wanted.append(Need(end, _more(status.young.short_by, "fledgling count")))
-    adults = [owl for finding in with_owls for owl in finding.owls if not owl.is_young]
-    for sex in ("female", "male"):
-        if (owls := [owl for owl in adults if owl.sex == sex]) and all(owl.bird is None for owl in owls):
-            wanted.append(Need(end, f"the {sex}'s bands"))
+        kind = "survey" if protocol.searches_for_unoccupied == "any" else "night survey"
+        wanted.append(Need(start_by, _more(short_by, kind)))
     return sorted(wanted, key=lambda need: need.due)
+
+
+def _more(count: int, thing: str) -> str:
+    return f"1 more {thing}" if count == 1 else f"{count} more {thing}s"
+
+
+def _walk_in(status: Status, findings: Sequence[Finding], end: date) -> Iterator[Need]:
+    kinds_with_owls = {finding.survey.kind for finding in findings if finding.state}
+    if status.occupied.value and kinds_with_owls == {"night"}:
+        yield Need(end, "a walk-in to find the owls")
+    elif status.pair.value is None and status.occupied.value is not False and (waiting := to_follow_up(findings)):
+        last = max(survey.date for survey in waiting)
+        yield Need(end, f"a walk-in to follow up the distant response of {last.day} {last:%b}")
+
+
+def _mate(status: Status, findings: Sequence[Finding], end: date) -> Iterator[Need]:
+    if not status.pair.short_by:
+        return
+    if may_be_two(findings):
+        yield Need(end, "the male and female on one visit")
+    else:
+        yield Need(end, f"a mate, or {_more(status.pair.short_by, 'visit')} with a lone owl")
+
+
+def _breeding(status: Status, protocol: Protocol, end: date, today: date) -> Iterator[Need]:
+    if status.nesting.value:
+        if status.young.short_by:
+            yield Need(end, _more(status.young.short_by, "fledgling count"))
+        return
+    if status.pair.value is False:
+        return
+    # Until incubation ends, a nest that later fails can still be told from no nest at all.
+    last_in_time = on(protocol.incubation_end, end.year) - timedelta(days=1)
+    if status.nesting.short_by and today <= last_in_time:
+        yield Need(min(last_in_time, end), _more(status.nesting.short_by, "mousing visit"))
+    elif status.young.short_by:
+        yield Need(end, _more(status.young.short_by, "mousing visit"))
+
+
+def _bands(findings: Sequence[Finding], end: date) -> Iterator[Need]:
+    adults = [owl for finding in findings if finding.state for owl in finding.owls if not owl.is_young]
+    for sex in ("female", "male"):
+        owls = [owl for owl in adults if owl.sex == sex]
+        if owls and all(owl.bird is None for owl in owls):
+            yield Need(end, f"the {sex}'s bands")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Any
@@ -19,7 +19,8 @@ class Protocol:
     season_start: str = _setting("04-01", "First day of the season", is_day=True)
     season_end: str = _setting("08-31", "Last day of the season", is_day=True)
     fledging_day: str = _setting("06-01", "Young count as fledged from", is_day=True)
-    incubation_end: str = _setting("06-01", "No brood patch, or a long roost, counts before", is_day=True)
+    incubation_start: str = _setting("04-01", "Signs against nesting count from", is_day=True)
+    incubation_end: str = _setting("06-01", "Not nesting can be shown before", is_day=True)
     survey_minutes: int = _setting(30, "Least minutes of a visit that finds no owl", least=0, most=600)
     station_minutes: int = _setting(10, "Least minutes of calling at a station", least=0, most=120)
     night_rule: str = _setting(
@@ -28,7 +29,16 @@ class Protocol:
         choices={"distance": "too far from the core", "circle": "outside the territory's circle"},
     )
     night_distance_m: int = _setting(400, "Too far from the core is more than (m)", least=1, most=20_000)
-    surveys_for_unoccupied: int = _setting(3, "Night surveys with no owl to call a territory empty", least=1, most=20)
+    surveys_for_unoccupied: int = _setting(3, "Surveys with no owl to call a territory empty", least=1, most=20)
+    searches_for_unoccupied: str = _setting(
+        "usual",
+        "Surveys that can show a territory empty",
+        choices={
+            "usual": "night surveys for a listed owl, else any search",
+            "night": "night surveys",
+            "any": "any search, by night or day",
+        },
+    )
     days_between_surveys: int = _setting(4, "Least days between those surveys", least=1, most=60)
     visits_for_single: int = _setting(3, "Visits with a lone owl to call it single", least=1, most=20)
     visits_for_not_nesting: int = _setting(2, "Visits with evidence to call owls not nesting", least=1, most=10)
@@ -61,6 +71,16 @@ class Protocol:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def for_species(self, species: str) -> "Protocol":
+        """With the usual surveys of that species: the listed owls are called at night, others are sought by day too."""
+        if self.searches_for_unoccupied != "usual" or species.endswith("_owl"):
+            return self
+        return replace(self, searches_for_unoccupied="any")
+
+    def is_before_laying(self, day: date) -> bool:
+        """Whether owls that will nest may not have begun. A start that is not before the end is passed over."""
+        return self.incubation_start < self.incubation_end and day < on(self.incubation_start, day.year)
 
     def in_season(self, day: date) -> bool:
         return self.period_on[day] is not None

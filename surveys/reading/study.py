@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import cached_property
 
 from surveys.models import Season, StatusOverride, StudyArea, Summary, Territory
 from surveys.protocol import status
-from surveys.protocol.findings import Finding, Rules, find_homes, judge
+from surveys.protocol.findings import Finding, Rules, find_homes, judge, was_visited
 from surveys.protocol.needs import Need, needs
 from surveys.protocol.status import Status
 
@@ -17,7 +18,7 @@ from .identities import marked_birds, sightings, sightings_of
 from .rows import Key, rows
 from .surveys import Scope, read_surveys
 
-FROM_SUMMARY = "From a yearly summary, with no visits behind it."
+FROM_SUMMARY = "From the yearly summary."
 ByYear = dict[int, list[Finding]]
 
 
@@ -42,7 +43,7 @@ class Reading:
 
     def __init__(self, area: StudyArea, territory: Territory | None = None, year: int | None = None) -> None:
         self._scope = scope = Scope(area, territory, year)
-        self.protocol = area.protocol
+        self.protocol = area.protocol.for_species(area.species)
         self.seen = sightings(area, scope.where(), every_band=not territory)
         present = {encounter.bird for encounter in self.seen.encounters}
         # Whether an owl lived here depends on where else it was found.
@@ -80,13 +81,25 @@ class Reading:
             yield key, defaultdict(list)
 
     def summary_for(self, territory: Key, year: int, findings: Sequence[Finding]) -> status.Override | None:
-        """A yearly summary stands only where no visit counts."""
+        """The yearly summary, if it has no visit behind it."""
         summary = self.summaries.get((territory, year))
-        return summary if summary and all(finding.state is None for finding in findings) else None
+        return summary if summary and not was_visited(findings) else None
 
     def status_from(self, territory: Key, year: int, findings: Sequence[Finding]) -> Status:
-        summary = self.summary_for(territory, year, findings)
-        return status.derive(findings, self.protocol, summary, self.overrides.get((territory, year)))
+        key = territory, year
+        return status.derive(findings, self.protocol, self.overrides.get(key), self.summaries.get(key))
+
+    def was_surveyed(self, territory: Key, year: int, findings: Sequence[Finding]) -> bool:
+        """Whether the territory's year would be on record had no owl been found. Only such years can make a share."""
+        if was_visited(findings):
+            return True
+        return (territory, year) in self.summaries and year in self._years_with_stated_absences
+
+    @cached_property
+    def _years_with_stated_absences(self) -> set[int]:
+        """In any other year, the summaries may list only the territories where owls were found."""
+        empty = Summary.objects.filter(study_area=self._scope.area, occupied=False)
+        return set(empty.values_list("year", flat=True))
 
 
 class Study(Reading):

@@ -39,7 +39,7 @@ class Scope(NamedTuple):
 
 
 _survey, _owl = maker(Survey), maker(Owl)
-_Visit = tuple[Key, Key, date, str, int, bool]
+_Visit = tuple[Key, Key, date, str, int | None, bool]
 """ID, territory, date, kind, minutes, and whether it was called off."""
 
 
@@ -59,6 +59,8 @@ class _Recorded:
     mice: tuple[Mouse, ...] = ()
     checks: tuple[NestCheck, ...] = ()
     barred = False
+    in_rain = False
+    no_young = False
 
     def add(self, evidence: Owl | NestCheck) -> None:
         if isinstance(evidence, Owl):
@@ -75,6 +77,7 @@ class _Evidence:
         self.unlinked: dict[Key, dict[date, list[_Unlinked]]] = defaultdict(lambda: defaultdict(list))
         _read_detections(scope, self.on)
         _read_mice(scope, self.on)
+        _read_remarks(scope, self.on)
         for record, source, territory, day, visit, evidence in _loose(scope, seen, birds):
             if visit:
                 self.on[visit].add(evidence)
@@ -87,7 +90,10 @@ class _Evidence:
         for visit, _, day, kind, minutes, cancelled in visits:
             on = take(visit, nothing)
             owls = gather(on.detected, on.mice, on.handled) if on.mice or on.handled else on.detected
-            found.append(_survey((visit, day, kind, minutes, cancelled, owls, on.mice, on.checks, on.barred, "visits")))
+            found.append(_survey((
+                visit, day, kind, minutes, cancelled, owls, on.mice, on.checks, on.barred, "visits", on.in_rain,
+                on.no_young, (),
+            )))  # fmt: skip
         for day, (record, source, _) in standing_alone:
             on = take(record)
             owls = gather((), (), on.handled)
@@ -113,9 +119,9 @@ class _Evidence:
         return standing_alone
 
 
-def host_rank(visit: Key, kind: str, minutes: int) -> tuple[bool, int, str]:
+def host_rank(visit: Key, kind: str, minutes: int | None) -> tuple[bool, int, str]:
     """A record with no visit joins the least of that day's: a daytime one first, and then the longest."""
-    return kind == "night", -minutes, str(visit)
+    return kind == "night", -(minutes or 0), str(visit)
 
 
 def read_surveys(scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]) -> Iterator[tuple[Key, list[Survey]]]:
@@ -126,8 +132,8 @@ def read_surveys(scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]) -> 
         "id", "territory", "date", "kind", "minutes", "cancelled",
         by=["territory", "date"],
     )  # fmt: skip
-    for territory, own in groupby(visits, itemgetter(1)):
-        yield territory, evidence.surveys(territory, list(own))
+    for territory, its_visits in groupby(visits, itemgetter(1)):
+        yield territory, evidence.surveys(territory, list(its_visits))
     for territory in list(evidence.unlinked):
         yield territory, evidence.surveys(territory, ())
 
@@ -151,6 +157,12 @@ def _read_detections(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
             position = travel(stations[station], bearing or 0, metres)
         found = _owl((intern(sex), age == "juvenile", count, intern(behaviour), minutes, position, None, ""))
         on[visit].detected += (found,)
+
+
+def _read_remarks(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
+    """Mark the few visits that were made in rain. The index that the visits are read from does not say."""
+    for (visit,) in stream(models.Visit.objects.filter(scope.where(), precipitation="rain"), "id"):
+        on[visit].in_rain = True
 
 
 def _read_mice(scope: Scope, on: Mapping[Key, _Recorded]) -> None:

@@ -13,6 +13,7 @@ from ..rows import key
 from .birds import of_birds
 from .doubt import TOPICS, Doubt
 from .positions import of_positions
+from .summaries import of_summaries
 from .visits import of_visits
 
 __all__ = ["TOPICS", "Doubt", "all_doubts", "doubts_about"]
@@ -21,6 +22,7 @@ __all__ = ["TOPICS", "Doubt", "all_doubts", "doubts_about"]
 def all_doubts(area: StudyArea) -> list[Doubt]:
     """Newest first, dismissed ones included."""
     found = [*of_birds(area, identities.sightings(area), None), *of_visits(area, Q()), *of_positions(area, None)]
+    found += of_summaries(area)
     return sorted(found, key=lambda doubt: (doubt.day or date.max, doubt.key), reverse=True)
 
 
@@ -31,6 +33,10 @@ def doubts_about(record: Any) -> list[Doubt]:
     if isinstance(record, models.Visit):
         ids |= {*record.resights.values_list("id", flat=True), *record.captures.values_list("id", flat=True)}
         found += of_visits(area, Q(territory=record.territory_id))
+    if isinstance(record, models.Summary):
+        found += of_summaries(area, record.territory, record.year)
+    if isinstance(record, models.Visit | models.Capture | models.Resight):
+        found += of_summaries(area, record.territory, record.date.year)
     if isinstance(record, models.Located | models.Visit):
         found += of_positions(area, record)
     if isinstance(record, models.Bird | models.Band | models.Capture | models.Resight) or len(ids) > 1:

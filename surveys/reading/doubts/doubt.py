@@ -14,6 +14,7 @@ TOPICS = {
     "far_apart": "Far apart on one date",
     "colours": "Colours name no one bird",
     "duplicate": "Possible duplicate visit",
+    "summary": "Summary disagrees with the records",
     "outside": "Outside the study area",
     "datum": "Possible datum shift",
     "short_call": "Station called too briefly",

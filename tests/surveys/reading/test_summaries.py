@@ -1,0 +1,69 @@
+"""A yearly summary stands unless other records show more, and a contradiction goes to Review."""
+
+import pytest
+
+from surveys.reading.doubts import doubts_about
+from tests.support.pages import words
+from tests.support.study import owl, young
+
+
+def summarise(study, **answers):
+    return study.add("summaries", territory=study.territory, year=2020, **answers)
+
+
+def band_young(study, *days):
+    for day in days:
+        study.capture(f"2020-{day}", age_class="juvenile")
+
+
+@pytest.mark.parametrize("record", ["adult", "juvenile", "lone owl", "silent night"])
+def test_records_that_show_less_leave_the_summary_standing(study, record):
+    summarise(study, pair=True, young=2)
+    if record in ("adult", "juvenile"):
+        study.capture("2020-06-20", age_class=record)
+    else:
+        study.visit("2020-05-10", detections=[owl()] if record == "lone owl" else [])
+    assert study.status(2020).summary == "Pair with 2 young"
+    assert study.doubts() == []
+
+
+def test_young_banded_on_different_days_add_up_but_not_to_those_seen(study):
+    band_young(study, "06-20", "06-27")
+    assert study.status(2020).summary == "Pair with 2 young"
+    study.visit("2020-06-20 06:00", kind="walk_in", detections=[young(2)])
+    study.visit("2020-07-04 06:00", kind="walk_in", detections=[young(1)])
+    assert study.status(2020).young.value == 2
+
+
+@pytest.mark.parametrize(
+    ("answers", "stated"),
+    [
+        ({"young": 1}, "Pair with 1 young"),
+        ({"pair": True, "nesting": False}, "Pair, not nesting"),
+        ({"occupied": False}, "Unoccupied"),
+    ],
+)
+def test_records_that_show_more_are_used_and_go_to_review(study, answers, stated):
+    summary = summarise(study, **answers)
+    band_young(study, "06-20", "06-27")
+    assert study.status(2020).summary == "Pair with 2 young"
+    (doubt,) = study.doubts()
+    assert doubts_about(summary) == [doubt]
+    assert f'says "{stated}", but the other records show "Pair with 2 young"' in doubt.text
+    assert "Summary disagrees with the records" in words(study.browser().get(study.url("review/")))
+
+
+def test_a_banding_on_an_unoccupied_territory_says_nothing_of_a_pair(study):
+    summarise(study, occupied=False)
+    study.capture("2020-05-10")
+    assert [answer.value for answer in study.status(2020)] == [True, None, None, None]
+
+
+def test_visits_that_found_nobody_dispute_a_summary_until_a_biologist_rules(study):
+    summarise(study, pair=True)
+    for day in ("05-01", "05-10", "05-20"):
+        study.visit(f"2020-{day}")
+    assert study.status(2020).summary == "Pair"
+    assert [doubt.topic for doubt in study.doubts()] == ["summary"]
+    study.add("overrides", territory=study.territory, year=2020, occupied=False, reason="The wrong row was copied")
+    assert (study.status(2020).summary, study.doubts()) == ("Unoccupied", [])
