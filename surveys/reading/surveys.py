@@ -160,9 +160,11 @@ def _read_detections(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
 
 
 def _read_remarks(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
-    """Mark the few visits that were made in rain. The index that the visits are read from does not say."""
-    for (visit,) in stream(models.Visit.objects.filter(scope.where(), precipitation="rain"), "id"):
-        on[visit].in_rain = True
+    """Mark the few visits made in rain or that found no young. The index that visits are read from does not say."""
+    remarked = models.Visit.objects.filter(scope.where(), Q(precipitation="rain") | Q(no_young=True))
+    for visit, precipitation, no_young in stream(remarked, "id", "precipitation", "no_young"):
+        on[visit].in_rain = precipitation == "rain"
+        on[visit].no_young = bool(no_young)
 
 
 def _read_mice(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
