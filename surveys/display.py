@@ -55,7 +55,8 @@ def show(area: StudyArea, kind: Kind, name: str, value: Any) -> Shown:
 
 def facts(area: StudyArea, kind: Kind, content: Content) -> list[Shown]:
     """The fields that hold anything."""
-    names = [name for name in (*kind.fields, "utm_transformation") if content.get(name) not in (None, "", [])]
+    names = [*kind.fields, *kind.typed_instead(content), "utm_transformation"]
+    names = [name for name in names if content.get(name) not in (None, "", [])]
     names = [name for name in names if content[name] is not False or kind.model._meta.get_field(name).null]
     names = [name for name in names if name != "pattern" or content["colour"]]
     return [show(area, kind, name, content[name]) for name in names]

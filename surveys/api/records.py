@@ -15,11 +15,11 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys import records
 from surveys.filters import filter_set
-from surveys.models import Revision, StudyArea
+from surveys.models import Revision, StudyArea, Visit
 from surveys.models.base import MAX_VERSION
 from surveys.records import Edit, Invalid, Kind
 
-from .serializers import RevisionSerializer, Strict, serializer_for
+from .serializers import RevisionSerializer, Strict, serializer_for, stand_ins
 
 UUID_PATTERN = "[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}"
 
@@ -119,6 +119,11 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
         for name, fixed in (("id", record.id), ("study_area", record.study_area_id)):
             if values.pop(name, fixed) != fixed:
                 raise Invalid({name: ["This cannot change."]})
+        if isinstance(record, Visit):
+            # A visit that is read and sent back must not gain its stand-ins as times.
+            for name, stand_in in stand_ins(record).items():
+                if values.get(name) == stand_in:
+                    del values[name]
         if "version" not in values:
             raise Invalid({"version": ["Give the version that this change began from."]})
         return self.answer(self.write(record.study_area, self._edit(record.id, values)))

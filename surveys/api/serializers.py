@@ -1,13 +1,14 @@
 """Serializers made from the kinds of record. They convert; the write path checks."""
 
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any
 
 from django.db import models
 from rest_framework import serializers
 
-from surveys.models import Band, Revision
+from surveys.models import Band, Revision, Visit
 from surveys.models.base import MAX_VERSION
+from surveys.protocol.clocks import moment_on
 from surveys.records import Kind
 from surveys.records.kinds import COLOURS
 
@@ -64,6 +65,31 @@ class RecordSerializer(Strict, serializers.ModelSerializer[Any]):
         return extra_kwargs, {}
 
 
+def stand_ins(visit: Visit) -> dict[str, Any]:
+    """A value for each of a visit's times that was not recorded, since the API promises that none is null."""
+    start = visit.started_at or moment_on(visit.study_area.zone, visit.date, time(0))
+    values = {"started_at": start, "ended_at": start, "minutes": 0}
+    return {name: value for name, value in values.items() if getattr(visit, name) is None}
+
+
+class VisitTimes(serializers.Serializer[Any]):
+    started_at = Moment(label="Start")
+    ended_at = Moment(label="End")
+    minutes = serializers.IntegerField(read_only=True)
+    unrecorded = serializers.SerializerMethodField(
+        help_text="Which of started_at, ended_at and minutes were not recorded. These hold stand-ins, not data."
+    )
+
+    def get_unrecorded(self, visit: Visit) -> list[str]:
+        return list(stand_ins(visit))
+
+    def to_representation(self, visit: Visit) -> Any:
+        shown = super().to_representation(visit)
+        for name, value in stand_ins(visit).items():
+            shown[name] = self.fields[name].to_representation(value)
+        return shown
+
+
 class BandingSerializer(Strict, serializers.ModelSerializer[Any]):
     """What happened to the bands at a new capture. It names the bird, in place of `bird`."""
 
@@ -97,7 +123,11 @@ def _serializer(kind: Kind, name: str, declared: dict[str, Any], shown: tuple[st
         "validators": [],
         "extra_kwargs": extra,
     }
-    return type(name, (RecordSerializer,), declared | {"Meta": type("Meta", (), meta)})
+    bases: tuple[type, ...] = (RecordSerializer,)
+    if kind.model is Visit:
+        bases = (VisitTimes, RecordSerializer)
+        meta["fields"] = [*meta["fields"], "unrecorded"]  # type: ignore[misc]
+    return type(name, bases, declared | {"Meta": type("Meta", (), meta)})
 
 
 def _own_id() -> dict[str, Any]:

@@ -51,7 +51,7 @@ class _Visit(NamedTuple):
     territory: Key
     date: date
     kind: str
-    minutes: int
+    minutes: int | None
     cancelled: bool
     wind: str
     precipitation: str
@@ -60,7 +60,13 @@ class _Visit(NamedTuple):
     @property
     def method(self) -> str:
         """A nest check is not named as one."""
+        if self.kind == models.Visit.Kind.UNKNOWN:
+            return "Territory visit, method not recorded"
         return "Night call survey" if self.kind == models.Visit.Kind.NIGHT else "Walk-in visit"
+
+    def effort(self, terms: Row) -> Row:
+        """The terms that state the visit's length, or none where it was not recorded."""
+        return {} if self.minutes is None else terms
 
 
 class Sampling:
@@ -111,18 +117,22 @@ class Sampling:
     def _is_survey(self, visit: _Visit) -> bool:
         """Whether finding no owl would say anything, by the protocol."""
         protocol = self.area.protocol
-        return not visit.cancelled and visit.minutes >= protocol.survey_minutes and protocol.in_season(visit.date)
+        is_brief = visit.minutes is not None and visit.minutes < protocol.survey_minutes
+        return not visit.cancelled and not is_brief and protocol.in_season(visit.date)
 
     def _events(self) -> Iterator[Row]:
         positions = {territory: _position(cell) for territory, cell in self.cells.items()}
         for visit in self.visits.values():
+            effort = {
+                "sampleSizeValue": visit.minutes,
+                "sampleSizeUnit": "minute",
+                "samplingEffort": f"{visit.minutes} minutes",
+            }
             yield positions.get(visit.territory, {}) | {
                 "eventID": as_uuid(visit.id),
                 "eventDate": visit.date,
                 "samplingProtocol": visit.method,
-                "sampleSizeValue": visit.minutes,
-                "sampleSizeUnit": "minute",
-                "samplingEffort": f"{visit.minutes} minutes",
+                **visit.effort(effort),
                 "eventRemarks": self.remark,
                 "locationID": as_uuid(visit.territory),
                 "countryCode": self.publisher.country,
@@ -161,6 +171,12 @@ class Sampling:
                 "temperatureInCelsius": visit.temperature_c,
             }
             weather = {name: value for name, value in given.items() if value not in (None, "")}
+            effort = {
+                "eventDurationValue": visit.minutes,
+                "eventDurationUnit": "minutes",
+                "samplingEffortValue": visit.minutes,
+                "samplingEffortUnit": "minutes",
+            }
             yield {
                 "eventID": as_uuid(visit.id),
                 "targetTaxonomicScope": self.publisher.scientific_name,
@@ -168,11 +184,8 @@ class Sampling:
                 "isTaxonomicScopeFullyReported": str(self._is_survey(visit)).lower(),
                 "isAbsenceReported": str(self._is_survey(visit)).lower(),
                 "protocolNames": visit.method,
-                "eventDurationValue": visit.minutes,
-                "eventDurationUnit": "minutes",
-                "isSamplingEffortReported": "true",
-                "samplingEffortValue": visit.minutes,
-                "samplingEffortUnit": "minutes",
+                "isSamplingEffortReported": str(visit.minutes is not None).lower(),
+                **visit.effort(effort),
                 "reportedWeather": json.dumps(weather) if weather else "",
             }
 
@@ -184,6 +197,8 @@ class Sampling:
             f"reported absent only where a visit in the season lasted at least {self.area.protocol.survey_minutes} "
             "minutes and found no sign of it. That is a failure to detect it, not proof that the territory was empty."
         )
+        if any(visit.minutes is None for visit in self.visits.values()):
+            summary += " A visit whose length was not recorded is taken to have lasted long enough."
         return Description(
             identifier=str(uuid5(NAMESPACE_URL, f"owlsite:{self.area.id}")),
             title=f"Simulated data: {who.title}" if self.area.is_simulated else who.title,

@@ -71,6 +71,12 @@ class PlanForm(forms.Form):
             )
             if column.choices and title:
                 self._offer_codes(column, self._known[title]["cells"])
+        if plan["kind"] == "visits":
+            self.fields["adds_territories"] = forms.BooleanField(
+                label="Add the territories that the study area does not have yet",
+                required=False,
+                initial=plan.get("adds_territories", False),
+            )
         days = [
             plan["columns"].get(name)
             for name, column in (self.layout.columns if self.layout else {}).items()
@@ -136,4 +142,5 @@ class PlanForm(forms.Form):
             said = {key: given[f"{name}_code{at}"] for at, key in enumerate(keys)}
             codes[name] = codes.get(name, {}) | {key: meant for key, meant in said.items() if meant != UNSAID}
         fixed = {name: given[name + "_fixed"] for name in names if given[name + "_fixed"]}
-        return self.plan | {"columns": columns, "fixed": fixed, "codes": codes, "order": given.get("order", "")}
+        options = {"order": given.get("order", ""), "adds_territories": given.get("adds_territories", False)}
+        return self.plan | {"columns": columns, "fixed": fixed, "codes": codes} | options

@@ -6,7 +6,7 @@ from typing import Any
 
 from django import forms
 
-from surveys.models import NestAttempt, StudyArea
+from surveys.models import NestAttempt, StudyArea, Visit
 from surveys.records import Kind
 from surveys.records.content import content_of
 from surveys.records.draft import Content
@@ -14,7 +14,7 @@ from surveys.records.draft import Content
 from . import fields
 from .base import FieldsForm, RecordForm
 from .records import form_for
-from .visits import RowForm
+from .visits import RowForm, times_as_typed
 
 Values = dict[str, str]
 _TYPES = {
@@ -56,6 +56,8 @@ class Typist:
         content = content_of(self._form.kind, record) | {"id": record.id, "version": record.version}
         if "attempt" in content:
             content["tree"] = NestAttempt.everything.get(id=content["attempt"]).tree_id
+        if isinstance(record, Visit):
+            content |= times_as_typed(content, self._form.area)
         values = _own(self._form, content)
         for name, blank in self._rows.items():
             for at, row in enumerate(content[name]):

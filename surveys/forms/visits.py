@@ -9,7 +9,8 @@ from django import forms
 
 from surveys import records
 from surveys.models import Mouse, StudyArea, Visit
-from surveys.protocol.clocks import LONGEST_OVERNIGHT, moment_after, moment_on
+from surveys.models.visits import MAX_VISIT_MINUTES
+from surveys.protocol.clocks import LONGEST_OVERNIGHT, moment_after, moment_on, span_of
 from surveys.records.draft import Content
 
 from .base import FieldsForm, RecordForm
@@ -20,6 +21,16 @@ from .widgets import Chips
 def _on_the_clock(content: Content, area: StudyArea) -> Content:
     times = {n: v for n, v in content.items() if isinstance(v, datetime) and n != "fix_at"}
     return content | {name: moment.astimezone(area.zone).time() for name, moment in times.items()}
+
+
+def times_as_typed(content: Content, area: StudyArea) -> Content:
+    """The values of the fields that a visit's form has for its times, beside those of the record itself."""
+    typed: Content = {}
+    if isinstance(content.get("started_at"), datetime):
+        typed["date"] = content["started_at"].astimezone(area.zone).date()
+    if "ended_at" in content and content["ended_at"] is None:
+        typed |= {"is_untimed": True, "length": content.get("minutes")}
+    return typed
 
 
 class RowForm(FieldsForm):
@@ -66,17 +77,22 @@ _SECTIONS = {
 
 class VisitForm(RecordForm):
     date = DayField(help_text="The day it began. An end after midnight is understood.")
+    is_untimed = forms.BooleanField(label="The start or end was not recorded", required=False)
+    length = forms.IntegerField(
+        label="Minutes, if there is no end", required=False, min_value=0, max_value=MAX_VISIT_MINUTES
+    )
     field_order = ["territory", "kind", "date", "started_at", "ended_at", "observers"]
-    more = ("wind", "precipitation", "temperature_c", "cancelled")
-    more_label = "Weather, or called off"
+    more = ("wind", "precipitation", "temperature_c", "cancelled", "is_untimed", "length")
+    more_label = "Weather, called off, or no times"
     keeps = ("kind", "date", "observers")
 
     def __init__(self, kind: records.Kind, area: StudyArea, data: Any = None, *, initial: Content) -> None:
-        shown = _on_the_clock(initial, area)
-        if isinstance(initial.get("started_at"), datetime):
-            shown["date"] = initial["started_at"].astimezone(area.zone).date()
-        super().__init__(kind, area, data, initial=shown)
+        super().__init__(kind, area, data, initial=_on_the_clock(initial | times_as_typed(initial, area), area))
         self.rows = {name: self._rows(name, part, initial.get(name, [])) for name, part in kind.parts.items()}
+
+    def adapt(self) -> None:
+        for name in ("started_at", "ended_at"):
+            self.fields[name].required = not (self.is_bound and self["is_untimed"].data)
 
     def _rows(self, name: str, part: records.Kind, stored: list[Content]) -> list[RowForm]:
         if not self.is_bound:
@@ -106,16 +122,24 @@ class VisitForm(RecordForm):
 
     def content(self) -> Content:
         content, day = super().content(), self.cleaned_data["date"]
-        start = moment_on(self.area.zone, day, content["started_at"])
+        start = end = None
         stored = Visit.everything.filter(study_area=self.area, id=self.cleaned_data["id"]).first()
+        if content["started_at"] is not None:
+            start = moment_on(self.area.zone, day, content["started_at"])
         # A clock cannot tell the two passes of the hour that is repeated in autumn, nor a very long night from a slip.
         if stored and (day, content["started_at"]) == self._clock(stored.started_at):
             start = stored.started_at
         if stored and start == stored.started_at and content["ended_at"] == self._clock(stored.ended_at)[1]:
             end = stored.ended_at
-        else:
-            end = moment_after(self.area.zone, start, content["ended_at"], start + LONGEST_OVERNIGHT)
+        elif content["ended_at"] is not None:
+            begun = start or moment_on(self.area.zone, day, time(0))
+            end = moment_after(self.area.zone, begun, content["ended_at"], begun + LONGEST_OVERNIGHT)
         content |= {"started_at": start, "ended_at": end}
+        if start is None:
+            content["date"] = day
+        if end is None:
+            content["minutes"] = self.cleaned_data["length"]
+        start, end = span_of(self.area.zone, day, start, end)
         for name, rows in self.rows.items():
             content[name] = [self._row_content(row, start, end) for row in rows]
         return content
@@ -129,7 +153,9 @@ class VisitForm(RecordForm):
             if content[name] is not None
         }
 
-    def _clock(self, moment: datetime) -> tuple[Day, time]:
+    def _clock(self, moment: datetime | None) -> tuple[Day | None, time | None]:
+        if moment is None:
+            return None, None
         local = moment.astimezone(self.area.zone)
         return local.date(), local.time()
 
@@ -140,4 +166,4 @@ class VisitForm(RecordForm):
             self.rows[part][int(number)].place_error(field, message)
         else:
             # The write path's only complaints about the start are about its date.
-            super().place_error("date" if name == "started_at" else name, message)
+            super().place_error({"started_at": "date", "minutes": "length"}.get(name, name), message)

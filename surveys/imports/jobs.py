@@ -24,7 +24,7 @@ from owlsite.accounts.models import User
 from owlsite.files import write_file
 from owlsite.outages import outage_of
 from surveys.exchange.errors import FileError
-from surveys.models import Import, Revision, StudyArea
+from surveys.models import Import, Revision, StudyArea, Territory
 from surveys.records import Invalid
 from surveys.records.write import writing
 
@@ -61,6 +61,10 @@ def begin(user: User, area: StudyArea, name: str, content: bytes, crs: str = "",
     access.require(user, area.id, Ability.ANALYSE)
     outlines = [plans.outline(table) for table in plans.tables_in(name, content, crs or None)]
     guesses = [plans.guess(outline, earlier_plans(area), kind) for outline in outlines]
+    # With a list of territories to check against, an unknown code is more likely a slip than a new territory.
+    has_list = Territory.objects.filter(study_area=area).exists() or any(p["kind"] == "territories" for p in guesses)
+    for plan in guesses:
+        plan["adds_territories"] = not has_list
     job = Import(study_area=area, user=user, name=name[:255], crs=crs, outlines=outlines, plans=guesses)
     job.sha256 = hashlib.sha256(content).hexdigest()
     write_file(path_of(job), content)

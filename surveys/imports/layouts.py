@@ -31,7 +31,7 @@ class Layout:
 YES_NO = {"yes": "Yes", "no": "No", "": "Not known"}
 RESULTS = {
     "none": "No owl", "owl": "An owl of unknown sex", "male": "A male", "female": "A female", "pair": "A pair",
-    "barred": "A barred owl only", "cancelled": "Called off",
+    "breeding": "A breeding pair", "barred": "A barred owl only", "cancelled": "Called off",
 }  # fmt: skip
 STATUSES = {
     "": "Not known",

@@ -27,6 +27,9 @@ def _paths(kind: Kind) -> dict[str, str]:
             paths["band_number" if name == "bird" else name] = "bird_id" if name == "bird" else "id"
         else:
             paths[name] = f"{name}__code" if kind.model._meta.get_field(name).is_relation else name
+    if kind.name == "visits":
+        # A visit with no times can still have its length.
+        paths["minutes"] = "minutes"
     return paths
 
 

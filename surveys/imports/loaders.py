@@ -90,6 +90,34 @@ class Loader:
         return True
 
 
+def add_territories(user: User, sheet: Sheet) -> None:
+    """Make a territory for each code in the table that the study area lacks, and say which."""
+    if "territory" in sheet.places:
+        cells = sheet.table.column(sheet.places["territory"])
+    else:
+        cells = [sheet.plan["fixed"].get("territory", "")]
+    known = set(codes_of(Territory, sheet.area))
+    added = []
+    for row, cell in enumerate(cells):
+        code = unguard(cell)
+        # A territory can be called NA.
+        if key_of(code) in known or (values.is_missing(cell) and not cell.isalpha()):
+            continue
+        known.add(key_of(code))
+        try:
+            records.save(user, sheet.area, KINDS["territories"], Edit(uuid4(), {"code": code}))
+        except Invalid as invalid:
+            sheet.say("error", row, "territory", str(invalid))
+        else:
+            sheet.count("new", "territories")
+            added.append(code)
+    if added:
+        listed = ", ".join(added[:10])
+        if len(added) > 10:
+            listed += f" and {len(added) - 10:,} more"
+        sheet.say("note", None, "territory", f"These territories are added, with no position: {listed}.")
+
+
 class ByCode(Loader):
     """Territories, stations, birds and nest trees."""
 

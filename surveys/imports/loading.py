@@ -75,13 +75,16 @@ def _load_sheets(user: User, sheets: list[Sheet], batch: Batch) -> None:
         if (name := sheet.layout.name) in _ONE_BY_ONE:
             _ONE_BY_ONE[name](user, sheet, batch).load()
             continue
+        if name == "visits" and sheet is of_visits[0]:
+            for listing in of_visits:
+                if listing.layout.name == "visits" and listing.plan.get("adds_territories"):
+                    loaders.add_territories(user, listing)
         with remembering():
             if name in _IN_BULK:
                 _IN_BULK[name](user, sheet, batch).load()
             elif sheet is of_visits[0]:
                 visits = Visits(sheet.area, batch)
-                for own in of_visits:
-                    visits.gather(own)
+                visits.gather(of_visits)
                 visits.load(sheet.report.step)
         batch.flush()
 

@@ -2,7 +2,7 @@
 
 An outline has a table's `name`, number of `rows`, and for each of its `columns` the first different cells.
 A plan has a table's `kind` ("" to skip it), `columns` and `fixed` values by field, `codes` by field and cell,
-and the `order` of its dates.
+the `order` of its dates, and whether a table of visits `adds_territories` that the study area lacks.
 """
 
 from collections.abc import Iterable

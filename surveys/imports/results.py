@@ -4,15 +4,23 @@ from surveys.records import Invalid
 from surveys.records.draft import Content
 from surveys.records.kinds import POSITION
 
+from .sheet import Sheet
+
 _SEXES: dict[str, list[str | None]] = {
     "owl": [None],
     "barred": [None],
     "male": ["male"],
     "female": ["female"],
     "pair": ["male", "female"],
+    "breeding": ["male", "female"],
 }
 # These may be where the crew stood, with or without an owl.
 _OF_THE_VISIT = (*POSITION, "station")
+
+
+def lists_detections(sheet: Sheet) -> bool:
+    """Whether the table has a row for each detection, with its visit's columns repeated, and not one for each visit."""
+    return "result" not in sheet.places and bool(sheet.places.keys() & {"species", "sex", "age_class", "observed_at"})
 
 
 def detections_in(values: Content, columns: set[str], species: str) -> list[Content]:
@@ -31,7 +39,9 @@ def detections_in(values: Content, columns: set[str], species: str) -> list[Cont
             result in ("male", "female") and own.get("sex", result) not in (result, "unknown")
         ):
             raise refuse("This contradicts the row's species or sex.")
-        if result == "pair" and own.pop("count", 2) != 2:
+        if result == "breeding":
+            own.setdefault("behaviour", "breeding")
+        if result in ("pair", "breeding") and own.pop("count", 2) != 2:
             raise refuse("A pair is two owls, but the row gives another number. Put young in a column of their own.")
         return [own | {"sex": sex} if sex else own for sex in _SEXES[result]] + brood
     if "result" in columns and not is_other:

@@ -125,7 +125,10 @@ class Sheet:
 
     def _cause(self, column: Column, cell: str) -> str:
         if column.type in _MODELS:
-            return f"No {_MODELS[column.type]._meta.verbose_name} has the code '{cell[:40]}'. Import it first."
+            advice = "Import it first."
+            if column.type == "territory" and self.layout.name == "visits":
+                advice = "Import it first, or choose to add new territories (--add-territories)."
+            return f"No {_MODELS[column.type]._meta.verbose_name} has the code '{cell[:40]}'. {advice}"
         if column.type == "choice":
             return (
                 f"'{cell[:40]}' is an unknown code. Say which it means of: {', '.join(filter(None, column.choices))}."

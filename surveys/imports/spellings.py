@@ -5,7 +5,7 @@ import re
 _COLUMNS = {
     "territory": "site sitecode siteid terr territorycode territoryid pac activitycenter",
     "name": "sitename territoryname",
-    "date": "surveydate visitdate capturedate checkdate datetime",
+    "date": "surveydate visitdate capturedate checkdate datetime dateofvisit",
     "started_at": "start starttime timestart begin timein time",
     "ended_at": "end endtime timeend stop stoptime finish timeout",
     "observed_at": "time detectiontime responsetime",
@@ -14,7 +14,7 @@ _COLUMNS = {
     "minutes": "duration mins min effort",
     "kind": "type visittype surveytype",
     "observers": "observer crew surveyor surveyors obs",
-    "result": "response detected detection outcome",
+    "result": "response detected detection outcome finding found status occupancy",
     "young": "fledged fledglings juveniles numberfledged nyoung",
     "notes": "note comments comment remarks",
     "latitude": "lat y",
@@ -54,8 +54,8 @@ _OWN_CODE = {
 _CODES = {
     "yes": "y true 1 x",
     "no": "n false 0",
-    "male": "m",
-    "female": "f",
+    "male": "m singlemale",
+    "female": "f singlefemale",
     "unknown": "u unk",
     "adult": "a ad aty",
     "juvenile": "j juv hy fledgling young",
@@ -68,8 +68,11 @@ _CODES = {
     "night": "n nocturnal",
     "walk_in": "w wi day daytime followup",
     "nest_check": "nest",
-    "none": "0 n no false noresponse nr nodetection",
-    "owl": "1 y yes true heard seen owlheard detected response u unknown single",
+    "none": "0 n no false noresponse nr nodetection nothing notdetected notfound noowls nobirds negative absent "
+    "empty vacant unoccupied",
+    "owl": "1 y yes true heard seen owlheard detected response u unknown single singleowl singlebird one oneowl "
+    "present occupied positive",
+    "breeding": "pairbreeding breedingpair nesting pairnesting nestingpair",
     "pair": "p pr",
     "cancelled": "canceled notsurveyed snow rain",
     "left": "l",

@@ -1,15 +1,18 @@
 """Visits and their rows. They may come from several tables, so all are gathered before any is checked."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from itertools import islice
+from operator import attrgetter
 from typing import Any
+from uuid import UUID
 
 from surveys.exchange.clocks import Clock, NextDay
-from surveys.models import StudyArea, Visit
-from surveys.protocol.clocks import LONGEST_OVERNIGHT, moment_after, moment_on
+from surveys.models import Detection, StudyArea, Visit
+from surveys.protocol.clocks import moment_after, moment_on, span_of
 from surveys.reading.rows import as_uuid, rows
 from surveys.records import KINDS, Invalid
 from surveys.records.bulk import Batch
@@ -18,11 +21,12 @@ from surveys.records.draft import Content
 from surveys.records.stored import StoredVisit, stored_visits
 
 from .layouts import PARTS
-from .results import detections_in
+from .overview import Overview
+from .results import detections_in, lists_detections
 from .sheet import Sheet
 
 VISITS = KINDS["visits"]
-_OWN = (*VISITS.fields, "minutes", "date")
+_OF_A_VISIT = (*VISITS.fields, "minutes", "date")
 _CLOCKS = {"station_calls": "started_at", "detections": "observed_at", "mice": "offered_at"}
 _AT_A_TIME = 500
 _KEPT = "This visit is there already with another value, which is kept."
@@ -33,9 +37,11 @@ Row = tuple[Sheet, int, Content]
 class Planned:
     """A visit in the file, or one that is stored already, which has an `id`."""
 
-    start: datetime
-    end: datetime
+    day: date
+    start: datetime | None
+    end: datetime | None
     kind: str
+    sequence: int = 0
     id: Any = None
     origin: Row | None = None
     rows: list[tuple[str, Row]] = field(default_factory=list)
@@ -45,15 +51,31 @@ class Visits:
     def __init__(self, area: StudyArea, batch: Batch) -> None:
         self.area, self.batch, self.zone = area, batch, area.zone
         self._by_day: dict[tuple[Any, date], list[Planned]] = defaultdict(list)
+        self._untimed: dict[tuple[Any, date], list[Planned]] = defaultdict(list)
+        """The file's visits with no start, in its order, until they have been compared with those stored."""
         territories: dict[Any, Any] = {}
-        for key, territory, day, start, end, kind in rows(
-            Visit.objects.filter(study_area=area), "id", "territory", "date", "started_at", "ended_at", "kind"
-        ):
-            own = territories.setdefault(territory, as_uuid(territory))
-            self._by_day[own, day].append(Planned(_aware(start), _aware(end), kind, key))
+        for key, territory, day, start, end, kind, sequence in rows(
+            Visit.objects.filter(study_area=area),
+            "id", "territory", "date", "started_at", "ended_at", "kind", "sequence",
+        ):  # fmt: skip
+            if territory not in territories:
+                territories[territory] = as_uuid(territory)
+            stored = Planned(day, _aware(start), _aware(end), kind, sequence, key)
+            self._by_day[territories[territory], day].append(stored)
 
-    def gather(self, sheet: Sheet) -> None:
-        take = self._take_visit if sheet.layout.name == "visits" else self._take_row
+    def gather(self, sheets: list[Sheet]) -> None:
+        """Read the tables of visits, and then the tables of their rows."""
+        of_rows = [sheet for sheet in sheets if sheet.layout.name != "visits"]
+        for sheet in sheets:
+            if sheet.layout.name == "visits":
+                overview = Overview(sheet, has_row_tables=bool(of_rows))
+                self._read(sheet, partial(self._take_visit, overview))
+                overview.report()
+        self._place_untimed()
+        for sheet in of_rows:
+            self._read(sheet, self._take_row)
+
+    def _read(self, sheet: Sheet, take: Callable[[Sheet, int, Content], None]) -> None:
         for row, values in sheet.rows():
             try:
                 take(sheet, row, values)
@@ -61,43 +83,89 @@ class Visits:
                 sheet.say_all("error", row, invalid.errors)
 
     def _moment(self, day: date, clock: Clock) -> datetime:
-        if not 1900 <= day.year < 9000:
-            raise Invalid({"date": [f"The year {day.year} is impossible."]})
+        _check_year(day)
         if isinstance(clock, datetime):
             return clock if clock.tzinfo else moment_on(self.zone, clock.date(), clock.time())
         if isinstance(clock, NextDay):
             return moment_on(self.zone, day + timedelta(days=1), clock.clock)
         return moment_on(self.zone, day, clock)
 
-    def _within(self, visit_start: datetime, clock: Clock, latest: datetime) -> datetime:
-        if isinstance(clock, datetime):
-            return self._moment(clock.date(), clock)
-        return moment_after(self.zone, visit_start, clock.clock if isinstance(clock, NextDay) else clock, latest)
+    def _within(self, visit: Planned, clock: Clock) -> datetime:
+        """When, on the visit, the clock showed this."""
+        if isinstance(clock, datetime) or visit.start is None:
+            return self._moment(visit.day, clock)
+        earliest, latest = span_of(self.zone, visit.day, visit.start, visit.end)
+        return moment_after(self.zone, earliest, clock.clock if isinstance(clock, NextDay) else clock, latest)
 
-    def _take_visit(self, sheet: Sheet, row: int, values: Content) -> None:
-        content = {name: values.pop(name) for name in _OWN if name in values}
-        start, minutes = self._moment(content.pop("date"), content["started_at"]), content.pop("minutes", None)
-        if "ended_at" in content:
-            end = self._within(start, content["ended_at"], start + LONGEST_OVERNIGHT)
-        elif minutes is None or abs(minutes) > 100_000:
-            raise Invalid({"ended_at": ["Give the visit's end, or its minutes. A value for all rows will do."]})
-        else:
-            end = start + timedelta(minutes=minutes)
-        content |= {"started_at": start, "ended_at": end}
+    def _holds(self, visit: Planned, moment: datetime) -> bool:
+        if visit.start is None:
+            return False
+        earliest, latest = span_of(self.zone, visit.day, visit.start, visit.end)
+        return earliest <= moment <= latest
+
+    def _take_visit(self, overview: Overview, sheet: Sheet, row: int, values: Content) -> None:
+        content = {name: values.pop(name) for name in _OF_A_VISIT if name in values}
         if "result" in values:
             content["cancelled"] = content.get("cancelled", False) or values["result"] == "cancelled"
+        if values.get("young") == 0:
+            content["no_young"] = True
+        given = self._plan(content)
         found = detections_in(values, set(sheet.places), self.area.species)
-        kind, day = content.get("kind", "night"), start.astimezone(self.zone).date()
-        same_day = self._by_day[content["territory"], day]
-        visit = next((other for other in same_day if (other.start, other.kind) == (start, kind)), None)
-        if visit is None:
-            same_day.append(visit := Planned(start, end, kind))
+        visit = self._same_visit(sheet, content["territory"], given)
         if visit.origin is None:
             visit.origin = sheet, row, content
+            overview.add(row, given.day, content)
         else:
             _combine(visit.origin, content)
             found = _further(visit, sheet, row, found)
-        visit.rows += [("detections", (sheet, row, own)) for own in found]
+        visit.rows += [("detections", (sheet, row, detection)) for detection in found]
+
+    def _plan(self, content: Content) -> Planned:
+        """The visit that a row describes. The clock times in its content become moments."""
+        if abs(content.get("minutes", 0)) > 100_000:
+            raise Invalid({"minutes": ["A visit cannot last more than 24 hours."]})
+        if "started_at" not in content:
+            if "ended_at" in content:
+                raise Invalid({"started_at": ["This is missing, though the visit has an end."]})
+            _check_year(content["date"])
+            return Planned(content["date"], None, None, content.get("kind", Visit.Kind.UNKNOWN))
+        start = self._moment(content.pop("date"), content["started_at"])
+        visit = Planned(start.astimezone(self.zone).date(), start, None, content.get("kind", Visit.Kind.NIGHT))
+        minutes = content.pop("minutes", None)
+        content["started_at"] = start
+        if "ended_at" in content:
+            visit.end = content["ended_at"] = self._within(visit, content["ended_at"])
+        elif minutes is not None:
+            visit.end = content["ended_at"] = start + timedelta(minutes=minutes)
+        return visit
+
+    def _same_visit(self, sheet: Sheet, territory: Any, given: Planned) -> Planned:
+        """The known visit that this one repeats; or else itself, which is known from then on."""
+        if given.start:
+            same_day = self._by_day[territory, given.day]
+            twins = [visit for visit in same_day if (visit.start, visit.kind) == (given.start, given.kind)]
+        else:
+            same_day = self._untimed[territory, given.day]
+            # With no time to tell visits apart, each row is one, unless the rows are detections.
+            twins = [visit for visit in same_day if visit.kind == given.kind] if lists_detections(sheet) else []
+        if twins:
+            return twins[0]
+        same_day.append(given)
+        return given
+
+    def _place_untimed(self) -> None:
+        """Let each visit with no start stand for a stored one of its date, if one is left, or else follow them."""
+        days = iter(self._untimed)
+        while some := list(islice(days, _AT_A_TIME)):
+            ids = [as_uuid(visit.id) for key in some for visit in self._by_day[key] if visit.id]
+            stored = stored_visits(ids)
+            for key in some:
+                same_day = self._by_day[key]
+                last = max((visit.sequence for visit in same_day), default=0)
+                for sequence, visit in enumerate(_not_stored(self._untimed[key], same_day, stored), last + 1):
+                    visit.sequence = sequence
+                    same_day.append(visit)
+        self._untimed.clear()
 
     def _take_row(self, sheet: Sheet, row: int, values: Content) -> None:
         name = PARTS[sheet.layout.name]
@@ -105,6 +173,8 @@ class Visits:
         found = self._fitting(territory, day, start, values.get(_CLOCKS[name]))
         if len(found) != 1:
             advice = "Give the start of the visit." if start is None else "They start together: delete the duplicate."
+            if all(visit.start is None for visit in found):
+                advice = "They have no times to tell them apart. Put this on its visit's own row, or add it by hand."
             cause = f"{len(found)} visits to this territory fit. {advice}" if found else "There is no visit here then."
             raise Invalid({"date": [cause]})
         found[0].rows.append(
@@ -122,10 +192,10 @@ class Visits:
             return on(0)
         moment = self._moment(day, clock)
         if isinstance(clock, NextDay):
-            return [visit for visit in on(0) + on(1) if visit.start <= moment <= visit.end] or on(0)
+            return [visit for visit in on(0) + on(1) if self._holds(visit, moment)] or on(0)
         # After midnight, some studies write the visit's date and others the calendar's.
-        holding = [v for v in on(0) if v.start <= self._within(v.start, clock, v.end) <= v.end]
-        return holding + [v for v in on(-1) if v.start <= moment <= v.end] or on(0)
+        holding = [visit for visit in on(0) if self._holds(visit, self._within(visit, clock))]
+        return holding + [visit for visit in on(-1) if self._holds(visit, moment)] or on(0)
 
     def load(self, step: Any) -> None:
         named = self._named()
@@ -144,7 +214,7 @@ class Visits:
         listed: dict[str, list[Row]] = defaultdict(list)
         for name, (sheet, row, values) in visit.rows:
             if (clock := values.get(_CLOCKS[name])) is not None:
-                values = values | {_CLOCKS[name]: self._within(visit.start, clock, visit.end)}
+                values = values | {_CLOCKS[name]: self._within(visit, clock)}
             listed[name].append((sheet, row, values))
         if stored:
             _compare(visit, stored, "detections" in listed)
@@ -152,12 +222,15 @@ class Visits:
         if stored and not listed:
             return
         content = {name: [values for _, _, values in own] for name, own in listed.items()}
+        if "detections" in content:
+            content["detections"] = [{"sense": Detection.Sense.UNKNOWN} | found for found in content["detections"]]
         first = visit.origin or visit.rows[0][1]
+        level = "rare"
         try:
-            level, faults = (
-                "rare",
-                self.batch.extend(stored, content) if stored else self.batch.add(VISITS, first[2] | content),
-            )
+            if stored:
+                faults = self.batch.extend(stored, content)
+            else:
+                faults = self.batch.add(VISITS, first[2] | content | {"kind": visit.kind, "sequence": visit.sequence})
         except Invalid as invalid:
             level, faults = "error", invalid.errors
         else:
@@ -170,8 +243,43 @@ class Visits:
             sheet.say_all(level, row, {key: texts})
 
 
-def _aware(moment: datetime) -> datetime:
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+def _aware(moment: datetime | None) -> datetime | None:
+    return moment if moment is None or moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _check_year(day: date) -> None:
+    if not 1900 <= day.year < 9000:
+        raise Invalid({"date": [f"The year {day.year} is impossible."]})
+
+
+def _not_stored(listed: list[Planned], same_day: list[Planned], stored: dict[UUID, StoredVisit]) -> list[Planned]:
+    """Pair the file's untimed visits of one territory and date with stored ones, and return those left over.
+
+    Visits that found the same are paired first, so that a row put in among old ones is the one taken as new.
+    """
+    free = [visit for visit in same_day if visit.id and visit.origin is None]
+    free.sort(key=lambda visit: visit.sequence)
+    left = listed
+    for must_agree in (True, False):
+        unpaired = []
+        for visit in left:
+            fitting = [old for old in free if visit.kind == old.kind or Visit.Kind.UNKNOWN in (visit.kind, old.kind)]
+            if must_agree:
+                fitting = [old for old in fitting if _found_the_same(visit, stored[as_uuid(old.id)])]
+            if fitting:
+                fitting[0].origin, fitting[0].rows = visit.origin, visit.rows
+                free.remove(fitting[0])
+            else:
+                unpaired.append(visit)
+        left = unpaired
+    return left
+
+
+def _found_the_same(visit: Planned, stored: StoredVisit) -> bool:
+    names = ("species", "sex", "age_class", "count", "behaviour")
+    listed = [Detection(**{name: values[name] for name in names if name in values}) for _, (_, _, values) in visit.rows]
+    described = attrgetter(*names)
+    return sorted(map(described, listed)) == sorted(map(described, stored.rows["detections"]))
 
 
 def _combine(origin: Row, content: Content) -> None:

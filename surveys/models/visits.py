@@ -11,13 +11,18 @@ MAX_VISIT_MINUTES = 24 * 60
 
 @constrained
 class Visit(Record):
-    """`date` is the day on which it began in the study area's time zone; the write path sets it, and `minutes`."""
+    """The write path derives `date` from the start, and `minutes` from the start and end.
+
+    Old records may lack those times. Such a visit is given its `date`, and its `minutes` if they are known.
+    Its `sequence` is its place among that date's visits to its territory; a visit entered with a start has 0.
+    """
 
     class Kind(models.TextChoices):
         NIGHT = "night", "Night survey"
         WALK_IN = "walk_in", "Walk-in"
         CAPTURE = "capture"
         NEST_CHECK = "nest_check", "Nest check"
+        UNKNOWN = "unknown", "Not recorded"
 
     class Wind(models.TextChoices):
         CALM = "calm"
@@ -34,16 +39,22 @@ class Visit(Record):
 
     territory = models.ForeignKey(Territory, models.PROTECT, related_name="visits", db_index=False)
     kind = models.CharField(max_length=10, choices=Kind, default=Kind.NIGHT)
-    started_at = models.DateTimeField("start")
-    ended_at = models.DateTimeField("end")
+    started_at = models.DateTimeField("start", null=True, blank=True)
+    ended_at = models.DateTimeField("end", null=True, blank=True)
     date = models.DateField()
-    minutes = models.PositiveSmallIntegerField(validators=between(0, MAX_VISIT_MINUTES))
+    minutes = models.PositiveSmallIntegerField(null=True, blank=True, validators=between(0, MAX_VISIT_MINUTES))
+    sequence = models.PositiveIntegerField("place among the date's visits with no time", default=0)
     observers = models.CharField(max_length=200, blank=True)
     wind = models.CharField(max_length=10, blank=True, choices=Wind)
     precipitation = models.CharField(max_length=10, blank=True, choices=Precipitation)
     temperature_c = models.FloatField("temperature (°C)", null=True, blank=True, validators=between(-50, 55))
     cancelled = models.BooleanField(
         "called off", default=False, help_text="For weather or access. It will not count as a survey that found no owl."
+    )
+    no_young = models.BooleanField(
+        "searched for young, found none",
+        default=False,
+        help_text="Such visits after the fledging date show that no young fledged.",
     )
     notes = notes_field()
 
@@ -63,14 +74,16 @@ class Visit(Record):
             ),
             models.Index(
                 fields=[
-                    "study_area", "deleted_at", "territory", "date", "started_at", "id", "kind", "minutes", "cancelled",
+                    "study_area", "deleted_at", "territory", "date", "sequence", "started_at", "id", "kind", "minutes",
+                    "cancelled",
                 ],
                 name="visit_read",
             ),
         ]  # fmt: skip
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} at {self.territory}, {self.date.day} {self.date:%b %Y}"
+        kind = "Visit" if self.kind == self.Kind.UNKNOWN else self.get_kind_display()
+        return f"{kind} at {self.territory}, {self.date.day} {self.date:%b %Y}"
 
 
 class Part(Record):
@@ -98,10 +111,12 @@ class Detection(Part, Located):
     class Sense(models.TextChoices):
         HEARD = "heard"
         SEEN = "seen"
+        UNKNOWN = "unknown", "Not recorded"
 
     class Behaviour(models.TextChoices):
         ROOSTING = "roosting"
         ON_NEST = "on_nest", "On the nest"
+        BREEDING = "breeding", "Recorded as breeding"
 
     visit = models.ForeignKey(Visit, models.PROTECT, related_name="detections")
     species = models.CharField(max_length=20, choices=Species)
@@ -110,7 +125,7 @@ class Detection(Part, Located):
     count = models.PositiveSmallIntegerField(
         "how many", default=1, validators=between(1, 12), help_text="Young are added up, so enter each only once."
     )
-    sense = models.CharField("heard or seen", max_length=5, choices=Sense, default=Sense.HEARD)
+    sense = models.CharField("heard or seen", max_length=7, choices=Sense, default=Sense.HEARD)
     behaviour = models.CharField(max_length=8, blank=True, choices=Behaviour)
     roost_minutes = models.PositiveSmallIntegerField(
         "minutes watched roosting", null=True, blank=True, validators=between(0, MAX_VISIT_MINUTES)

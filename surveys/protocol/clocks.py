@@ -17,3 +17,10 @@ def moment_after(zone: tzinfo, start: datetime, clock: time, latest: datetime) -
         if start <= (moment := moment_on(zone, day + timedelta(days=days), clock, fold)) <= latest:
             return moment
     return moment_on(zone, day, clock)
+
+
+def span_of(zone: tzinfo, day: date, start: datetime | None, end: datetime | None) -> tuple[datetime, datetime]:
+    """The earliest and latest moments at which anything can have happened on a visit, whose times may be unrecorded."""
+    if start is None:
+        return moment_on(zone, day, time(0)), moment_on(zone, day + timedelta(days=1), time(12))
+    return start, end or start.astimezone(UTC) + LONGEST_OVERNIGHT

@@ -94,7 +94,11 @@ def daytime_years(area: StudyArea, places: dict[Key, Site]) -> dict[Key, int]:
         if day.year in years[territory] or len(years[territory]) >= area.protocol.daytime_years:
             continue
         moment, core = observed or started, places[territory].core
-        if is_daytime(moment.replace(tzinfo=moment.tzinfo or UTC), core) if core else kind != Visit.Kind.NIGHT:
+        if core and moment:
+            is_by_day = is_daytime(moment.replace(tzinfo=moment.tzinfo or UTC), core)
+        else:
+            is_by_day = kind not in (Visit.Kind.NIGHT, Visit.Kind.UNKNOWN)
+        if is_by_day:
             years[territory].add(day.year)
     return {territory: len(found) for territory, found in years.items()}
 

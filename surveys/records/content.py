@@ -35,8 +35,9 @@ def content_of(kind: Kind, record: Record, rows: dict[str, list[Any]] | None = N
 
 
 def typed_only(kind: Kind, content: Content) -> Content:
-    """Without the fields that the write path derives."""
-    kept = {name: value for name, value in content.items() if name in kind.fields or name == "id"}
+    """The content without the fields that only the write path can set."""
+    names = {"id", *kind.fields, *kind.derived_from}
+    kept = {name: value for name, value in content.items() if name in names}
     return kept | {
         name: [typed_only(part, row) for row in content[name]] for name, part in kind.parts.items() if name in content
     }

@@ -18,7 +18,8 @@ class Difference(NamedTuple):
 
 
 def differences(kind: Kind, old: Content, new: Content, row: str = "") -> list[Difference]:
-    names = [name for name in (*kind.fields, "merged_into") if name in old and name in new]
+    compared = (*kind.fields, *kind.typed_instead(new), "merged_into")
+    names = [name for name in compared if name in old and name in new]
     found = [Difference(kind, row, name, old[name], new[name]) for name in names if old[name] != new[name]]
     for name, part in kind.parts.items():
         before, after = ({item["id"]: (at, item) for at, item in enumerate(c.get(name, []))} for c in (old, new))

@@ -19,7 +19,10 @@ class Report:
 
 @dataclass
 class Draft(Generic[R]):
-    """`before` is None for a new record. `links` holds many-to-many values, which are set after the row is saved."""
+    """`before` is None for a new record, and `given` holds the edit's own values.
+
+    `links` holds many-to-many values, which are set after the row is saved.
+    """
 
     record: R
     area: StudyArea
@@ -29,6 +32,7 @@ class Draft(Generic[R]):
     reason: str = ""
     parts: dict[str, list["Draft[Any]"]] = field(default_factory=dict)
     links: dict[str, list[Any]] = field(default_factory=dict)
+    given: Content = field(default_factory=dict)
 
     def changed(self, *names: str) -> bool:
         before = self.before

@@ -80,7 +80,7 @@ def _rows(
 
 def _apply(kind: Kind, record: Record, area: StudyArea, content: Content, report: Report, path: str) -> Draft[Any]:
     before = None if record._state.adding else own_values(kind, record)
-    draft = Draft(record, area, before, report, path)
+    draft = Draft(record, area, before, report, path, given=content)
     if unknown := content.keys() - {*kind.fields, *kind.derived, *kind.parts}:
         raise Invalid({path + name: ["There is no such field."] for name in unknown})
     for name in kind.fields + kind.derived:

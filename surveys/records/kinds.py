@@ -8,7 +8,7 @@ from owlsite.accounts.access import Ability
 from surveys import models
 
 from .checks import birds, imported, nests, places, visits
-from .draft import Draft
+from .draft import Content, Draft
 
 POSITION = (
     "latitude", "longitude", "utm_zone", "utm_easting", "utm_northing", "utm_datum", "fix_accuracy_m", "fix_at",
@@ -19,7 +19,10 @@ COLOURS = ("leg", "colour", "pattern", "tab")
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """`fields` are typed by people and `derived` set by the write path. `season` is the field that a lock goes by."""
+    """`fields` are typed by people and `derived` set by the write path. `season` is the field that a lock goes by.
+
+    `derived_from` names the source of each derived field that is typed where its source was not recorded.
+    """
 
     name: str
     model: type[models.Record]
@@ -29,6 +32,11 @@ class Kind:
     parts: dict[str, "Kind"] = field(default_factory=dict)
     season: str | None = None
     written_by: Ability = Ability.RECORD
+    derived_from: dict[str, str] = field(default_factory=dict)
+
+    def typed_instead(self, content: Content) -> list[str]:
+        """The derived fields that were typed in this content, since their source is empty."""
+        return [name for name, source in self.derived_from.items() if content.get(source) is None]
 
     @property
     def noun(self) -> str:
@@ -69,9 +77,10 @@ _KINDS = [
         "visits", models.Visit,
         (
             "territory", "kind", "started_at", "ended_at", "observers", "wind", "precipitation", "temperature_c",
-            "cancelled", "notes",
+            "cancelled", "no_young", "notes",
         ),
-        visits.visit, ("date", "minutes"), _VISIT_PARTS, season="date",
+        visits.visit, ("date", "minutes", "sequence"), _VISIT_PARTS, season="date",
+        derived_from={"date": "started_at", "minutes": "ended_at"},
     ),
     Kind(
         "photos", models.Photo, ("visit", "caption"), visits.photo, ("sha256", "file_name", "content_type", "size"),

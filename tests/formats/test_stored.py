@@ -37,6 +37,9 @@ def stored(version, folder):
 def assert_whole(site, original):
     """A later migration that moves a value says here where it went."""
     now = contents.tables(site)
+    for area in now["surveys_studyarea"]:
+        # One more, so that what was built under the earlier rules of the protocol reads as out of date.
+        area["revision"] -= 1
     for name, rows in contents.tables(original).items():
         assert [{column: own[column] for column in row} for row, own in zip(rows, now[name], strict=True)] == rows, name
     assert contents.uploads(site) == contents.uploads(original) != {}

@@ -40,6 +40,9 @@ class Command(BaseCommand):
         )
         parser.add_argument("--dates", choices=list(ORDERS), default="", help="the order of day and month")
         parser.add_argument("--crs", default="", help="of a file of places that states none, as in EPSG:26910")
+        parser.add_argument(
+            "--add-territories", action="store_true", help="add those that visits name and the study area lacks"
+        )
         parser.add_argument("--accept-rare", action="store_true", help="save values that are rare but possible")
         parser.add_argument("--dry-run", action="store_true", help="check, and save nothing")
         parser.add_argument("--undo", metavar="ID", help="undo an earlier import")
@@ -133,6 +136,8 @@ def _biologist(area: StudyArea, username: str | None) -> User:
 def _with_options(job: Import, options: dict[str, Any]) -> list[plans.Plan]:
     """An option applies to each table that has its field."""
     chosen = [plan | {"order": options["dates"]} for plan in job.plans]
+    if options["add_territories"]:
+        chosen = [plan | {"adds_territories": True} for plan in chosen]
     if not any(plan["kind"] for plan in chosen):
         raise _refusal(f"{job.name}: its columns do not say what it holds. Give --kind.")
     for option in ("column", "value", "code"):

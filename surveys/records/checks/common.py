@@ -69,7 +69,8 @@ def follow_visit(draft: Draft[Any]) -> None:
         check_past(draft, "date", record.date)
         return
     is_row = bool(draft.path)
-    if not is_row and record.date not in (None, visit.date, visit.ended_at.astimezone(draft.area.zone).date()):
+    days = [moment.astimezone(draft.area.zone).date() for moment in (visit.started_at, visit.ended_at) if moment]
+    if not is_row and record.date not in (None, visit.date, *days):
         draft.error("date", f"The visit was on {visit.date}.")
     record.date = visit.date
     if hasattr(record, "territory_id"):

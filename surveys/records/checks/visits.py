@@ -1,39 +1,74 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from django.db.models import Max
+
 from surveys.models import Detection, Mouse, Photo, StationCall, Visit
 from surveys.models.choices import AgeClass
 from surveys.models.visits import MAX_VISIT_MINUTES
+from surveys.protocol.clocks import span_of
 
 from ..draft import Draft
-from .common import FIRST_YEAR, check_monitored, check_past, lock_message, settle_position
+from .common import FIRST_YEAR, check_monitored, check_past, lock_message, others, settle_position
 
 LONG_VISIT_MINUTES = 12 * 60
 
 
 def visit(draft: Draft[Visit]) -> None:
     record = draft.record
-    for name in ("started_at", "ended_at"):
-        if not FIRST_YEAR <= getattr(record, name).year < 9000:
-            draft.error(name, f"The year {getattr(record, name).year} is impossible. Give all four digits.")
-            return
-    # In UTC, since subtracting two times of one zone ignores a change of the clocks between them.
-    length = record.ended_at.astimezone(UTC) - record.started_at.astimezone(UTC)
-    record.date = record.started_at.astimezone(draft.area.zone).date()
-    record.minutes = length // timedelta(minutes=1)
-    check_past(draft, "started_at", record.date)
-    if length < timedelta(0):
-        draft.error("ended_at", "The visit ends before it starts.")
-    elif record.minutes > MAX_VISIT_MINUTES:
-        draft.error("ended_at", "A visit cannot last more than 24 hours.")
-    elif record.minutes > LONG_VISIT_MINUTES:
-        draft.rare("ended_at", f"This visit lasts {record.minutes / 60:.1f} hours.", "started_at")
+    _check_times_given(draft)
+    if draft.report.errors:
+        return
+    _settle_date(draft)
+    _settle_length(draft)
     check_monitored(draft, record.territory, record.date.year)
     _check_young(draft)
     _check_mice(draft)
     if draft.before and (check := record.nest_checks.exclude(attempt__tree__territory=record.territory_id).first()):
         tree = check.attempt.tree
         draft.error("territory", f"This visit has a check of the tree {tree}, which is in {tree.territory}.")
+
+
+def _check_times_given(draft: Draft[Visit]) -> None:
+    record = draft.record
+    for name in ("started_at", "ended_at"):
+        moment = getattr(record, name)
+        if moment and not FIRST_YEAR <= moment.year < 9000:
+            draft.error(name, f"The year {moment.year} is impossible. Give all four digits.")
+            return
+    if record.started_at is None and (record.ended_at or record.date is None):
+        draft.error("started_at", "Give the visit's start.")
+
+
+def _settle_date(draft: Draft[Visit]) -> None:
+    record = draft.record
+    if record.started_at:
+        record.date = record.started_at.astimezone(draft.area.zone).date()
+        check_past(draft, "started_at", record.date)
+        return
+    check_past(draft, "date", record.date)
+    if "sequence" not in draft.given and draft.changed("territory", "date"):
+        same_day = others(draft).filter(territory=record.territory_id, date=record.date)
+        record.sequence = same_day.aggregate(last=Max("sequence", default=0))["last"] + 1
+
+
+def _settle_length(draft: Draft[Visit]) -> None:
+    record = draft.record
+    if record.started_at and record.ended_at:
+        # In UTC, since subtracting two times of one zone ignores a change of the clocks between them.
+        length = record.ended_at.astimezone(UTC) - record.started_at.astimezone(UTC)
+        record.minutes = length // timedelta(minutes=1)
+    elif "minutes" not in draft.given and draft.changed("ended_at"):
+        record.minutes = None
+    if record.minutes is None:
+        return
+    name = "ended_at" if record.ended_at else "minutes"
+    if record.minutes < 0:
+        draft.error(name, "The visit ends before it starts.")
+    elif record.minutes > MAX_VISIT_MINUTES:
+        draft.error(name, "A visit cannot last more than 24 hours.")
+    elif record.minutes > LONG_VISIT_MINUTES:
+        draft.rare(name, f"This visit lasts {record.minutes / 60:.1f} hours.", "started_at")
 
 
 def _check_young(draft: Draft[Visit]) -> None:
@@ -65,9 +100,19 @@ def _check_mice(draft: Draft[Visit]) -> None:
 def _check_time(draft: Draft[Any], name: str) -> None:
     moment: datetime | None = getattr(draft.record, name)
     whole = draft.record.visit
-    if moment and not whole.started_at.timestamp() <= moment.timestamp() <= whole.ended_at.timestamp():
-        start, end = (time.astimezone(draft.area.zone) for time in (whole.started_at, whole.ended_at))
-        draft.error(name, f"This is outside the visit, which ran from {start:%H:%M} to {end:%H:%M}.")
+    if moment is None:
+        return
+    zone = draft.area.zone
+    earliest, latest = span_of(zone, whole.date, whole.started_at, whole.ended_at)
+    if earliest.timestamp() <= moment.timestamp() <= latest.timestamp():
+        return
+    if whole.ended_at:
+        ran = f"ran from {earliest.astimezone(zone):%H:%M} to {latest.astimezone(zone):%H:%M}"
+    elif whole.started_at:
+        ran = f"began at {earliest.astimezone(zone):%H:%M}"
+    else:
+        ran = f"was on {whole.date}"
+    draft.error(name, f"This is outside the visit, which {ran}.")
 
 
 def station_call(draft: Draft[StationCall]) -> None:
@@ -92,8 +137,9 @@ def mouse(draft: Draft[Mouse]) -> None:
 
 
 def _check_length(draft: Draft[Any], name: str) -> None:
-    if (getattr(draft.record, name) or 0) > draft.record.visit.minutes:
-        draft.error(name, f"The whole visit lasted only {draft.record.visit.minutes} minutes.")
+    whole = draft.record.visit.minutes
+    if whole is not None and (getattr(draft.record, name) or 0) > whole:
+        draft.error(name, f"The whole visit lasted only {whole} minutes.")
 
 
 def photo(draft: Draft[Photo]) -> None:
