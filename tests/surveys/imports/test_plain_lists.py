@@ -74,7 +74,7 @@ def test_each_row_is_a_visit_in_the_files_order_and_nothing_is_made_up(study):
 
 def test_a_list_adds_only_what_is_new_wherever_it_was_put_in(study):
     run_import(study, LIST)
-    assert new_in(run_import(study, LIST)) == {}
+    assert new_in(run_import(study, LIST.replace("territory,", "site,"))) == {}
     longer = LIST.replace("result\n", "result\nT1,2024-05-10,pair breeding\n")
     job = run_import(study, longer)
     assert new_in(job) == {"visits": 1, "detections": 2}
@@ -87,7 +87,8 @@ def test_a_visit_corrected_since_is_not_imported_again(study):
     run_import(study, LIST)
     timed = study.visit_content("2024-05-10")
     study.change(Visit.objects.get(date="2024-05-10", sequence=2), **timed, kind="night", detections=[])
-    job = run_import(study, LIST)
+    # The very same file would be passed over unread.
+    job = run_import(study, LIST.replace("territory,", "site,"))
     assert new_in(job) == {} and "there already with another value" in notes(job)
 
 
