@@ -1,11 +1,14 @@
-"""UTM positions, converted to WGS 84, and positions in free text."""
+"""UTM positions, converted to WGS 84. `owlsite.positions` finds positions in typed text."""
 
-import re
 from functools import cache
 from math import isfinite
 from typing import Any
 
+from owlsite.positions import looks_like_a_position
+
 from .evidence import Point
+
+__all__ = ["DATUMS", "from_utm", "looks_like_a_position"]
 
 DATUMS = {
     # The EPSG code before zone 1, and the last zone.
@@ -36,17 +39,3 @@ def from_utm(zone: int, easting: float, northing: float, datum: str) -> tuple[Po
     ):
         raise ValueError(f"This position lies outside the region of {datum}. Check the zone and datum.")
     return (round(latitude, 7), round(longitude, 7)), used.description.removesuffix(" + axis order change (2D)")
-
-
-_POSITION = re.compile(
-    r"(?<![\d.])(?:[1-8]\d\.\d{3,}\D{1,14}[1-9]\d{1,2}\.\d{3,}|1\d\d\.\d{3,}\D{1,14}[1-8]\d\.\d{3,})"
-    r"|(?<![\d,])[1-8]\d,\d{4,}\D{1,14}[1-9]\d{1,2},\d{4,}"
-    r"|(?<!\d)\d\d[ :-]\d\d?(?:[ :-]\d\d?)?(?:\.\d+)? ?[NS]\b\W{1,3}\d"
-    r"|\b\d\d? ?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
-    r"|(?<!\d)0?\d{6}(?:\.\d+)?\D{1,14}\d{7}(?!\d)|\d ?° ?\d{1,2}(?:\.\d+)? ?['′’]"
-)
-
-
-def looks_like_a_position(text: str) -> bool:
-    """Decimal degrees to 100 m or better, degrees and minutes, UTM or MGRS."""
-    return bool(_POSITION.search(text))
