@@ -1,6 +1,7 @@
 """Detection histories from the records."""
 
 from calendar import month_name
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -25,7 +26,7 @@ from surveys.protocol.detection_histories import (
     season,
 )
 from surveys.protocol.evidence import Survey
-from surveys.protocol.findings import Finding
+from surveys.protocol.findings import Finding, for_histories
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol, on
 from surveys.reading import places
@@ -46,6 +47,8 @@ ABOUT = {
 }
 HALF_MONTHS, VISITS = "half-months", "visits"
 """What an occasion can be."""
+MANY_OCCASIONS = 20
+"""Even if 85% of occasions find an owl, this many in a row do so less than one time in twenty."""
 _TEXT = {None: ""} | {number: str(number) for number in range(visit_occasions.MAX_MOST_VISITS)}
 """A state, or an occasion's place in its year, as a Trace has it."""
 
@@ -122,11 +125,29 @@ def build(area: StudyArea, options: DetectionOptions) -> Built:
         notes.append(f"{summarised:,} yearly summaries are in no history, since they do not say what each visit found.")
     if gaps := sorted(set(years) - counted):
         notes.append(f"These years have no surveys and stay in the series as missing: {', '.join(map(str, gaps))}.")
+    if always_found := _years_without_a_miss(grid, years):
+        notes.append(
+            f"Owls were found on every occasion in {', '.join(map(str, always_found))}. If visits that found none "
+            "were not recorded then, occupancy will read as 100%: enter them, or leave those years out."
+        )
     traces = [
         (key, "\n".join([found.entries for found in row if found.entries]))
         for key, row in zip(chosen, grid, strict=True)
     ]
     return Built(data, traces, notes, more)
+
+
+def _years_without_a_miss(grid: Sequence[Sequence[_Year]], years: range) -> list[int]:
+    """The years with many surveyed occasions, of which none was without an owl."""
+    always_found = []
+    for position, year in enumerate(years):
+        states: Counter[int | None] = Counter()
+        for row in grid:
+            states.update(row[position].season.states)
+        surveyed = states.total() - states[None]
+        if surveyed >= MANY_OCCASIONS and not states[0]:
+            always_found.append(year)
+    return always_found
 
 
 def _check(options: DetectionOptions) -> None:
@@ -230,10 +251,11 @@ def _territories(area: StudyArea, reading: Reading, options: DetectionOptions) -
             continue
         kept[key] = {}
         for year in {*by_year, *reading.ruled_years.get(key, ())}:
-            findings = by_year.get(year, [])
+            recorded = by_year.get(year, [])
+            findings = for_histories(recorded)
             whole = season(findings, protocol, year)
             if (key, year) in reading.overrides:
-                whole = whole._replace(is_nesting=bool(reading.status_from(key, year, findings).nesting.value))
+                whole = whole._replace(is_nesting=bool(reading.status_from(key, year, recorded).nesting.value))
             is_summary = reading.summary_for(key, year, findings) is not None
             if options.occasions == VISITS:
                 ordered = visit_occasions.in_order(findings, ranks)

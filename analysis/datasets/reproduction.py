@@ -11,7 +11,8 @@ from analysis.engine import Covariate, DataTable
 from surveys.models import StudyArea
 from surveys.protocol.ages import CLASSES, class_in
 from surveys.protocol.detection_histories import season
-from surveys.protocol.findings import Finding
+from surveys.protocol.findings import Finding, was_visited
+from surveys.protocol.settings import on
 from surveys.protocol.status import Status
 from surveys.reading.rows import Key
 from surveys.reading.study import Reading
@@ -27,12 +28,18 @@ class ReproductionOptions:
 
 
 class _Row(NamedTuple):
-    """`young` and `nesting` are None where the visits did not settle them."""
+    """`young` and `nesting` are None where the visits did not settle them.
+
+    `checked_early` marks the rows that can make a share nesting. `is_incidental` marks young that are on record only
+    because they were found, which are left blank.
+    """
 
     territory: Key
     year: int
     young: int | None
     nesting: bool | None
+    checked_early: bool
+    is_incidental: bool
     barred: bool
     entries: str
 
@@ -46,7 +53,10 @@ def build(area: StudyArea, options: ReproductionOptions) -> Built:
         if (row := _row(reading, key, year, by_year.get(year, ())))
     ]
     counted = {row.year for row in found if row.young is not None}
-    years = year_span(counted, options.first_year, options.last_year, "No female's young have been counted")
+    nothing = "No female's young have been counted"
+    if any(row.is_incidental for row in found):
+        nothing = "Young are known only from bandings or nest checks. No visit or yearly summary has counted them"
+    years = year_span(counted, options.first_year, options.last_year, nothing)
     places = {key: at for at, key in enumerate(reading.sites)}
     rows = sorted((row for row in found if row.year in years), key=lambda row: (places[row.territory], row.year))
     females = _females(reading)
@@ -54,7 +64,7 @@ def build(area: StudyArea, options: ReproductionOptions) -> Built:
     columns: dict[str, Any] = {"territory": [reading.sites[row.territory].code for row in rows], "female": names}
     columns |= {
         name: np.array([getattr(row, name) for row in rows], dtype=float)
-        for name in ("year", "young", "nesting", "barred")
+        for name in ("year", "young", "nesting", "checked_early", "barred")
     }
     own = {name: Covariate("unit", np.array(values)) for name, values in columns.items()}
     own["age"] = Covariate("unit", np.array(ages), CLASSES[1:])
@@ -64,7 +74,17 @@ def build(area: StudyArea, options: ReproductionOptions) -> Built:
         own.setdefault(name, Covariate("unit", stored.values[index[stored.scope]]))
     table = DataTable([f"{code} {row.year}" for code, row in zip(columns["territory"], rows, strict=True)], own)
     notes = []
-    if unknown := sum(row.young is None for row in rows):
+    if incidental := sum(row.is_incidental for row in rows):
+        notes.append(
+            f"In {incidental:,} rows the young are known only from bandings or nest checks, with no visit or summary. "
+            "Pairs with no young leave no such record, so these counts would overstate fecundity and are blank."
+        )
+    if late := sum(row.nesting is not None and not row.checked_early for row in rows):
+        notes.append(
+            f"In {late:,} rows the owls were not checked for a nest before incubation ended (checked_early is 0). "
+            "A failed nest would have been missed, so they are left out of the share nesting and its success."
+        )
+    if unknown := sum(row.young is None and not row.is_incidental for row in rows):
         notes.append(f"In {unknown:,} rows the visits did not settle the number of young, so it is blank.")
     if unaged := ages.count(""):
         notes.append(f"In {unaged:,} rows the female or her age is unknown.")
@@ -79,8 +99,19 @@ def _row(reading: Reading, key: Key, year: int, findings: Sequence[Finding]) -> 
         status.occupied.value and any(o.sex == "female" and not o.is_young for o in owls)
     ):
         return None
-    young, nesting = (0, False) if status.pair.value is False else (status.young.value, status.nesting.value)
-    return _Row(key, year, young, nesting, season(findings, reading.protocol, year).barred, entries_of(status))
+    young, nesting = status.young.value, status.nesting.value
+    checked_early = reading.counts_for_share_nesting(key, year, findings)
+    if status.pair.value is False:
+        young, nesting = 0, False
+        incubation_end = on(reading.protocol.incubation_end, year)
+        checked_early = checked_early or any(f.state and f.survey.date < incubation_end for f in findings)
+
+    is_stated = (key, year) in reading.summaries or (key, year) in reading.overrides
+    is_incidental = young is not None and not is_stated and not was_visited(findings)
+    if is_incidental:
+        young = None
+    barred = season(findings, reading.protocol, year).barred
+    return _Row(key, year, young, nesting, checked_early, is_incidental, barred, entries_of(status))
 
 
 def entries_of(status: Status) -> str:

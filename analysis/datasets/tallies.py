@@ -9,14 +9,17 @@ from analysis.habitat import recipes
 from analysis.models import Layer
 from surveys.models import Capture, StudyArea, Visit
 from surveys.protocol.detection_histories import season
+from surveys.protocol.findings import was_visited
 from surveys.protocol.status import STYLES, style_of
 from surveys.reading.rows import as_uuid, rows
 from surveys.reading.study import Reading, without_collection
 
 COUNTS = (
-    "surveyed", "visits", "hours", "occupied", "pairs", "nesting", "assessed", "young", "barred", "banded_young",
-    "banded_older", "recaptured", "resighted",
+    "surveyed", "visited", "visits", "hours", "occupied", "found_unsurveyed", "pairs", "nesting", "not_nesting",
+    "assessed", "young", "barred", "banded_young", "banded_older", "recaptured", "resighted",
 )  # fmt: skip
+"""`surveyed` are the territories that would be on record had no owl been found, and `visited` those of them with a
+visit. `found_unsurveyed` are the `occupied` that are not among the `surveyed`, and so belong in no share."""
 NOT_MONITORED = "-"
 
 Years = dict[int, Counter[str]]
@@ -27,17 +30,25 @@ def count(area: StudyArea) -> dict[str, Any]:
     """The fields of a Tally. A status is its position in STYLES."""
     reading, years, styles = Reading(area), defaultdict[int, Counter[str]](Counter), {}
     for key, by_year in reading.judged():
-        styles[key] = own = dict[int, str]()
+        styles[key] = by_year_style = dict[int, str]()
         for year in {*by_year, *reading.ruled_years.get(key, ())}:
             findings = by_year.get(year, ())
-            status, found = reading.status_from(key, year, findings), season(findings, reading.protocol, year)
-            is_surveyed = any(state is not None for state in found.states)
-            own[year] = str(STYLES.index(style_of(status)))
+            status = reading.status_from(key, year, findings)
+            by_year_style[year] = str(STYLES.index(style_of(status)))
+            is_surveyed, is_visited = reading.was_surveyed(key, year, findings), was_visited(findings)
+            is_occupied, is_pair = bool(status.occupied.value), bool(status.pair.value)
             years[year].update(
-                surveyed=is_surveyed, barred=is_surveyed and found.barred, occupied=bool(status.occupied.value),
-                pairs=bool(status.pair.value), nesting=bool(status.nesting.value), young=status.young.value or 0,
-                assessed=bool(status.pair.value) and status.young.value is not None,
-            )  # fmt: skip
+                surveyed=is_surveyed,
+                visited=is_visited,
+                barred=is_visited and season(findings, reading.protocol, year).barred,
+                occupied=is_occupied,
+                found_unsurveyed=is_occupied and not is_surveyed,
+                pairs=is_pair,
+                nesting=bool(status.nesting.value),
+                not_nesting=is_pair and status.nesting.value is False,
+                assessed=is_pair and status.young.value is not None,
+                young=status.young.value or 0,
+            )
     _add_effort(area, years)
     _add_birds(area, reading, years)
     span = range(min(years, default=1), max(years, default=0) + 1)
@@ -55,7 +66,7 @@ def count(area: StudyArea) -> dict[str, Any]:
 
 def _add_effort(area: StudyArea, years: Years) -> None:
     visits = Visit.objects.filter(study_area=area, cancelled=False).order_by().values_list("date")
-    for day, number, minutes in visits.annotate(Count("id"), Sum("minutes")):
+    for day, number, minutes in visits.annotate(Count("id"), Sum("minutes", default=0)):
         years[day.year].update(visits=number, hours=minutes)
 
 

@@ -29,15 +29,21 @@ class TerritoryOptions:
 
 def build(area: StudyArea, options: TerritoryOptions) -> Built:
     reading = Reading(area)
-    judged: dict[Key, dict[int, Status]] = {
-        key: {
-            year: reading.status_from(key, year, own.get(year, ()))
-            for year in {*own, *reading.ruled_years.get(key, ())}
-        }
-        for key, own in reading.judged()
-    }
+    judged: dict[Key, dict[int, Status]] = {}
+    found_only = 0
+    for key, by_year in reading.judged():
+        judged[key] = {}
+        for year in {*by_year, *reading.ruled_years.get(key, ())}:
+            findings = by_year.get(year, ())
+            status = reading.status_from(key, year, findings)
+            if reading.was_surveyed(key, year, findings):
+                judged[key][year] = status
+            elif status.occupied.value and (options.first_year or year) <= year <= (options.last_year or year):
+                found_only += 1
     settled = {year for own in judged.values() for year, status in own.items() if status.occupied.value is not None}
-    years = year_span(settled, options.first_year, options.last_year, "No territory's occupancy has been settled")
+    years = year_span(
+        settled, options.first_year, options.last_year, "No territory's occupancy has been settled by surveys"
+    )
     kept = {
         key: own
         for key in reading.sites
@@ -57,6 +63,10 @@ def build(area: StudyArea, options: TerritoryOptions) -> Built:
     table = DataTable(columns["territory"], {name: Covariate("unit", np.array(own)) for name, own in columns.items()})
     traces = [(key, "\n".join(filter(None, map(entries_of, own)))) for key, own in kept.items()]
     notes = [f"Shares of the years {years[0]} to {years[-1]} with an owl and with a pair, and the mean young.", RAW]
+    if found_only:
+        notes.append(
+            f"{found_only:,} of the territories' years are left out. They are on record only because owls were found."
+        )
     return Built(table, traces, notes, {"analyses": ["drivers"], "span": [years[0], years[-1]]})
 
 

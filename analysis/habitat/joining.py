@@ -24,7 +24,7 @@ from . import recipes
 MAX_NAMES = 60
 _BUILT_IN = """
     year t tt lnt visit j jj lnj day age sex area initial repro barred month fledge effort territory female young
-    nesting prev structure stage_found since_marking age_at_marking age_at_release when site id ch freq
+    nesting checked_early prev structure stage_found since_marking age_at_marking age_at_release when site id ch freq
 """
 RESERVED = {*_BUILT_IN.split(), *map(str.casefold, FUNCTIONS)}
 """The terms and columns that data sets and models have of their own, in lower case."""

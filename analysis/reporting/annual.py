@@ -32,12 +32,14 @@ _COUNTS = {
     "occupancy": {
         "surveyed": "Surveyed",
         "occupied": "Occupied",
+        "found_unsurveyed": "Occupied, with no survey on record",
         "pairs": "With a pair",
         "barred": "With a barred owl",
     },
     "reproduction": {
         "pairs": "Pairs",
         "nesting": "Nesting",
+        "not_nesting": "Shown not to nest",
         "assessed": "Pairs with young counted",
         "young": "Young fledged",
     },
@@ -87,15 +89,40 @@ def _figure(figure: Figure, year: int) -> Iterator[Block]:
 
 
 def _season(tally: Tally, year: int) -> str:
-    own = next((each for each in tally.years if each["year"] == year), None)
-    if not own or not (own["visits"] or own["occupied"]):
+    counts = next((each for each in tally.years if each["year"] == year), None)
+    if not counts or not (counts["visits"] or counts["occupied"] or counts["surveyed"]):
         return f"There are no field records for {year}."
+    banded = counts["banded_young"] + counts["banded_older"]
+    if not counts["surveyed"]:
+        return (
+            f"In {year}, owls are on record at {counts['occupied']:,} territories and pairs at {counts['pairs']:,}, "
+            f"with {counts['young']:,} fledged young and {banded:,} birds banded. The territories where none was "
+            "found are not on record, so these counts give no share occupied."
+        )
+    unsurveyed = counts.get("found_unsurveyed", 0)
+    surveyed = f"In {year}, crews surveyed {counts['surveyed']:,} territories."
+    rest = f"pairs at {counts['pairs']:,}, counted {counts['young']:,} fledged young, and banded {banded:,} birds."
+    if not unsurveyed:
+        return f"{surveyed} They found owls at {counts['occupied']:,} and {rest}"
     return (
-        f"In {year}, crews surveyed {own['surveyed']:,} territories. They found owls at {own['occupied']:,} "
-        "and pairs at "
-        f"{own['pairs']:,}, counted {own['young']:,} fledged young, and banded "
-        f"{own['banded_young'] + own['banded_older']:,} birds."
+        f"{surveyed} They found owls at {counts['occupied'] - unsurveyed:,} of them, and at {unsurveyed:,} more with "
+        f"no survey on record. In all they found {rest}"
     )
+
+
+def _counts_table(title: str, columns: Mapping[str, str], years: Sequence[Mapping[str, int]]) -> Block:
+    if not any(counts.get("found_unsurveyed") for counts in years):
+        columns = {key: heading for key, heading in columns.items() if key != "found_unsurveyed"}
+    rows = []
+    for counts in years:
+        known: dict[str, int | None] = dict(counts)
+        # A zero would say that nobody looked, or that no barred owl was there, when it is only not on record.
+        if counts["occupied"] and not counts["surveyed"]:
+            known["surveyed"] = None
+        if counts.get("visited") == 0:
+            known["barred"] = None
+        rows.append([counts["year"], *(known.get(key) for key in columns)])
+    return _table(Report(f"{title}, as counted", ["Year", *columns.values()], ["", *[",d"] * len(columns)], rows))
 
 
 def _summary(sources: Sequence[published.Published], tally: Tally, year: int) -> Iterator[Block]:
@@ -125,10 +152,7 @@ def compose(report: AnnualReport, tally: Tally) -> dict[str, Any]:
         for figure in (each for each in every if _PLACES.get(each.section, each.section) == name):
             own += _figure(figure, year)
         if name in _COUNTS and counted:
-            rows = [[each["year"], *(each[key] for key in _COUNTS[name])] for each in counted]
-            own.append(
-                _table(Report(f"{title}, as counted", ["Year", *_COUNTS[name].values()], ["", *[",d"] * 4], rows))
-            )
+            own.append(_counts_table(title, _COUNTS[name], counted))
         if name == "methods":
             own = [block for text in methods.paragraphs(area.protocol, sources) for block in _text("text", text)]
         remarks = [

@@ -217,10 +217,11 @@ def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
     years = [own for own in tally.years if first <= own["year"] <= last]
     if not any(own["visits"] for own in years):
         return
-    rows = [
-        [own["year"], own["surveyed"], own["barred"], own["barred"] / own["surveyed"] if own["surveyed"] else None]
-        for own in years
-    ]
+    rows = []
+    for counts in years:
+        # A yearly summary does not say whether there was a barred owl. Older counts have no `visited`.
+        visited = counts.get("visited", counts["surveyed"])
+        rows.append([counts["year"], visited, counts["barred"], counts["barred"] / visited if visited else None])
     table = Report("Barred owls", ["Year", "Surveyed", "With a barred owl", "Share"], ["", "d", "d", ".3f"], rows)
     barred = _counted(
         "barred-owls", "barred", "Territories with a barred owl", "Share of those surveyed", tally, table, is_share=True
@@ -241,10 +242,10 @@ def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
     )
     gaps = [str(own["year"]) for own in years if not own["visits"]]
     details = [f"There were no visits in {', '.join(gaps)}."] * bool(gaps)
+    # Imported visits may have no recorded length.
+    time_spent = f", in {hours:,} hours" if hours else ""
     effort.finding = Finding(
-        "none",
-        f"In {year}, crews made {visits:,} visits and surveyed {surveyed:,} territories, in {hours:,} hours.",
-        details,
+        "none", f"In {year}, crews made {visits:,} visits and surveyed {surveyed:,} territories{time_spent}.", details
     )
     yield effort
 

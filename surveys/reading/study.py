@@ -9,6 +9,7 @@ from functools import cached_property
 
 from surveys.models import Season, StatusOverride, StudyArea, Summary, Territory
 from surveys.protocol import status
+from surveys.protocol.breeding import was_checked_early
 from surveys.protocol.findings import Finding, Rules, find_homes, judge, was_visited
 from surveys.protocol.needs import Need, needs
 from surveys.protocol.status import Status
@@ -94,6 +95,19 @@ class Reading:
         if was_visited(findings):
             return True
         return (territory, year) in self.summaries and year in self._years_with_stated_absences
+
+    def counts_for_share_nesting(self, territory: Key, year: int, findings: Sequence[Finding]) -> bool:
+        """Whether the owls' nesting would be known had they not nested, or had their nest failed."""
+        if was_visited(findings) and was_checked_early(findings, self.protocol):
+            return True
+        override, summary = self.overrides.get((territory, year)), self.summaries.get((territory, year))
+        if override and override.nesting is not None:
+            return True
+        return summary is not None and summary.nesting is not None and self._summaries_state_not_nesting
+
+    @cached_property
+    def _summaries_state_not_nesting(self) -> bool:
+        return Summary.objects.filter(study_area=self._scope.area, pair=True, nesting=False).exists()
 
     @cached_property
     def _years_with_stated_absences(self) -> set[int]:

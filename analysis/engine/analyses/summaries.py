@@ -36,9 +36,15 @@ def mean_of(values: Floats) -> Row:
 
 
 def summarise(table: DataTable, response: str) -> list[Row]:
-    """Fecundity is half the young. Success is the share of the nesting that had young."""
+    """Fecundity is half the young. Success is the share of the nesting that had young.
+
+    Where the table has `checked_early`, both shares leave out the rows in which it is 0. A late check finds only the
+    nests that succeeded.
+    """
     young = numbers_in(table, response)
     nesting = numbers_in(table, "nesting") if table.find("nesting") else np.full(len(young), np.nan)
+    if table.find("checked_early"):
+        nesting = np.where(numbers_in(table, "checked_early") == 0, np.nan, nesting)
     found: dict[str, list[Row]] = {"young": [], "fecundity": [], "nesting": [], "success": []}
     for labels, rows in _groups(table):
         counted, known = rows & ~np.isnan(young), rows & ~np.isnan(nesting)

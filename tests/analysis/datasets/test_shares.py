@@ -1,0 +1,118 @@
+"""No share comes from records that exist only because owls, nests or young were found."""
+
+import numpy as np
+import pytest
+
+from analysis.datasets import reproduction, tallies, territories
+from analysis.engine.analyses.summaries import summarise
+from analysis.models import AnnualReport
+from analysis.reporting import annual
+from tests.support.study import mice, owl, refusal, young
+
+PAIR = [owl("male"), owl("female")]
+
+
+@pytest.fixture
+def sites(study):
+    return [study.territory, *(study.add("territories", code=f"T{number}") for number in range(2, 7))]
+
+
+@pytest.fixture
+def eras(study, sites):
+    """2020 has bandings alone, 2021 summaries of the occupied, 2022 summaries of all, and 2023 visits."""
+    first, second, third = sites[:3]
+    study.capture("2020-05-10", territory=first)
+    study.capture("2020-06-20", territory=second, age_class="juvenile")
+    study.add("summaries", territory=first, year=2021, pair=True, young=0)
+    study.add("summaries", territory=first, year=2022, pair=True, young=1)
+    study.add("summaries", territory=second, year=2022, occupied=False)
+    study.visit("2023-05-10", territory=first, detections=[owl(), owl(species="barred_owl")])
+    for day in ("05-01", "05-10", "05-20"):
+        study.visit(f"2023-{day}", territory=second)
+    study.capture("2023-05-10", territory=third)
+
+
+def report_text(study, year):
+    content = annual.compose(AnnualReport(study_area=study.area, year=year), annual.fresh_tally(study.area))
+    return " ".join(block.get("text", "") for block in content["blocks"])
+
+
+def test_histories_have_no_year_that_is_known_only_from_bandings(study, eras):
+    study.visit("2019-05-10")
+    histories = study.histories()
+    assert [history[10:40] for history in histories.values()] == ["." * 30] * 6
+    assert histories["T3"] == "." * 50
+    assert study.data_set().summary["counts"][-1] == [2023, 2, 1]
+
+
+def test_only_years_with_absences_on_record_count_as_surveyed(study, eras):
+    names = ("year", "surveyed", "visited", "occupied", "found_unsurveyed")
+    counted = [[year[name] for name in names] for year in tallies.count(study.area)["years"]]
+    assert counted == [[2020, 0, 0, 2, 2], [2021, 0, 0, 1, 1], [2022, 2, 0, 1, 0], [2023, 2, 2, 2, 1]]
+
+
+def test_the_report_says_when_its_counts_give_no_share(study, eras):
+    assert "so these counts give no share occupied" in report_text(study, 2020)
+    assert "crews surveyed 2 territories. They found owls at 1 and pairs at 1" in report_text(study, 2022)
+    latest = report_text(study, 2023)
+    assert "found owls at 1 of them, and at 1 more with no survey on record" in latest
+    assert "Barred owls were found at 1 of 2 surveyed territories in 2023." in latest
+
+
+def test_a_territorys_share_of_years_leaves_out_those_of_bandings_alone(study, eras):
+    built = territories.build(study.area, territories.TerritoryOptions())
+    assert dict(zip(built.data.units, built.data.covariates["occupied"].values, strict=True)) == {"T1": 1, "T2": 0}
+    assert "4 of the territories' years are left out" in built.notes[-1]
+
+
+def test_young_known_only_from_bandings_are_not_in_fecundity(study, eras):
+    built = reproduction.build(study.area, reproduction.ReproductionOptions())
+    assert np.nanmean(built.data.covariates["young"].values) == 0.5
+    assert "known only from bandings" in str(
+        refusal(reproduction.build, study.area, reproduction.ReproductionOptions(2020, 2020))
+    )
+
+
+def test_a_year_in_which_no_visit_missed_is_questioned(study, sites):
+    for site in sites[:5]:
+        for month in range(4, 8):
+            study.visit(f"2023-0{month}-10", territory=site, detections=[owl()])
+    assert "Owls were found on every occasion in 2023" in " ".join(study.data_set().summary["notes"])
+    study.visit("2023-08-10")
+    assert "every occasion" not in " ".join(study.data_set().summary["notes"])
+
+
+def test_the_share_nesting_is_of_the_pairs_that_were_checked_in_time(study, sites):
+    """Forsman et al. 1996: pairs nesting, over pairs checked for reproductive activity before 1 June."""
+    cached = {"detections": PAIR, "mice": mice("eaten", "cached")}
+    at_nest = {"detections": PAIR, "mice": mice("taken_to_nest")}
+    fledged = {"detections": [*PAIR, young(2)]}
+    seasons = [
+        {"05-01": cached, "05-10": cached},
+        {"05-01": at_nest, "07-01": fledged},
+        {"05-01": at_nest, "07-01": cached, "07-10": cached},
+        {"07-01": cached, "07-10": cached},
+        {"07-01": fledged},
+        {"07-01": fledged},
+    ]
+    for site, visits in zip(sites, seasons, strict=True):
+        for day, content in visits.items():
+            study.visit(f"2023-{day} 06:00", territory=site, kind="walk_in", **content)
+    table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
+    np.testing.assert_array_equal(table.covariates["nesting"].values, [0, 1, 1, np.nan, 1, 1])
+    found = {row["quantity"]: (row["estimate"], row["n"]) for row in summarise(table, "young")}
+    assert found["nesting"] == (pytest.approx(2 / 3), 3)
+    assert found["success"] == (0.5, 2)
+    assert found["young"] == (1, 6)
+
+
+def test_summaries_give_a_share_nesting_only_if_they_also_list_pairs_that_did_not(study, sites):
+    def shares():
+        table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
+        return [row["estimate"] for row in summarise(table, "young") if row["quantity"] == "nesting"]
+
+    study.add("summaries", territory=sites[0], year=2020, pair=True, nesting=True, young=2)
+    study.add("summaries", territory=sites[1], year=2020, pair=True, young=0)
+    assert shares() == []
+    study.add("summaries", territory=sites[2], year=2020, pair=True, nesting=False)
+    assert shares() == [0.5]
