@@ -13,6 +13,7 @@ NAMES = (
     "change",
     "integrated",
     "coverage",
+    "verdicts",
     "habitat",
     "records",
     "dashboard",

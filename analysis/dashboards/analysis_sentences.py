@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from analysis.engine.analyses.areas import LOW_BIAS, OF_HOLDERS
+from analysis.engine.checks.curve import NO_CHECK, CurveCheck
 from analysis.engine.listing import describe
 from analysis.engine.results import labels_of
 
 from .analysis_charts import derived
 from .charts import Row
-from .sentences import MOST_GROUPS, Finding, direction_of, odds, percent, share_with_interval
+from .judging import direction_of
+from .sentences import MOST_GROUPS, Finding, odds, percent, share_with_interval
 
 ALLOWED_FOR = (
     "Young birds that settle outside the study area count as dead, which biases lambda low. With no correction for "
@@ -176,5 +178,12 @@ _FINDINGS: dict[str, Callable[[Any], Finding]] = {
 }  # fmt: skip
 
 
-def finding(result: Any) -> Finding:
-    return _FINDINGS[result["model"]](result)
+def finding(result: Any, check: CurveCheck = NO_CHECK) -> Finding:
+    found = _FINDINGS[result["model"]](result)
+    if not check.objection or found.direction not in ("decline", "increase"):
+        return found
+    if result["model"] == "reproduction":
+        # Its headline is the mean, which stands. The last detail is the trend.
+        details = [*found.details[:-1], "There is no verdict on its trend.", check.objection]
+        return Finding("none", found.headline, details, is_withheld=True)
+    return Finding("none", "This run gives no verdict on the trend.", [check.objection], is_withheld=True)

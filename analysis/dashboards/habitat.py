@@ -6,7 +6,8 @@ from analysis.wording import capital
 
 from .analysis_charts import derived
 from .charts import MOST_POINTS, Chart, Row, chart, points
-from .sentences import Finding, direction_of, percent
+from .judging import direction_of
+from .sentences import Finding, percent
 
 
 def _change(row: Row) -> str:

@@ -3,11 +3,13 @@
 from typing import Any
 
 from analysis.engine.analyses.integrated import RATES
+from analysis.engine.checks.curve import NO_CHECK, CurveCheck
 from analysis.wording import capital
 
 from .analysis_charts import LAMBDA, derived
 from .charts import Chart, Row, chart, points
-from .sentences import Finding, change_in_words, count_with_interval, direction_of, odds, percent
+from .judging import judge_change
+from .sentences import Finding, count_with_interval, judged_in_words, odds, percent
 
 SIZES = {"five-state": "adults", "ipm": "abundance"}
 
@@ -23,7 +25,7 @@ def verdict(result: Any) -> str:
     return f"The sampling failed its checks. {figures} Try more draws, a higher target_accept, or firmer priors."
 
 
-def finding(result: Any) -> Finding:
+def finding(result: Any, check: CurveCheck = NO_CHECK) -> Finding:
     sizes, change = derived(result, SIZES[result["model"]]), derived(result, "realized_change")
     who = "adult females" if result["settings"].get("sexes") == "female" else "adults"
     levels = "There were {} and {}.".format(
@@ -31,11 +33,12 @@ def finding(result: Any) -> Finding:
     )
     if not change or change[-1]["year"] != sizes[-1]["year"]:
         return Finding("none", f"The change in the number of {who} cannot be estimated.", [levels])
-    estimate, lower, upper = (change[-1][key] - 1 for key in ("estimate", "lower", "upper"))
-    span, chance = (
-        f"from {sizes[0]['year']} to {sizes[-1]['year']}",
-        derived(result, "probability_of_decline")[0]["estimate"],
-    )
+    first, last = sizes[0]["year"], sizes[-1]["year"]
+    judgement = judge_change(check, {}, first, last, change[-1])
+    found = judged_in_words(f"the number of {who}", f"from {first} to {last}", judgement)
+    if found.is_withheld:
+        return found
+    chance = derived(result, "probability_of_decline")[0]["estimate"]
     details = [levels, f"The probability of a decline is {odds(chance)}."]
     if shares := derived(result, "variance_share"):
         most = max(shares, key=lambda row: row["estimate"])
@@ -43,12 +46,12 @@ def finding(result: Any) -> Finding:
         details.append(
             f"The largest share of the yearly ups and downs, about {percent(most['estimate'])}, is from {cause}."
         )
-    headline = change_in_words(f"the number of {who}", span, estimate, lower, upper, percent)
+    headline = found.headline
     if not result["converged"]:
         return Finding(
             "none", f"Unreliable, as the sampling failed its checks: {headline[0].lower()}{headline[1:]}", details
         )
-    return Finding(direction_of(lower, upper), headline, details)
+    return Finding(found.direction, headline, details)
 
 
 def _true(truth: dict[str, Any], name: str, rows: list[Row]) -> list[dict[str, Any]]:

@@ -3,27 +3,31 @@
 from typing import Any, NamedTuple
 
 from analysis.codings import coding_of, quantities_of
+from analysis.engine.checks.curve import NO_CHECK, CurveCheck
 from analysis.engine.results import labels_of
 from analysis.wording import capital
 
 from .charts import Row, group_name, held, rows_of
+from .judging import Judgement, direction_of, direction_of_ratio, judge_change, level_to_quote
 
 MOST_GROUPS = 4
-LEAST_CHANGE = 0.0005
-"""An interval that ends nearer to no change than this would be shown as ending there."""
 STEADY = (
-    "This model holds colonization and extinction the same in every year, so it can only show a smooth drift, and its "
-    "interval is too narrow if they changed. Compare it with a model that lets them."
+    "This model holds colonization and extinction the same in every year, so it can only show a smooth drift. "
+    "Compare it with a model that lets them change."
 )
 
 
 class Finding(NamedTuple):
-    """`direction` is decline, increase, unclear, or none where the model gives no trend."""
+    """`direction` is decline, increase, unclear, or none where the model gives no trend.
+
+    It `is_withheld` where the model gives one that its data do not bear out.
+    """
 
     direction: str
     headline: str
     details: list[str]
     caveat: str = ""
+    is_withheld: bool = False
 
 
 def percent(share: float) -> str:
@@ -48,10 +52,6 @@ def share_with_interval(row: Row) -> str:
     return f"{percent(row['estimate'])} (95% interval {percent(row['lower'])} to {percent(row['upper'])})"
 
 
-def direction_of(lower: float, upper: float) -> str:
-    return "decline" if upper < -LEAST_CHANGE else "increase" if lower > LEAST_CHANGE else "unclear"
-
-
 def change_in_words(subject: str, span: str, estimate: float, lower: float, upper: float, size: Any) -> str:
     """A change and its interval, where 0 is no change."""
     if direction_of(lower, upper) == "unclear":
@@ -66,28 +66,46 @@ def change_in_words(subject: str, span: str, estimate: float, lower: float, uppe
     return f"{capital(subject)} {verb} by {size(abs(estimate))} {span} ({interval})."
 
 
-def finding(result: Any) -> Finding:
+def _rise_or_fall(ratio: float) -> str:
+    return f"a {'fall' if ratio < 1 else 'rise'} of {percent(abs(ratio - 1))}"
+
+
+def judged_in_words(subject: str, span: str, judgement: Judgement) -> Finding:
+    """The change between two years; or why there is no verdict, and what the data show."""
+    details = [judgement.note] if judgement.note else []
+    if row := judgement.row:
+        estimate, lower, upper = (row[key] - 1 for key in ("estimate", "lower", "upper"))
+        return Finding(
+            direction_of_ratio(row), change_in_words(subject, span, estimate, lower, upper, percent), details
+        )
+    if yearly := judgement.yearly:
+        estimate, lower, upper = (_rise_or_fall(yearly[key]) for key in ("estimate", "lower", "upper"))
+        details.append(f"Taken year by year, the data show {estimate}, with a 95% interval from {lower} to {upper}.")
+    return Finding("none", f"This run cannot say how {subject} changed {span}.", details, is_withheld=True)
+
+
+def finding(result: Any, check: CurveCheck = NO_CHECK) -> Finding:
     match result["model"]:
         case _ if not result["estimates"] and not result["derived"]:
             return Finding("none", "No model could be fitted.", [])
         case "cjs":
-            return _survival(result)
+            return _survival(result, check)
         case "nest":
             return _nests(result)
         case "pradel":
-            return _trends(result, "the population", "realized_change", None)
+            return _trends(result, check, "the population", "realized_change", None)
         case "popan":
-            return _trends(result, "the population", "abundance", "Its size")
-    return _occupancy(result)
+            return _trends(result, check, "the population", "abundance", "Its size")
+    return _occupancy(result, check)
 
 
-def _occupancy(result: Any) -> Finding:
+def _occupancy(result: Any, check: CurveCheck) -> Finding:
     coding = coding_of(result)
     # With two species, only B can be coded as pairs, so the sentences that A shares keep the plain word.
     subject = "occupancy" if result["model"] == "two-species" else coding.subject
-    found = _trends(result, subject, "occupancy", f"The {coding.share}")
+    found = _trends(result, check, subject, "occupancy", f"The {coding.share}")
     if in_state_2 := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
-        name, last = quantities_of(result)["reproducing"].lower(), in_state_2[-1]
+        name, last = quantities_of(result)["reproducing"].lower(), level_to_quote(check, in_state_2[-1])
         found.details.append(f"The {name} was {share_with_interval(last)} in {last['year']}.")
     if result["model"] == "two-species" and coding.title:
         found.details.append("Species A is the dominant one, such as the barred owl. B counts only as pairs.")
@@ -126,7 +144,7 @@ def _changes(result: Any) -> list[Row]:
     return [*(row | {"year": first} for row in later), *later] or rows
 
 
-def _trends(result: Any, subject: str, quantity: str, level_words: str | None) -> Finding:
+def _trends(result: Any, check: CurveCheck, subject: str, quantity: str, level_words: str | None) -> Finding:
     """All together leads, or the subordinate species; other groups follow."""
     levels = _by_group(rows_of(result, quantity))
     changes = _by_group(_changes(result))
@@ -134,6 +152,7 @@ def _trends(result: Any, subject: str, quantity: str, level_words: str | None) -
     names = sorted(levels, key=lambda name: (name.count(",") + bool(name), "species B" not in name))[:MOST_GROUPS]
     found = [
         _trend(
+            check,
             f"{subject} ({name.replace('species B', 'species B, the subordinate one')})" if name else subject + whole,
             levels[name],
             changes.get(name, []),
@@ -146,7 +165,7 @@ def _trends(result: Any, subject: str, quantity: str, level_words: str | None) -
     return found[0]._replace(details=[*found[0].details, *(other.headline for other in found[1:])])
 
 
-def _trend(subject: str, levels: list[Row], changes: list[Row], level_words: str | None) -> Finding:
+def _trend(check: CurveCheck, subject: str, levels: list[Row], changes: list[Row], level_words: str | None) -> Finding:
     first, level = levels[0], count_with_interval if levels[0]["quantity"] == "abundance" else share_with_interval
     if len(levels) == 1:
         return Finding("none", f"{capital(subject)} was {level(first)}.", ["One season cannot show a trend."])
@@ -158,23 +177,17 @@ def _trend(subject: str, levels: list[Row], changes: list[Row], level_words: str
         return Finding("none", f"The change in {subject} since {first['year']} cannot be estimated from this run.", [])
     change = known[-1]
     last = next(row for row in levels if row["year"] == change["year"])
-    estimate, lower, upper = (change[key] - 1 for key in ("estimate", "lower", "upper"))
-    if upper - lower < 1e-5:
+    if change["upper"] - change["lower"] < 1e-5:
         return Finding("none", f"This model fixes the change in {subject}, so it says nothing about a trend.", [])
-    headline = change_in_words(
-        subject,
-        f"from {season(first['year'])} to {last['year']}",
-        estimate,
-        lower,
-        upper,
-        percent,
-    )
-    details = [
-        f"{level_words} was {level(first)} in {season(first['year'])} and {level(last)} in {season(last['year'])}."
-    ] * bool(level_words)
+    group = {name: value for name, value in labels_of(first).items() if name != "year"}
+    judgement = judge_change(check, group, first["year"], last["year"], change)
+    found = judged_in_words(subject, f"from {season(first['year'])} to {last['year']}", judgement)
+    if level_words:
+        start, end = (f"{level(level_to_quote(check, row))} in {season(row['year'])}" for row in (first, last))
+        found.details.insert(len(found.details) if found.is_withheld else 0, f"{level_words} was {start} and {end}.")
     if last is not levels[-1]:
-        details.append("The change in later years cannot be estimated from this run.")
-    return Finding(direction_of(lower, upper), headline, details)
+        found.details.append("The change in later years cannot be estimated from this run.")
+    return found
 
 
 def _nests(result: Any) -> Finding:
@@ -217,7 +230,12 @@ def fit_verdict(check: Any) -> list[str]:
     return said
 
 
-def _survival(result: Any) -> Finding:
+def _with_scatter(row: Row, factor: float) -> Row:
+    """Its interval, widened for the yearly swings that the model leaves out."""
+    return row | {end: row["estimate"] + factor * (row[end] - row["estimate"]) for end in ("lower", "upper")}
+
+
+def _survival(result: Any, check: CurveCheck) -> Finding:
     changes = [row for row in rows_of(result, "phi_change") if row["lower"] is not None and row["se"] != 0]
     rows = changes or rows_of(result, "phi")
     means = held(rows)
@@ -240,6 +258,11 @@ def _survival(result: Any) -> Finding:
         )
         return Finding("none", levels[0], [*levels[1:], f"This model {why}, so it says nothing about a trend."])
 
+    if check.objection:
+        return Finding("none", "This run gives no verdict on the trend in survival.", [check.objection], "", True)
+    if check.is_smooth:
+        rows = [_with_scatter(row, check.error_factor) for row in rows]
+
     def points(share: float) -> str:
         return f"{100 * share:.1f} points"
 
@@ -251,4 +274,6 @@ def _survival(result: Any) -> Finding:
     ]
     unit = "A point is one more or one fewer bird in a hundred surviving the year."
     unit += f" This is with {' and '.join(sorted(means))} at their average." * bool(means)
+    if check.is_smooth and check.error_factor > 1:
+        unit += " The interval allows for the scatter of the years around the model's trend."
     return Finding(direction_of(rows[0]["lower"], rows[0]["upper"]), said[0], [*said[1:], unit])

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from analysis.engine.analyses import METHODS
+from analysis.engine.checks.curve import NO_CHECK, CurveCheck
 
 from . import analysis_charts, analysis_sentences, charts, habitat, sampled, sentences
 
 OF_HABITAT = ("scenario", "drivers")
 
 
-def finding(result: Any) -> sentences.Finding:
+def finding(result: Any, check: CurveCheck = NO_CHECK) -> sentences.Finding:
+    """`check` is the run's check against its data. Without it, the finding takes the model at its word."""
     if "diagnostics" in result:
-        return sampled.finding(result)
+        return sampled.finding(result, check)
     if result["model"] in OF_HABITAT:
         return habitat.finding(result)
-    return (analysis_sentences if result["model"] in METHODS else sentences).finding(result)
+    return (analysis_sentences if result["model"] in METHODS else sentences).finding(result, check)
 
 
 def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> tuple[charts.Chart, list[charts.Row]]:

@@ -122,6 +122,16 @@ class Posterior(models.Model):
         return f"Draws of {self.run}"
 
 
+class StoredCheck(models.Model):
+    """How a run's curve compares with the data that it came from."""
+
+    run = models.OneToOneField(Run, models.CASCADE, primary_key=True, related_name="stored_check")
+    findings = models.JSONField(help_text="As `CurveCheck.as_dict` gives them.")
+
+    def __str__(self) -> str:
+        return f"Check of {self.run}"
+
+
 class SavedSet(models.Model):
     """A set of models, kept to run again on later data."""
 

@@ -149,7 +149,7 @@ def _abundance(source: Published) -> Iterator[Figure]:
             _origin(source),
             source,
             found,
-            [],
+            source.check.warnings,
             source.is_out_of_date,
         )
 
@@ -294,7 +294,7 @@ def all_figures(
                     origin,
                     None,
                     said,
-                    [],
+                    [f"{own.run}: {own.check.warnings[0]}" for own in used if own.check.warnings],
                     any(own.is_out_of_date for own in used),
                 ),
                 since or 0,

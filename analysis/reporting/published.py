@@ -10,8 +10,9 @@ from django.db.models import F, OuterRef, Subquery
 
 from analysis.dashboards import topics
 from analysis.dashboards.sentences import Finding
+from analysis.engine.checks.curve import CurveCheck
 from analysis.models import DataSet, Publication, Run
-from analysis.runs import publishing
+from analysis.runs import curve_checks, publishing
 from owlsite.accounts.models import User
 from surveys.models import Visit
 
@@ -23,6 +24,7 @@ class Published:
     publication: Publication
     result: Any
     behind: list[Any]
+    check: CurveCheck
 
     @property
     def run(self) -> Run:
@@ -34,7 +36,7 @@ class Published:
 
     @cached_property
     def finding(self) -> Finding:
-        return topics.finding(self.result)
+        return topics.finding(self.result, self.check)
 
     @property
     def is_from_records(self) -> bool:
@@ -58,8 +60,10 @@ class Published:
 
     @property
     def cautions(self) -> list[str]:
-        reason, who = self.publication.reason, self.publication.published_by
-        return [*self.result["warnings"], *[f"Published all the same by {who}: {reason}"] * bool(reason)]
+        cautions = [*self.check.warnings, *self.result["warnings"]]
+        if self.publication.reason:
+            cautions.append(f"Published all the same by {self.publication.published_by}: {self.publication.reason}")
+        return cautions
 
     @property
     def data_words(self) -> str:
@@ -78,9 +82,8 @@ class Published:
 
 def load(area_ids: Iterable[UUID], user: User | None = None) -> list[Published]:
     """In the order of the dashboard, in a fixed number of queries."""
-    found = (
-        publishing.shown_to(user).filter(study_area__in=area_ids).select_related("run", "published_by", "study_area")
-    )
+    found = publishing.shown_to(user).filter(study_area__in=area_ids)
+    found = found.select_related("run__stored_check", "published_by", "study_area")
     listed = sorted(found, key=lambda own: publishing.PUBLISHED.index(own.topic))
     keys = [own.run.plan.get("data_sets", [str(own.run.data_set_id)]) for own in listed]
     behind = DataSet.objects.filter(id__in=[key for own in keys for key in own]).defer("content")
@@ -89,6 +92,6 @@ def load(area_ids: Iterable[UUID], user: User | None = None) -> list[Published]:
     for publication in listed:
         publication.run.data_set = data_sets.get(str(publication.run.data_set_id)) or publication.run.data_set
     return [
-        Published(own, publishing.guarded(own.run), [data_sets[key] for key in behind_it])
+        Published(own, publishing.guarded(own.run), [data_sets[key] for key in behind_it], curve_checks.of(own.run))
         for own, behind_it in zip(listed, keys, strict=True)
     ]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from analysis.dashboards import topics
+from analysis.dashboards.judging import error_of_log
 from analysis.engine import ModelError
 from analysis.engine.analyses.areas import AcrossAreas, only_lambdas
 from analysis.engine.analyses.method import Earlier
@@ -11,6 +12,7 @@ from analysis.engine.results import labels_of
 
 from .figures import Figure, table_of
 from .published import Published
+from .verdict import whole_change
 
 METHODS = {
     "ipm": "Integrated model",
@@ -22,14 +24,25 @@ METHODS = {
 
 
 def _lambda_of(source: Published, name: str) -> Earlier | None:
-    """None if the run does not give one rate for the whole area, with an error."""
+    """None if the run does not give one rate for the whole area, with an error, that its data bear out."""
     if source.topic not in METHODS or source.is_of_several_areas or not source.result["converged"]:
         return None
     kept = only_lambdas(source.result, name)
     rows = [row for row in kept.result["derived"] if labels_of(row).keys() <= {"area"}]
     if len(rows) != 1 or not rows[0]["se"]:
         return None
-    return Earlier({**kept.result, "derived": [{k: v for k, v in rows[0].items() if k != "area"}]}, kept.data, name)
+    row = {key: value for key, value in rows[0].items() if key != "area"}
+    if source.topic == "matrix" and source.finding.is_withheld:
+        return None
+    if source.topic != "matrix" and (source.check.yardstick or source.check.unusable_years or source.check.objection):
+        # The mean rate is the change over the whole study, for each year of it, so it is judged as that change is.
+        change = whole_change(source)
+        if not change or change.is_withheld:
+            return None
+        years = change.last - change.first
+        rate = change.row["estimate"] ** (1 / years)
+        row |= {"estimate": rate, "se": rate * error_of_log(change.row) / years}
+    return Earlier({**kept.result, "derived": [row]}, kept.data, name)
 
 
 def comparable(sources: Sequence[Published]) -> dict[str, list[tuple[Published, Earlier]]]:

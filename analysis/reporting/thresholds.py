@@ -28,6 +28,7 @@ from . import published
 from .verdict import Change, verdict
 
 TASK = "owlsite.notify"
+NO_RUN = "No published run gives this change between two years for the whole population."
 MAX_EACH, MAX_ATTEMPTS, RETRY = 10, 100, timedelta(minutes=15)
 logger = logging.getLogger(__name__)
 
@@ -46,17 +47,19 @@ def chance_of(change: Change, decline: float) -> float:
 def _judge(threshold: Threshold, sources: Sequence[published.Published]) -> None:
     found = verdict(sources, threshold.since)
     # The worst of the published methods counts, so that a weak run cannot hold a warning back.
-    chances = [(chance_of(own, threshold.decline / 100), own) for own in (found.change, *found.others) if own]
+    changes = [change for change in (found.change, *found.others) if change]
+    chances = [(chance_of(each, threshold.decline / 100), each) for each in changes if not each.is_withheld]
     chance, change = max(chances, key=lambda pair: pair[0], default=(None, None))
-    threshold.chance_now, threshold.said = (
-        chance,
-        "No published run gives this change between two years for the whole population.",
-    )
+    said = []
     if chance is not None and change:
-        threshold.said = (
+        said.append(
             f"The chance that {change.subject} fell by {threshold.decline}% or more {change.span} "
-            f"is {odds(chance)}, by the run {change.source.run}. {change.source.finding.caveat}"
-        ).strip()
+            f"is {odds(chance)}, by the run {change.source.run}."
+        )
+        said += [change.source.finding.caveat, *change.source.check.warnings[:1]]
+    said += [f"{each.source.run}: {each.sentence}" for each in changes if each.is_withheld]
+    threshold.chance_now = chance
+    threshold.said = " ".join(filter(None, said)) or NO_RUN
     if chance is None or 100 * chance < threshold.chance:
         threshold.crossed_at = threshold.email_due_at = None
     elif not threshold.crossed_at:

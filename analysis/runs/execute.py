@@ -20,7 +20,7 @@ from analysis.engine.pipeline import Progress
 from analysis.models import Part, Posterior, Run
 from owlsite import __version__
 
-from . import limits, parts
+from . import curve_checks, limits, parts
 from .heartbeat import FAULT, Heartbeat, Stopped
 from .jobs import data_of, is_waiting, job_of, rounds_of
 from .launch import send
@@ -82,6 +82,7 @@ def _outcome(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, Any
                 Posterior.objects.update_or_create(run=run, defaults={"draws": posterior.to_bytes()})
             result = found | {"seconds": (timezone.now() - run.created_at).total_seconds()}
         text = json.dumps(result, allow_nan=False)
+        curve_checks.make(run, json.loads(text), lambda: report(0.95, "Checking the curve against the data"))
     except Stopped:
         return {"state": Run.State.CANCELLED, "message": ""}
     except ModelError as error:

@@ -18,7 +18,7 @@ from analysis.engine.analyses.five_state import FiveState
 from analysis.forms.analyses import AnalysisForm, GuidedForm
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet, Run
-from analysis.runs import analyses, jobs, launch
+from analysis.runs import analyses, curve_checks, jobs, launch
 from analysis.runs import guided as guided_runs
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -123,8 +123,8 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
     return {
         "earlier_runs": earlier,
         "map": scenarios.drawing(request, run),
-        "built_on": [(own, topics.finding(own.result)) for own in built_on],
-        "finding": topics.finding(result),
+        "built_on": [(own, topics.finding(own.result, curve_checks.of(own))) for own in built_on],
+        "finding": topics.finding(result, curve_checks.of(run)),
         "charts": topics.charts_of_analysis(result, truth),
         "verdict": sampled.verdict(result) if "diagnostics" in result else "",
         "prior_charts": sampled.prior_charts(result),

@@ -12,7 +12,7 @@ from analysis.engine import ModelError
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.ranking import CRITERIA, criterion_name, with_other_count
 from analysis.models import Run
-from analysis.runs import jobs, publishing, rankings
+from analysis.runs import curve_checks, jobs, publishing, rankings
 from owlsite.accounts.access import Ability
 from surveys.records import Invalid
 from surveys.views.base import AreaRequest, area_view
@@ -98,7 +98,9 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
             others = others.filter(id__in=publishing.shown_to(request.user).values("run"))
         finished = [other.result for other in others if other.result]
         found["companions"] = [
-            (other, other.result and sentences.finding(other.result)) for other in others if other != run
+            (other, other.result and sentences.finding(other.result, curve_checks.of(other)))
+            for other in others
+            if other != run
         ]
         found["side_by_side"] = charts.side_by_side(finished)
     return found | {"tested": numbers}

@@ -11,7 +11,7 @@ from django.shortcuts import redirect, render
 from analysis.dashboards import topics
 from analysis.dashboards.charts import Chart
 from analysis.models import Repeat, Routine, Run
-from analysis.runs import publishing, routine
+from analysis.runs import curve_checks, publishing, routine
 from owlsite.accounts.access import Ability
 from surveys.models import Season
 from surveys.records import Invalid
@@ -42,11 +42,12 @@ def _compared(repeat: Repeat, shown: set[Any]) -> dict[str, Any]:
     run, earlier = repeat.run, repeat.earlier
     found: dict[str, Any] = {"repeat": repeat, "run": run, "earlier": earlier}
     if earlier and earlier.result:
-        found["before"] = topics.finding(earlier.result)
+        found["before"] = topics.finding(earlier.result, curve_checks.of(earlier))
     if run and run.result:
-        found |= {"now": topics.finding(run.result), "is_published": run.id in shown}
+        found["curve_check"] = check = curve_checks.of(run)
+        found |= {"now": topics.finding(run.result, check), "is_published": run.id in shown}
         found["can_publish"] = run.model in publishing.PUBLISHED and run.result["converged"] and run.id not in shown
-        found["is_chosen"] = repeat.earlier_id in shown
+        found["is_chosen"] = repeat.earlier_id in shown and not found["now"].is_withheld
         if run.model in publishing.PUBLISHED and run.result["converged"]:
             found["chart"] = _both(run, earlier)
     return found

@@ -19,7 +19,7 @@ from analysis.engine.checks.release import TESTS
 from analysis.forms.launch import LaunchForm
 from analysis.forms.results import CheckForm
 from analysis.models import Run, YearlyRun
-from analysis.runs import jobs, launch, publishing, routine
+from analysis.runs import curve_checks, jobs, launch, publishing, routine
 from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -105,6 +105,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         "title": title_of({"model": run.model, "settings": run.settings}),
         "is_published": bool(publication),
     }
+    context["curve_check"] = curve_check = curve_checks.of(run)
     context |= {"data_sets": jobs.data_sets_of(run), "publication": publication}
     context |= {"can_publish": run.model in publishing.PUBLISHED, "next_steps": analyses.next_steps(run)}
     if run.result and ability == Ability.ANALYSE and routine.can_repeat(run):
@@ -121,7 +122,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         context |= analyses.context(request, run)
     elif result and (result["estimates"] or result["derived"]):
         context |= {
-            "finding": sentences.finding(result),
+            "finding": sentences.finding(result, curve_check),
             "charts": charts.all_charts(result, run.data_set.summary["years"], truth_of(run)),
             "tables": wording.tables(result),
         }
@@ -161,9 +162,12 @@ def act(request: AreaRequest, pk: UUID, action: str) -> HttpResponse:
     perform, done = ACTIONS[action]
     try:
         more = [request.POST.get("reason", "")] if action == "publish" else []
-        perform(request.user, load(request, pk, Ability.ANALYSE), *more)
+        run = load(request, pk, Ability.ANALYSE)
+        perform(request.user, run, *more)
     except Invalid as error:
         messages.error(request, str(error))
     else:
+        if action == "publish" and curve_checks.of(run).warnings:
+            done += " They see the warnings below too."
         messages.success(request, done)
     return redirect("run", request.area.slug, pk)

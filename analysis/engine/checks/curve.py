@@ -1,0 +1,92 @@
+"""What a check of a run against its own data finds. It is stored as JSON beside the run."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from math import exp, sqrt
+from typing import Any, Self
+
+from ..links import LINKS, Z95
+from ..results import Row, numbers
+
+SHARES = ("occupancy", "reproducing", "phi", "s")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A quantity as the data show it year by year, in the years for which they can.
+
+    `departures` are the years in which the run's own estimate lies further from it than chance allows.
+    """
+
+    quantity: str
+    labels: dict[str, Any]
+    years: list[int]
+    values: list[float]
+    covariance: list[list[float]]
+    departures: list[int] = field(default_factory=list)
+
+    def level(self, year: int) -> Row | None:
+        if year not in self.years:
+            return None
+        at = self.years.index(year)
+        value, se = self.values[at], sqrt(self.covariance[at][at])
+        if self.quantity not in SHARES:
+            return numbers(value, se, LINKS["log"].interval(value, se))
+        # Near 0 or 1, an interval on the logit scale would span everything.
+        return numbers(value, se, (max(value - Z95 * se, 0), min(value + Z95 * se, 1)))
+
+    def change(self, first: int, last: int) -> Row | None:
+        """The last year's value over the first's."""
+        if first not in self.years or last not in self.years:
+            return None
+        a, b = self.years.index(first), self.years.index(last)
+        start, end = self.values[a], self.values[b]
+        variance_of_log = (
+            self.covariance[a][a] / start**2
+            + self.covariance[b][b] / end**2
+            - 2 * self.covariance[a][b] / (start * end)
+        )
+        se_of_log = sqrt(max(variance_of_log, 0))
+        ratio, factor = end / start, exp(min(Z95 * se_of_log, 20))
+        return numbers(ratio, ratio * se_of_log, (ratio / factor, ratio * factor))
+
+
+@dataclass(frozen=True)
+class CurveCheck:
+    """The default is for a run that needs no check."""
+
+    curves: list[Curve] = field(default_factory=list)
+    yardstick: str = ""
+    """What the curves are: 'yearly' for a year-by-year fit, 'counts', or '' where the run is its own yardstick."""
+    is_smooth: bool = False
+    """Whether the run's rates cannot differ from one year to the next, but for a trend or covariates."""
+    unusable_years: dict[int, str] = field(default_factory=dict)
+    """Years at which no trend may start or end, each with the reason."""
+    error_factor: float = 1
+    """What to multiply the error of a rate's trend by, for yearly swings that the model leaves out."""
+    objection: str = ""
+    """Why the run may give no verdict at all."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def departures(self) -> set[int]:
+        return {year for curve in self.curves for year in curve.departures}
+
+    def curve(self, quantity: str, labels: Mapping[str, Any]) -> Curve | None:
+        for curve in self.curves:
+            if curve.quantity == quantity and curve.labels == labels:
+                return curve
+        return None
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        curves = [Curve(**curve) for curve in stored["curves"]]
+        # The keys of a JSON object are always text.
+        unusable_years = {int(year): reason for year, reason in stored["unusable_years"].items()}
+        return cls(**{**stored, "curves": curves, "unusable_years": unusable_years})
+
+
+NO_CHECK = CurveCheck()

@@ -1,0 +1,219 @@
+"""Checking a run's curve over the years against the data that it came from. docs/dashboard.md has the method."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data import MISSING, Data, DetectionHistories
+from ..errors import ModelError
+from ..links import Z95
+from . import site_selection, yearly_curves
+from .curve import Curve, CurveCheck
+from .departures import critical_z, describe_departure, list_years, with_departures
+from .site_selection import ADDED
+from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth
+
+Result = Mapping[str, Any]
+SIZES = {
+    "occupancy": ("occupancy",),
+    "multistate": ("occupancy", "reproducing"),
+    "two-species": ("occupancy",),
+    "pradel": ("realized_change",),
+    "popan": ("abundance",),
+}
+"""The curves of the models that give a size for each year. The other models' curve is survival."""
+
+NOT_CHECKED = (
+    "The curve could not be checked against the data, because a model with rates for each year cannot be fitted to "
+    "them. More sites or birds, or fewer covariates, would help."
+)
+ADDED_FOR_OWLS = (
+    "Sites seem to have joined the study because owls were found there: in their first year, they had owls more often "
+    "than the older sites. That makes occupancy look better in later years than it was. The check of the trend "
+    "follows the original sites, and counts each added one only after its first detection."
+)
+DETECTION_VARIES = (
+    "The chance of finding a marked bird changed over the years more than this model allows, which can pass for a "
+    "change in survival or numbers. Give p the term year."
+)
+
+
+class Model(NamedTuple):
+    """The fit behind a run: the run itself, or the best model of a set."""
+
+    formulas: list[str]
+    k: int
+    neg2loglik: float
+    is_averaged: bool
+
+
+class Selection(NamedTuple):
+    """Detection histories without what the choice of sites put into them."""
+
+    data: Data
+    constraints: list[str]
+    unusable_years: dict[int, str]
+    warnings: list[str]
+
+
+def check_curves(
+    result: Result, data: Data | None, entry_years: Sequence[int] = (), tick: Callable[[], None] = lambda: None
+) -> CurveCheck:
+    """`entry_years` gives, for a study of marked birds, the year in which each territory was first surveyed.
+
+    `tick` is called often, and may raise to stop.
+    """
+    model, years = result["model"], result.get("surveyed", [])
+    if len(years) < 2 or not (result["estimates"] or result["derived"]):
+        return CurveCheck()
+    if model == "ipm":
+        check = _against_counts(result)
+    elif model == "five-state" and isinstance(data, DetectionHistories):
+        selection = _without_selection("occupancy", data)
+        check = CurveCheck(unusable_years=selection.unusable_years, warnings=selection.warnings)
+        if selection.constraints:
+            # This model has no yardstick, so it must start after the sites were added.
+            sites = site_selection.site_years("occupancy", data)
+            entry_years = [data.years[at] for at in sites.entry[sites.surveyed.any(axis=1)]]
+            check = replace(check, warnings=[words for words in check.warnings if words != ADDED_FOR_OWLS])
+    elif model in RATES and data is not None:
+        check = _against_yearly_fit(result, data, tick)
+    else:
+        return CurveCheck()
+    return _with_expansion(check, site_selection.years_before_expansion(entry_years, years))
+
+
+def _with_expansion(check: CurveCheck, years: Sequence[int]) -> CurveCheck:
+    if not years:
+        return check
+    reason = (
+        f"More than a tenth of the territories joined the study after {years[-1]}, and their owls look like growth. "
+        f"A trend can start in {years[-1] + 1} at the earliest."
+    )
+    unusable_years = dict.fromkeys(years, reason) | check.unusable_years
+    return replace(check, unusable_years=unusable_years, warnings=[*check.warnings, reason])
+
+
+def _against_counts(result: Result) -> CurveCheck:
+    """An integrated model takes each count to be Poisson around the true number."""
+    counts = [max(row["count"], 0.5) for row in result.get("counts", ())]
+    if not counts:
+        return CurveCheck()
+    curve = Curve("abundance", {}, [row["year"] for row in result["counts"]], counts, np.diag(counts).tolist())
+    curve = with_departures(result, curve, critical_z(len(counts)))
+    return CurveCheck([curve], "counts", warnings=describe_departure(result, [curve], "counts"))
+
+
+def _model_of(result: Result) -> Model:
+    is_set = "stages" in result
+    fit = result["stages"][-1]["models"][0] if is_set else result
+    return Model(fit["formulas"], fit["k"], fit["neg2loglik"], is_set)
+
+
+def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) -> CurveCheck:
+    name, model, settings = result["model"], _model_of(result), dict(result.get("settings", {}))
+    selection = Selection(data, [], {}, [])
+    if isinstance(data, DetectionHistories):
+        selection = _without_selection(name, data)
+    if selection.constraints:
+        settings["by"] = ADDED
+    check = CurveCheck(
+        is_smooth=is_smooth(name, model.formulas), unusable_years=selection.unusable_years, warnings=selection.warnings
+    )
+    if set(result["surveyed"]) <= set(selection.unusable_years):
+        return check
+    try:
+        yearly = fit_yearly(name, selection.data, model.formulas, settings, selection.constraints, tick)
+    except ModelError:
+        return replace(check, objection=NOT_CHECKED, warnings=[*check.warnings, NOT_CHECKED])
+
+    is_same_fit = selection.data is data and yearly.solution.k <= model.k
+    if is_same_fit and not model.is_averaged:
+        return replace(check, is_smooth=False)
+    if name in SIZES:
+        curves = _of_original_sites(yearly_curves.sizes(yearly.solution, SIZES[name]))
+        curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
+        check = replace(check, curves=curves, yardstick="yearly", is_smooth=check.is_smooth and not is_same_fit)
+    else:
+        check = _of_survival(result, model, yearly, check)
+    warnings = describe_departure(result, check.curves, "yearly")
+    if yearly.detection_varies and not isinstance(data, DetectionHistories):
+        warnings.append(DETECTION_VARIES)
+    return replace(check, warnings=[*warnings, *check.warnings])
+
+
+def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCheck) -> CurveCheck:
+    """One year's survival is too uncertain to judge a model by, so all years are tested together first."""
+    from scipy.special import chdtrc, stdtrit
+
+    solution = yearly.solution
+    curves = yearly_curves.rates(solution, RATES[result["model"]][0])
+    check = replace(check, curves=curves, yardstick="yearly")
+    df = solution.k - model.k
+    chi_square = (model.neg2loglik - solution.neg2loglik) / solution.specification.settings["c_hat"]
+    if df < 1 or chdtrc(df, max(chi_square, 0)) >= SIGNIFICANT:
+        return check
+
+    curves = [with_departures(result, curve, Z95) for curve in curves]
+    warnings = check.warnings
+    if not yearly.detection_varies and not any(curve.departures for curve in curves):
+        warnings = [*warnings, "Survival differs between years more than this model allows. Give it the term year."]
+    # Analysis of deviance (Skalski et al. 1993): a trend is judged against the scatter of the years around it.
+    error_factor = sqrt(chi_square / df) * stdtrit(df, 0.975) / Z95
+    return replace(check, curves=curves, error_factor=float(error_factor), warnings=warnings)
+
+
+def _of_original_sites(curves: Sequence[Curve]) -> list[Curve]:
+    """Where added sites were set apart, the others stand for the study."""
+    if not any(ADDED in curve.labels for curve in curves):
+        return list(curves)
+    return [
+        replace(curve, labels={name: value for name, value in curve.labels.items() if name != ADDED})
+        for curve in curves
+        if curve.labels.get(ADDED) == 0
+    ]
+
+
+def _without_selection(model: str, data: DetectionHistories) -> Selection:
+    sites = site_selection.site_years(model, data)
+    unusable_years: dict[int, str] = {}
+    warnings = []
+    if only_finds := site_selection.years_without_absences(sites, data.years):
+        reason = (
+            f"Owls were found at every site recorded in {list_years(only_finds)}, so empty sites seem to have been "
+            "left out. The share of sites with owls cannot be known without the surveys that found none."
+        )
+        unusable_years = dict.fromkeys(only_finds, reason)
+        warnings.append(reason)
+        is_left_out = np.isin(data.years, only_finds)
+        usable = replace(data, codes=np.where(is_left_out[None, :, None], MISSING, data.codes).astype(data.codes.dtype))
+        if head_start := _years_of_head_start(model, usable, sites, is_left_out):
+            reason = (
+                f"Most sites were chosen because they had owls in {only_finds[0]}, so their occupancy would fall "
+                f"until about {head_start[-1] + 1} even in a steady population."
+            )
+            unusable_years = dict.fromkeys(head_start, reason) | unusable_years
+            warnings.append(reason)
+        data = usable
+
+    constraints: list[str] = []
+    if site_selection.were_added_for_their_owls(site_selection.site_years(model, data)):
+        data, constraints = site_selection.given_first_detection(model, data)
+        warnings.append(ADDED_FOR_OWLS)
+    return Selection(data, constraints, unusable_years, warnings)
+
+
+def _years_of_head_start(
+    model: str, usable: DetectionHistories, sites: site_selection.SiteYears, is_left_out: np.ndarray
+) -> list[int]:
+    """The years after a first one in which most of the study's sites were picked for their owls."""
+    surveyed_at = np.flatnonzero(sites.surveyed.any(axis=0))
+    first, later = surveyed_at[0], surveyed_at[~is_left_out[surveyed_at]]
+    if not is_left_out[first] or not len(later):
+        return []
+    if sites.surveyed[sites.surveyed[:, later[0]], first].mean() < 0.5:
+        return []
+    return list(usable.years[first + 1 : first + site_selection.years_to_fade(model, usable)])

@@ -1,0 +1,113 @@
+"""The years in which a run's curve departs from what its data show, and the words for them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from math import sqrt
+from statistics import NormalDist
+from typing import Any
+
+from ..results import Row, labels_of
+from .curve import SHARES, Curve
+
+LEAST_SHARE, LEAST_RATIO = 0.03, 0.05
+"""Smaller gaps than these change no decision, however sure a large study is of them."""
+MOST_YEARS_NAMED = 8
+SUBJECTS = {
+    "occupancy": "occupancy",
+    "reproducing": "the share in the higher state",
+    "abundance": "the number of birds",
+    "realized_change": "the population's size relative to its first year",
+    "phi": "survival",
+    "s": "daily survival",
+}
+
+
+def model_row(result: Mapping[str, Any], curve: Curve, year: int) -> Row | None:
+    """The run's own estimate for a year of the curve. One that the model holds constant stands for every year."""
+    wanted = curve.labels | {"year": year}
+    for row in result["estimates"]:
+        if row["parameter"] == curve.quantity and labels_of(row).items() <= wanted.items():
+            return dict(row)
+    for row in result["derived"]:
+        if row["quantity"] == curve.quantity and labels_of(row) == wanted:
+            return dict(row)
+    return None
+
+
+def critical_z(tests: int) -> float:
+    """So that a correct model is faulted in some year of one curve in twenty (Bonferroni)."""
+    return NormalDist().inv_cdf(1 - 0.025 / max(tests, 1))
+
+
+def with_departures(result: Mapping[str, Any], curve: Curve, critical: float) -> Curve:
+    years = []
+    for at, (year, value) in enumerate(zip(curve.years, curve.values, strict=True)):
+        row = model_row(result, curve, year)
+        if row is None:
+            continue
+        # Both estimates come from the same data, so the variance of their gap is the difference of their variances
+        # (Hausman 1978). That is poorly known when it is small, hence the floor.
+        variance = curve.covariance[at][at]
+        variance = max(variance - (row["se"] or 0) ** 2, variance / 3)
+        gap = abs(row["estimate"] - value)
+        if gap > _least_gap(curve.quantity, value) and gap > critical * sqrt(variance) > 1e-4 * gap:
+            years.append(year)
+    return replace(curve, departures=years)
+
+
+def _least_gap(quantity: str, value: float) -> float:
+    if quantity == "s":
+        # A nest has to survive some thirty days.
+        return LEAST_SHARE / 30
+    if quantity in SHARES:
+        return LEAST_SHARE
+    return LEAST_RATIO * value
+
+
+def list_years(years: Iterable[int]) -> str:
+    """Such as '2009, 2012 to 2015 and 2020'."""
+    runs: list[list[int]] = []
+    for year in sorted(years):
+        if runs and year == runs[-1][-1] + 1:
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    parts: list[str] = []
+    for run in runs:
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    if len(parts) > MOST_YEARS_NAMED:
+        parts = [*parts[:MOST_YEARS_NAMED], "later years"]
+    if len(parts) == 1:
+        return parts[0]
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def _in_words(quantity: str, value: float) -> str:
+    if quantity == "s":
+        return f"{value:.1%}"
+    if quantity == "abundance":
+        return f"{value:,.0f}"
+    return f"{value:.0%}"
+
+
+def describe_departure(result: Mapping[str, Any], curves: Sequence[Curve], yardstick: str) -> list[str]:
+    """A warning for each quantity that departs. It names the years, and gives the widest gap."""
+    warnings = []
+    for quantity in dict.fromkeys(curve.quantity for curve in curves if curve.departures):
+        gaps = []
+        for curve in curves:
+            if curve.quantity != quantity:
+                continue
+            for year in curve.departures:
+                row = model_row(result, curve, year) or {}
+                gaps.append((year, row["estimate"], curve.values[curve.years.index(year)], curve.labels))
+        year, modelled, shown, labels = max(gaps, key=lambda gap: abs(gap[1] - gap[2]))
+        group = ", ".join(f"{name} {value}" for name, value in labels.items() if not isinstance(value, float))
+        subject = f"{SUBJECTS[quantity]} ({group})" if group else SUBJECTS[quantity]
+        source = "the count was" if yardstick == "counts" else "the data, taken year by year, give"
+        warnings.append(
+            f"The model departs from the data in {list_years({gap[0] for gap in gaps})}. In {year} it puts {subject} "
+            f"at {_in_words(quantity, modelled)}, but {source} {_in_words(quantity, shown)}. "
+            "A model whose rates differ by year would follow the data more closely."
+        )
+    return warnings

@@ -1,0 +1,79 @@
+"""Each run's check against its own data. It is kept beside the result, which stays as the command line gives it."""
+
+import json
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Min
+
+from analysis.engine.checks import built_on
+from analysis.engine.checks.curve import CurveCheck
+from analysis.engine.checks.curves import NOT_CHECKED, check_curves
+from analysis.models import DataSet, Publication, Run, StoredCheck
+from analysis.signals import publications_changed
+from surveys.models import Visit
+
+from . import jobs
+from .heartbeat import Stopped
+
+COUNTING_BIRDS = ("pradel", "popan", "ipm")
+BUILT_ON_RUNS = ("ipm", "matrix", "areas", "fitness")
+logger = logging.getLogger(__name__)
+
+
+def make(run: Run, result: Any, tick: Callable[[], None] = lambda: None) -> CurveCheck:
+    """Check the run, and store what is found. `tick` is called often, and may raise Stopped."""
+    # This can be a page's doing, for a run from before there were checks, so a fault must not take the page down.
+    try:
+        check = _check(run, result, tick)
+    except Stopped:
+        raise
+    except (ArithmeticError, LookupError, MemoryError, ValueError):
+        logger.exception("Run %s could not be checked against its data", run.id)
+        check = CurveCheck(objection=NOT_CHECKED, warnings=[NOT_CHECKED])
+    StoredCheck.objects.update_or_create(run=run, defaults={"findings": check.as_dict()})
+    return check
+
+
+def of(run: Run) -> CurveCheck:
+    """The worker checks a run as it finishes it. One from an earlier release is checked when it is first read."""
+    if not run.result_json:
+        return CurveCheck()
+    try:
+        return CurveCheck.from_dict(run.stored_check.findings)
+    except StoredCheck.DoesNotExist:
+        check = make(run, json.loads(run.result_json))
+    if run.publications.filter(withdrawn_at=None).exists():
+        # Thresholds were judged without the check.
+        with transaction.atomic():
+            publications_changed.send(Publication, area=run.study_area)
+    return check
+
+
+def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:
+    if run.kind == Run.Kind.CHECK:
+        return CurveCheck()
+    if result["model"] == "reproduction":
+        return built_on.check_reproduction(result)
+    data = None
+    if run.kind != Run.Kind.ANALYSIS or result["model"] == "five-state":
+        data = jobs.data_of(run)
+    check = check_curves(result, data, _entry_years(run, result), tick)
+    if result["model"] not in BUILT_ON_RUNS:
+        return check
+    upstream = [built_on.Upstream(earlier.result, of(earlier)) for earlier in jobs.earlier_runs(run) if earlier.result]
+    return built_on.inherit(result, check, upstream)
+
+
+def _entry_years(run: Run, result: Any) -> list[int]:
+    """For a count of birds from the study's own records, the year in which each territory was first visited."""
+    if result["model"] not in COUNTING_BIRDS:
+        return []
+    behind = DataSet.objects.filter(id__in=run.plan.get("data_sets", [run.data_set_id]))
+    if behind.filter(records_revision=None).exists():
+        return []
+    visits = Visit.objects.filter(study_area=run.study_area_id).exclude(territory=None)
+    first_visits = visits.values("territory").annotate(first=Min("date")).values_list("first", flat=True)
+    return [date.year for date in first_visits]
