@@ -15,6 +15,7 @@ from .views import (
     sets,
     territory_map,
     thresholds,
+    withheld,
 )
 
 urlpatterns = [
@@ -26,6 +27,7 @@ urlpatterns = [
     path("reports/", annual.listing, name="reports"),
     path("reports/<uuid:pk>/", annual.detail, name="report"),
     path("reports/<uuid:pk>/file/", annual.file, name="report-file"),
+    path("withheld/", withheld.listing, name="withheld-text"),
     path("routine/", routine.yearly, name="routine"),
     path("data-sets/", datasets.data_sets, name="data-sets"),
     path("data-sets/new/", datasets.new, name="data-set-new"),

@@ -1,4 +1,6 @@
+from functools import cached_property
 from typing import Any
+from uuid import UUID
 
 from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
 from rest_framework import serializers
@@ -18,9 +20,10 @@ from analysis.engine.statements import MAX_LINES
 from analysis.forms.datasets import CODINGS, OCCASIONS
 from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet
-from analysis.runs import jobs, publishing
+from analysis.runs import jobs, publishing, secrecy
 from analysis.runs.analyses import MAX_RUNS
 from analysis.runs.guided import SURVIVAL
+from owlsite.accounts import access
 from surveys.api.serializers import Strict
 from surveys.protocol.capture_histories import MOVER_RULES
 
@@ -210,6 +213,16 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             "parent", "seed", "state", "progress", "message", "attempts", "created_at", "finished_at",
             "software_version", "result_format", "is_published", "is_out_of_date", "result", "stages_so_far",
         ]  # fmt: skip
+
+    def to_representation(self, run: Run) -> dict[str, Any]:
+        if run.study_area_id not in self._areas_with_locations:
+            secrecy.withhold_from(run)
+        return super().to_representation(run)
+
+    @cached_property
+    def _areas_with_locations(self) -> set[UUID]:
+        held = access.abilities_by_area(self.context["request"].user)
+        return {area for area, abilities in held.items() if access.Ability.LOCATE in abilities}
 
     @extend_schema_field(PolymorphicProxySerializer("Result", RESULTS, None, allow_null=True))
     def get_result(self, run: Run) -> Any:

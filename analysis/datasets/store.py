@@ -7,17 +7,19 @@ from typing import Any
 
 from django.db import transaction
 
-from analysis.engine import ModelError, combine
+from analysis.engine import DataTable, ModelError, combine
 from analysis.engine.data import Data
 from analysis.habitat import joining
 from analysis.models import DataSet, Trace
 from owlsite.accounts import access
 from owlsite.accounts.models import User
+from owlsite.positions import texts_with_positions, withhold_positions
 from surveys.exchange.errors import FileError
-from surveys.models import StudyArea
+from surveys.models import StudyArea, Whereabouts
 from surveys.reading.rows import as_uuid
 from surveys.reading.study import without_collection
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 
 from . import captures, detections, frozen, nests, reproduction, territories
 from .describing import describe, known_coding
@@ -55,6 +57,7 @@ Options = (
 @without_collection()
 def from_records(user: User, area: StudyArea, name: str, options: Options) -> DataSet:
     access.require(user, area.id, access.Ability.ANALYSE)
+    refuse_positions(area.id, {"name": name})
     # Reading takes no lock, so crews can go on saving. If one does, the read is repeated.
     for _ in range(READS):
         area = StudyArea.objects.get(id=area.id)
@@ -116,7 +119,7 @@ def from_table(user: User, area: StudyArea, name: str, file_name: str, content: 
         table = read_plain_table(file_name, content)
     except FileError as error:
         raise Invalid({"file": [str(error)]}) from None
-    return from_read(user, area, name or file_name[:120], {file_name: content}, table, Interview())
+    return from_read(user, area, name or _name_of_file(area, file_name), {file_name: content}, table, Interview())
 
 
 def from_sources(user: User, area: StudyArea, files: Mapping[str, bytes], first_year: int | None) -> list[DataSet]:
@@ -126,7 +129,28 @@ def from_sources(user: User, area: StudyArea, files: Mapping[str, bytes], first_
         read = [(name, content, read_source(name, content, first_year)) for name, content in unpack(files).items()]
     except FileError as error:
         raise Invalid({"files": [str(error)]}) from None
-    return [from_read(user, area, name[:120], {name: content}, data, Interview()) for name, content, data in read]
+    return [
+        from_read(user, area, _name_of_file(area, name), {name: content}, data, Interview())
+        for name, content, data in read
+    ]
+
+
+def _name_of_file(area: StudyArea, file_name: str) -> str:
+    """For a data set that is named after its file."""
+    return withhold_positions(file_name, Whereabouts(area.id))[:120]
+
+
+def _refuse_positions_in_covariates(area: StudyArea, data: Data) -> None:
+    """Their names and categories label a published run's estimates. The names of sites and birds label none."""
+    near = Whereabouts(area.id)
+    for name, covariate in data.covariates.items():
+        categories = list(set(covariate.values.ravel().tolist())) if covariate.is_text else []
+        if found := texts_with_positions([name, categories], near):
+            problem = (
+                f"The covariate {name} holds '{found[0]}', which looks like an exact position. Managers read the names "
+                "and categories of covariates, so change it or leave that column out."
+            )
+            raise Invalid({"file" if isinstance(data, DataTable) else "files": [problem]})
 
 
 def from_read(
@@ -134,6 +158,8 @@ def from_read(
 ) -> DataSet:
     """Store the `data` that were read from those files."""
     access.require(user, area.id, access.Ability.ANALYSE)
+    refuse_positions(area.id, {"name": name})
+    _refuse_positions_in_covariates(area, data)
     origin = {"files": {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}}
     origin |= {"options": interview.used()} if interview.used() else {}
     # Two species that were never found on one visit have no code 3, and would pass for states of reproduction.
@@ -148,8 +174,9 @@ def from_areas(user: User, area: StudyArea, name: str, parts: Sequence[DataSet])
     """Several study areas' data sets as one, kept in `area`."""
     for area_id in (area.id, *(part.study_area_id for part in parts)):
         access.require(user, area_id, access.Ability.ANALYSE)
-    names = [part.study_area.name for part in parts]
-    names = names if len(set(names)) == len(names) else [part.name for part in parts]
+    refuse_positions(area.id, {"name": name})
+    names = [str(part.study_area) for part in parts]
+    names = names if len(set(names)) == len(names) else [str(part) for part in parts]
     if len(set(names)) < len(names):
         raise Invalid({"data_sets": ["Each needs its own study area or its own name, to tell the areas apart."]})
     if len({tuple(part.suits[:1]) for part in parts}) > 1:

@@ -4,6 +4,7 @@ from django import forms
 from django.conf import settings
 
 from analysis.reporting.annual import SECTIONS
+from analysis.reporting.withheld import Rewritable
 from owlsite.accounts.models import User
 
 
@@ -36,3 +37,11 @@ class RemarksForm(forms.Form):
 
     def remarks(self) -> dict[str, str]:
         return {name: self.cleaned_data[name] for name in SECTIONS}
+
+
+class RewriteForm(forms.Form):
+    """New wording for a name or a reason that holds a position."""
+
+    def __init__(self, item: Rewritable, data: Any) -> None:
+        super().__init__(data, prefix=item.key)
+        self.fields["text"] = forms.CharField(label=item.what, initial=item.text, max_length=item.max_length)

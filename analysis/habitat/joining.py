@@ -17,6 +17,7 @@ from surveys.habitat.legends import NAME
 from surveys.habitat.maps import WELL_COVERED
 from surveys.habitat.measures import MARKS, Measure, some, spans
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.records.write import writing
 
 from . import recipes
@@ -56,6 +57,7 @@ def rename(user: User, measurement: Measurement, pairs: Sequence[tuple[str, str]
     """`pairs` are the name and the measure of every covariate that is to join data sets."""
     area = measurement.study_area
     with writing(user, area, Ability.ANALYSE):
+        refuse_positions(area.id, {"": [name for name, _ in pairs]})
         taken, names = _taken(area), dict[str, str]()
         for name, key in pairs:
             if not NAME.fullmatch(name):

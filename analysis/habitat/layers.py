@@ -18,6 +18,7 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.files import move, write_file
+from owlsite.positions import REFUSAL, texts_with_positions
 from surveys.exchange.errors import FileError
 from surveys.exchange.tables import check_size
 from surveys.habitat import inspecting, legends, polygons, weather_files
@@ -28,8 +29,9 @@ from surveys.habitat.plots import Plot, extent_of
 from surveys.habitat.rasters import open_raster
 from surveys.habitat.series import read_series
 from surveys.habitat.sheets import CANOPY
-from surveys.models import StudyArea
+from surveys.models import StudyArea, Whereabouts
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.records.write import writing
 
 from . import recipes
@@ -90,6 +92,7 @@ def add_maps(
     """`uploads` are by year. `source` names a series of maps of classes, and `unit` is that of elevation."""
     added, drafts, values = [], [], set[int]()
     with _reading(user, area), ExitStack() as files:
+        refuse_positions(area.id, {"source": source})
         plots, is_new = _plots(area), not recipes.layers_of(area).filter(source=source or kind).exists()
         for year, upload in uploads.items():
             (path, sha256), name = _copied(upload, files), str(upload.name)
@@ -179,6 +182,8 @@ def add_weather(user: User, area: StudyArea, name: str, content: bytes, **given:
 def add_series(user: User, area: StudyArea, name: str, content: bytes) -> Layer:
     with _reading(user, area):
         series = read_series(name, content)
+        for title in texts_with_positions(list(series), Whereabouts(area.id)):
+            raise FileError(f"{name}, column {title}: {REFUSAL}")
         for other in _others(area, Kind.SERIES, content):
             if both := set(map(str.casefold, series)) & set(map(str.casefold, json.loads(other.content))):
                 raise FileError(
@@ -195,8 +200,15 @@ def remove(user: User, layer: Layer) -> None:
         Layer.objects.filter(id=layer.id, removed_at=None).update(removed_at=timezone.now())
 
 
+def _names_defined(lines: str) -> list[str]:
+    return [line.partition("=")[0] for line in lines.splitlines()]
+
+
 def change_settings(user: User, area: StudyArea, options: Options, classes: Mapping[str, str]) -> None:
     with writing(user, area, Ability.ANALYSE):
+        # The names of seasons and classes become part of what a covariate is said to measure.
+        typed = {f"classes_{source}": _names_defined(lines) for source, lines in classes.items()}
+        refuse_positions(area.id, typed | {"seasons": _names_defined(options.seasons)})
         settings = recipes.settings_of(area)
         settings.chosen = {name: value for name, value in asdict(options).items() if value != getattr(Options(), name)}
         settings.legends |= classes

@@ -6,7 +6,8 @@ from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
-from surveys.models import StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import StudyArea, Whereabouts
 
 
 class DataSet(models.Model):
@@ -32,7 +33,8 @@ class DataSet(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
 
     def __str__(self) -> str:
-        return self.name
+        """Managers may come to read it, so a position in the name is withheld."""
+        return withhold_positions(self.name, Whereabouts(self.study_area_id))
 
     @property
     def is_out_of_date(self) -> bool:

@@ -7,7 +7,8 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from surveys.models import StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import StudyArea, Whereabouts
 
 from .chores import Chore
 from .runs import Run
@@ -83,6 +84,11 @@ class Threshold(models.Model):
         since = f" since {self.since}" if self.since else ""
         article = "An" if str(self.chance).startswith("8") or self.chance in (11, 18) else "A"
         return f"{article} {self.chance}% chance of a decline of {self.decline}% or more{since}"
+
+    @property
+    def statement(self) -> str:
+        """What was `said` when it was last judged. That names a run, so a position in it is withheld."""
+        return withhold_positions(self.said, Whereabouts(self.study_area_id))
 
 
 class AnnualReport(models.Model):

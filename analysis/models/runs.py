@@ -8,7 +8,8 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
-from surveys.models import StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import StudyArea, Whereabouts
 
 from .data_sets import DataSet
 
@@ -74,7 +75,8 @@ class Run(models.Model):
         ]
 
     def __str__(self) -> str:
-        return self.name
+        """Managers may come to read it, so a position in the name is withheld."""
+        return withhold_positions(self.name, Whereabouts(self.study_area_id))
 
     @property
     def is_active(self) -> bool:

@@ -15,9 +15,10 @@ from analysis.runs import tallying
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
-from surveys.models import StudyArea
-from surveys.protocol.positions import looks_like_a_position
+from owlsite.positions import withhold_within
+from surveys.models import StudyArea, Whereabouts
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.records.write import writing
 
 from . import documents, figures, methods, published
@@ -162,7 +163,23 @@ def compose(report: AnnualReport, tally: Tally) -> dict[str, Any]:
         blocks += [*_text("heading", title), *(own + remarks if name in ("summary", "methods") else remarks + own)]
     subtitle = "Simulated data: no real owls or places." * area.is_simulated
     content = {"title": f"{area}: annual report {year}", "subtitle": subtitle, "blocks": blocks}
+    content = withhold_within(content, Whereabouts(area.id))
     return content | {"runs": [str(own.run.id) for own in sources]}
+
+
+def issued_content(user: User, report: AnnualReport) -> Any:
+    """What was issued, with any position in it withheld from those who may not see locations."""
+    if Ability.LOCATE in access.abilities(user, report.study_area_id):
+        return report.content
+    return withhold_within(report.content, Whereabouts(report.study_area_id))
+
+
+def issued_file(user: User, report: AnnualReport, kind: str) -> bytes:
+    """The file that was issued. If something in it is withheld from this user, a copy is written without that."""
+    content = issued_content(user, report)
+    if content == report.content:
+        return bytes(getattr(report, kind))
+    return documents.write(content, [kind])[kind]
 
 
 def fingerprint(content: Mapping[str, Any]) -> str:
@@ -200,12 +217,7 @@ def has_remarks(report: AnnualReport, remarks: Mapping[str, str]) -> bool:
 
 def save_remarks(user: User, report: AnnualReport, remarks: Mapping[str, str], version: int) -> None:
     access.require(user, report.study_area_id, Ability.ANALYSE)
-    if errors := {
-        name: ["This looks like an exact position, and managers will read it."]
-        for name, text in remarks.items()
-        if looks_like_a_position(text)
-    }:
-        raise Invalid(errors)
+    refuse_positions(report.study_area_id, remarks)
     _change(report, version, remarks=_tidy(remarks))
 
 

@@ -45,7 +45,7 @@ _MODELS = {
 
 def _data(data_set: DataSet) -> str:
     origin = "the field records" if data_set.records_revision is not None else data_set.source.lower()
-    return f"{data_set.name} ({data_set.summary['size']}, from {origin}, SHA-256 {data_set.sha256[:12]})"
+    return f"{data_set} ({data_set.summary['size']}, from {origin}, SHA-256 {data_set.sha256[:12]})"
 
 
 def _fitting(run: Run) -> Iterator[str]:
@@ -93,7 +93,7 @@ def _paragraph(run: Run, earlier: Sequence[Run]) -> str:
     if data := jobs.data_sets_of(run):
         said.append(f"The data were {' and '.join(map(_data, data))}.")
     if earlier:
-        said.append(f"It builds on {' and '.join(own.name for own in earlier)}.")
+        said.append(f"It builds on {' and '.join(map(str, earlier))}.")
     said += [
         *_fitting(run),
         _covariates(run),

@@ -14,7 +14,8 @@ from analysis.engine.checks.curve import CurveCheck
 from analysis.models import DataSet, Publication, Run
 from analysis.runs import curve_checks, publishing
 from owlsite.accounts.models import User
-from surveys.models import Visit
+from owlsite.positions import withhold_positions, withhold_within
+from surveys.models import Visit, Whereabouts
 
 
 @dataclass
@@ -69,7 +70,7 @@ class Published:
     def data_words(self) -> str:
         """Another study area's data go unnamed."""
         own = [each for each in self.behind if each.study_area_id == self.run.study_area_id]
-        return " and ".join(f"{each.name} ({each.summary['size']})" for each in own)
+        return " and ".join(f"{each} ({each.summary['size']})" for each in own)
 
     @property
     def freshness(self) -> str:
@@ -78,6 +79,14 @@ class Published:
         if self.stops_short:
             return self.stops_short
         return "No newer records exist." if self.is_from_records else "Its data are not all from this study's records."
+
+
+def _withhold_positions(publication: Publication) -> None:
+    """In memory, from the reason and from what the habitat covariates are said to measure."""
+    near, origin = Whereabouts(publication.study_area_id), publication.run.data_set.origin
+    publication.reason = withhold_positions(publication.reason, near)
+    if "habitat" in origin:
+        origin["habitat"]["covariates"] = withhold_within(origin["habitat"]["covariates"], near)
 
 
 def load(area_ids: Iterable[UUID], user: User | None = None) -> list[Published]:
@@ -91,6 +100,7 @@ def load(area_ids: Iterable[UUID], user: User | None = None) -> list[Published]:
     data_sets = {str(own.id): own for own in behind.annotate(revision_now=F("study_area__revision"), latest=latest)}
     for publication in listed:
         publication.run.data_set = data_sets.get(str(publication.run.data_set_id)) or publication.run.data_set
+        _withhold_positions(publication)
     return [
         Published(own, publishing.guarded(own.run), [data_sets[key] for key in behind_it], curve_checks.of(own.run))
         for own, behind_it in zip(listed, keys, strict=True)

@@ -51,8 +51,8 @@ def comparable(sources: Sequence[Published]) -> dict[str, list[tuple[Published, 
     areas = {own.publication.study_area for own in sources}
     for source in sources:
         area = source.publication.study_area
-        is_twin = sum(other.name == area.name for other in areas) > 1
-        if rate := _lambda_of(source, f"{area} ({area.slug})" if is_twin else area.name):
+        is_twin = sum(str(other) == str(area) for other in areas) > 1
+        if rate := _lambda_of(source, f"{area} ({area.slug})" if is_twin else str(area)):
             found.setdefault(source.topic, []).append((source, rate))
     for topic, own in found.items():
         found[topic] = [pair for pair in own if not pair[0].publication.study_area.is_simulated] or own

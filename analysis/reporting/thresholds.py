@@ -102,7 +102,7 @@ def notify(key: str) -> None:
         return
     user, area = threshold.user, threshold.study_area
     if user.email and Ability.VIEW in access.abilities(user, area.id) and threshold.email_attempts < MAX_ATTEMPTS:
-        lines = [f"Your threshold for {area} is crossed: {str(threshold).lower()}.", threshold.said]
+        lines = [f"Your threshold for {area} is crossed: {str(threshold).lower()}.", threshold.statement]
         lines += ["The data are simulated."] * area.is_simulated
         lines.append(
             f"Read it with its warnings in Owlsite. {mail.link(reverse('dashboard', args=[area.slug]))}".strip()

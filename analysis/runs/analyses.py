@@ -12,7 +12,7 @@ from surveys.models import StudyArea
 from surveys.records import Invalid
 
 from .jobs import job_of
-from .launch import as_invalid, new_run
+from .launch import as_invalid, new_run, refuse_positions_in_run
 
 MAX_RUNS = 60
 
@@ -52,6 +52,7 @@ def prepare(
     plan = {"runs": [str(run.id) for run in runs], "inputs": [str(data_set.id) for data_set in data_sets]}
     plan["data_sets"] = list(dict.fromkeys(behind + plan["inputs"]))
     run = new_run(user, own[0], kind=Run.Kind.ANALYSIS, model=model, plan=plan, seed=seed, group=group)
+    refuse_positions_in_run(run, name, formulas, settings)
     run.formulas, run.settings = list(formulas), dict(settings)
     with as_invalid():
         if any(earlier.is_active for earlier in runs):

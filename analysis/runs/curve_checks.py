@@ -13,7 +13,8 @@ from analysis.engine.checks.curve import CurveCheck
 from analysis.engine.checks.curves import NOT_CHECKED, check_curves
 from analysis.models import DataSet, Publication, Run, StoredCheck
 from analysis.signals import publications_changed
-from surveys.models import Visit
+from owlsite.positions import withhold_within
+from surveys.models import Visit, Whereabouts
 
 from . import jobs
 from .heartbeat import Stopped
@@ -42,14 +43,19 @@ def of(run: Run) -> CurveCheck:
     if not run.result_json:
         return CurveCheck()
     try:
-        return CurveCheck.from_dict(run.stored_check.findings)
+        return _without_positions(run, run.stored_check.findings)
     except StoredCheck.DoesNotExist:
         check = make(run, json.loads(run.result_json))
     if run.publications.filter(withdrawn_at=None).exists():
         # Thresholds were judged without the check.
         with transaction.atomic():
             publications_changed.send(Publication, area=run.study_area)
-    return check
+    return _without_positions(run, check.as_dict())
+
+
+def _without_positions(run: Run, findings: dict[str, Any]) -> CurveCheck:
+    """Its warnings name categories and runs, and managers read them."""
+    return CurveCheck.from_dict(withhold_within(findings, Whereabouts(run.study_area_id)))
 
 
 def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:

@@ -4,6 +4,7 @@ import io
 import json
 import shlex
 import zipfile
+from dataclasses import replace
 
 from django.shortcuts import get_object_or_404
 
@@ -13,6 +14,8 @@ from analysis.datasets.layouts.writers import layouts_for
 from analysis.engine.analyses.method import Earlier
 from analysis.engine.bayes.draws import Draws
 from analysis.models import Posterior, Run
+from owlsite.positions import withhold_within
+from surveys.models import Whereabouts
 
 from . import jobs
 
@@ -93,4 +96,7 @@ def folder_of(run: Run) -> bytes:
 
 
 def draws_of(run: Run) -> bytes:
-    return Draws.from_bytes(bytes(get_object_or_404(Posterior, run=run, run__state=Run.State.DONE).draws)).as_zip()
+    """Managers can download them, so positions in their labels are withheld."""
+    stored = get_object_or_404(Posterior, run=run, run__state=Run.State.DONE)
+    draws = Draws.from_bytes(bytes(stored.draws))
+    return replace(draws, labels=withhold_within(draws.labels, Whereabouts(run.study_area_id))).as_zip()

@@ -51,9 +51,9 @@ def inputs_of(run: Run) -> list[Input]:
         if not earlier.result or earlier.kind == Run.Kind.CHECK:
             raise ModelError(f"It builds on '{earlier}', which has no estimates. {earlier.message}".strip())
         if run.model == "areas":
-            inputs.append(only_lambdas(earlier.result, earlier.study_area.name if is_by_area else earlier.name))
+            inputs.append(only_lambdas(earlier.result, str(earlier.study_area if is_by_area else earlier)))
         else:
-            inputs.append(Earlier(earlier.result, data_of(earlier), earlier.name))
+            inputs.append(Earlier(earlier.result, data_of(earlier), str(earlier)))
     return inputs + [_thawed(data_set, data_set.sha256) for data_set in data_sets_of(run)]
 
 

@@ -20,6 +20,7 @@ from analysis.models import DataSet, Run
 from owlsite.accounts import access
 from owlsite.accounts.models import User
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 
 from .jobs import job_of
 
@@ -44,6 +45,17 @@ def new_run(user: User, data_set: DataSet, **fields: object) -> Run:
     return Run(
         study_area_id=data_set.study_area_id, data_set=data_set, input_sha256=data_set.sha256, created_by=user, **fields
     )
+
+
+def refuse_positions_in_run(run: Run, name: str, formulas: Sequence[str], settings: Mapping[str, str]) -> None:
+    """Managers read all of these if the run is published. An error is keyed by its parameter or setting."""
+    typed = {"name": name}
+    for formula in formulas:
+        field = f"formulas.{formula.partition('~')[0].strip()}"
+        typed[field] = f"{typed.get(field, '')}\n{formula}"
+    for setting, value in settings.items():
+        typed[f"settings.{setting}"] = value
+    refuse_positions(run.study_area_id, typed)
 
 
 def _with_coding(data_set: DataSet, model: str, settings: Mapping[str, str]) -> dict[str, str]:
@@ -71,6 +83,7 @@ def prepare(
     """One fit. An error is keyed by its parameter, if it has one."""
     settings = _with_coding(data_set, model, settings)
     run = new_run(user, data_set, model=model, settings=settings, seed=seed, parent=parent, group=group)
+    refuse_positions_in_run(run, name, formulas, settings)
     try:
         specification = specify(model, frozen.thaw(data_set.content), formulas, settings)
         specification.design()
@@ -100,6 +113,8 @@ def prepare_set(
 ) -> Run:
     """Sets of one `group` are shown side by side."""
     run = new_run(user, data_set, kind=Run.Kind.SET, formulas=[], seed=seed, group=group)
+    refuse_positions_in_run(run, name, (), settings)
+    refuse_positions(run.study_area_id, {"definition": definition, "use": dict(use)})
     with as_invalid("definition"):
         read = read_definition(definition)
         run.settings = _with_coding(data_set, read.model, settings)

@@ -15,11 +15,13 @@ from analysis.signals import publications_changed
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
-from surveys.protocol.positions import looks_like_a_position
+from owlsite.positions import looks_like_a_position, withhold_within
+from surveys.models import Whereabouts
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.records.write import writing
 
-from . import jobs
+from . import secrecy
 
 PUBLISHED = ("ipm", *FAMILIES, "five-state", "reproduction", "matrix", "areas", "fitness")
 """In the order of the dashboard."""
@@ -75,10 +77,20 @@ def _telling_labels(run: Run) -> list[str]:
     )
 
 
-def _names_shown(run: Run) -> list[str]:
-    """A run's page and a report's methods also name the runs that it builds on, and their data."""
-    names = [run.name, *(data_set.name for data_set in jobs.data_sets_of(run))]
-    return names + [name for earlier in jobs.earlier_runs(run) for name in _names_shown(earlier)]
+def _refuse_positions(run: Run, reason: str) -> None:
+    """Launching refuses these too, but the run or its data may be older than that check."""
+    refuse_positions(run.study_area_id, {"reason": reason})
+    for named in secrecy.named_with(run):
+        if looks_like_a_position(named.name, Whereabouts(named.study_area_id)):
+            raise Invalid(
+                f"The name '{named.name}' looks like an exact position, and managers will read it. "
+                "Change it under Review, Withheld text."
+            )
+    if found := secrecy.positions_in_model(run):
+        raise Invalid(
+            f"'{found[0][:200]}' in this run looks like an exact position, and managers will read it. "
+            "Change that formula, setting or category, and run it again."
+        )
 
 
 def publish(user: User, run: Run, reason: str = "") -> None:
@@ -96,10 +108,7 @@ def publish(user: User, run: Run, reason: str = "") -> None:
             raise Invalid("This fit did not converge, so it cannot be published.")
         if not run.result["converged"] and not 0 < len(reason) <= MAX_REASON:
             raise Invalid(f"The sampling failed its checks. To publish it, say why in up to {MAX_REASON} characters.")
-        if looks_like_a_position(" | ".join([*_names_shown(run), reason])):
-            raise Invalid(
-                "The name of the run, of its data or of a run behind it, or the reason, looks like an exact position."
-            )
+        _refuse_positions(run, reason)
         for name in _telling_labels(run):
             raise Invalid(
                 f"This run lists its estimates by {name}, which could show everyone where owls nest. "
@@ -133,7 +142,7 @@ def guarded(run: Run) -> Any:
     """Without what only those who analyse may know.
 
     That is which territory had young in which year, which a failed model's message can tell too; and any one
-    territory's habitat, which could be searched for on a public map.
+    territory's habitat, which could be searched for on a public map; and any position in its text.
     """
     result = json.loads(run.result_json)
     for row in (row for stage in result.get("stages", ()) for row in stage["models"]):
@@ -145,7 +154,9 @@ def guarded(run: Run) -> Any:
     for line in (line for own in result.get("effects", ()) if not own["is_discrete"] for line in own["lines"]):
         # A curve ends at the two most extreme territories, so it is given at round values within them.
         line |= _at_round_values(line)
-    return result | ({"smoothed": None} if "smoothed" in result else {})
+    if "smoothed" in result:
+        result["smoothed"] = None
+    return withhold_within(result, Whereabouts(run.study_area_id))
 
 
 def _at_round_values(line: dict[str, Any]) -> dict[str, Any]:

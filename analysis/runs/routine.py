@@ -17,7 +17,8 @@ from analysis.models import DataSet, Repeat, Routine, Run, SavedSet, YearlyRun
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
-from surveys.models import Season, StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import Season, StudyArea, Whereabouts
 from surveys.records import Invalid
 from surveys.records.write import writing
 
@@ -123,6 +124,7 @@ class _Repeater:
 
     def _prepared(self, each: Run | SavedSet, data: list[DataSet]) -> Run:
         user, name = self._user, re.sub(r"(?<=\d{4}–)\d{4}$", str(self._year), each.name)
+        name = withhold_positions(name, Whereabouts(self._area.id))[:120]
         if isinstance(each, SavedSet):
             return launch.prepare_set(user, data[0], each.definition, each.settings, each.use, 0, name)
         if each.kind == Run.Kind.SET:

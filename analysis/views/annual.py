@@ -63,7 +63,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         else:
             messages.success(request, "The report is issued. Everyone in the study area can now read it.")
             return redirect(request.path)
-    content = report.content or annual.compose(report, annual.fresh_tally(request.area))
+    content = annual.issued_content(user, report) or annual.compose(report, annual.fresh_tally(request.area))
     later = (
         request.area.reports.defer(*_LARGE)
         .filter(year=report.year, edition__gt=report.edition or 999)
@@ -78,7 +78,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
 def file(request: AreaRequest, pk: UUID) -> HttpResponse:
     report, kind = _load(request, pk), "docx" if request.GET.get("format") == "docx" else "pdf"
     if report.edition:
-        content = bytes(getattr(report, kind))
+        content = annual.issued_file(request.user, report, kind)
     else:
         draft = annual.compose(report, annual.fresh_tally(request.area))
         content = documents.write(draft | {"subtitle": f"Draft: not issued. {draft['subtitle']}"}, [kind])[kind]

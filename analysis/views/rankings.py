@@ -96,6 +96,8 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
         others = request.area.runs.filter(group=run.group, kind=Run.Kind.SET).order_by("created_at")
         if Ability.ANALYSE not in request.can:
             others = others.filter(id__in=publishing.shown_to(request.user).values("run"))
+        for other in others:
+            other.result = publishing.result_for(request.user, other)
         finished = [other.result for other in others if other.result]
         found["companions"] = [
             (other, other.result and sentences.finding(other.result, curve_checks.of(other)))

@@ -19,7 +19,7 @@ from analysis.engine.checks.release import TESTS
 from analysis.forms.launch import LaunchForm
 from analysis.forms.results import CheckForm
 from analysis.models import Run, YearlyRun
-from analysis.runs import curve_checks, jobs, launch, publishing, routine
+from analysis.runs import curve_checks, jobs, launch, publishing, routine, secrecy
 from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
@@ -38,6 +38,8 @@ def load(request: AreaRequest, pk: UUID, ability: Ability) -> Run:
     found = request.area.runs.select_related("data_set__study_area", "created_by").defer("data_set__content")
     run = access.load(request.user, found, ability, id=pk)
     run.result = publishing.result_for(request.user, run)
+    if Ability.LOCATE not in request.can:
+        secrecy.withhold_from(run)
     return run
 
 

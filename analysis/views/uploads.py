@@ -15,7 +15,9 @@ from analysis.datasets.layouts.text import first_lines
 from analysis.engine.data import Data
 from analysis.forms.datasets import AnswersForm, DescribeForm, read_uploads
 from surveys.exchange.errors import FileError
+from surveys.forms.records import show_errors
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.views.base import AreaRequest
 
 from .histories import history_table
@@ -32,6 +34,7 @@ def _read(files: Mapping[str, bytes], first_year: int | None, interview: Intervi
 
 def begin(request: AreaRequest, given: dict[str, Any]) -> HttpResponse:
     """Store the data set if the files say everything, and else ask. Raises Invalid."""
+    refuse_positions(request.area.id, {"name": given["name"]})
     files, interview = read_uploads(given["files"]), Interview()
     outcome = _read(files, given["first_year"], interview)
     if not interview.asked:
@@ -54,9 +57,13 @@ def answer(request: AreaRequest) -> HttpResponse:
     # An answer can bring up a question with a default, which the user has yet to see.
     is_seen = all(name in request.POST for name in interview.asked)
     if is_valid and is_seen and request.POST.get("action") == "save" and not isinstance(outcome, FileError):
-        response = _store(request, described.cleaned_data["name"], files, outcome, interview)
-        waiting.discard(request.user, request.area, token)
-        return response
+        try:
+            response = _store(request, described.cleaned_data["name"], files, outcome, interview)
+        except Invalid as invalid:
+            show_errors(described, invalid)
+        else:
+            waiting.discard(request.user, request.area, token)
+            return response
     return _ask(request, described, files, outcome, interview)
 
 

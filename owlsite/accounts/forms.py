@@ -5,12 +5,24 @@ from django import forms
 from django.contrib.auth.forms import PasswordChangeForm, UserCreationForm
 from django.http import HttpRequest
 
+from owlsite.positions import REFUSAL, looks_like_a_position
+
 from . import throttle
 from .access import user_of
 from .claiming import is_setup_code
 from .models import SiteSettings, Token, User
 
 _TILES = re.compile(r"(https://[a-z0-9]([a-z0-9.-]*)|http://127\.0\.0\.1)(:\d{1,5})?/[\w/.{}?=&%@~+,:-]+", re.ASCII)
+
+
+def _refuse_positions(form: forms.BaseForm, *fields: str) -> None:
+    """The fields are shown side by side, so a position may also be split between them."""
+    typed = {field: form.cleaned_data.get(field, "") for field in fields}
+    guilty = [field for field, text in typed.items() if looks_like_a_position(text)]
+    if not guilty and looks_like_a_position(" ".join(typed.values())):
+        guilty = [fields[-1]]
+    for field in guilty:
+        form.add_error(field, REFUSAL)
 
 
 class PersonForm(UserCreationForm):
@@ -24,6 +36,11 @@ class PersonForm(UserCreationForm):
         self.fields["password1"].help_text = "At least 8 characters, and not a common password."
         self.fields["password2"].help_text = ""
         self.fields["username"].widget.attrs.pop("autofocus", None)
+
+    def clean(self) -> None:
+        super().clean()
+        _refuse_positions(self, "username")
+        _refuse_positions(self, "first_name", "last_name")
 
 
 class InviteeForm(PersonForm):
@@ -115,6 +132,12 @@ class AccountForm(forms.ModelForm):
             "is_active": "Untick to end this person's logins and tokens. Their records stay.",
         }
 
+    def clean(self) -> None:
+        super().clean()
+        # An old name must not stand in the way of ending someone's logins.
+        if {"first_name", "last_name"} & set(self.changed_data):
+            _refuse_positions(self, "first_name", "last_name")
+
 
 class TokenForm(forms.ModelForm):
     class Meta:
@@ -126,6 +149,10 @@ class SiteForm(forms.ModelForm):
     class Meta:
         model = SiteSettings
         fields = ["tile_url", "tile_credit"]
+
+    def clean(self) -> None:
+        super().clean()
+        _refuse_positions(self, "tile_credit")
 
     def clean_tile_url(self) -> str:
         """Its start goes into the pages' security policy, so it is held to a plain host."""

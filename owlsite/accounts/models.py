@@ -4,6 +4,8 @@ from django.contrib.auth.models import AbstractUser
 from django.db import models, transaction
 from django.utils import timezone
 
+from owlsite.positions import withhold_positions
+
 
 class User(AbstractUser):
     """An administrator is a user with `is_superuser`."""
@@ -15,7 +17,8 @@ class User(AbstractUser):
     recovery_codes = models.TextField(default="", editable=False, help_text="The hashes of those that are left.")
 
     def __str__(self) -> str:
-        return self.get_full_name() or self.username
+        """Managers read who published a run or issued a report, so a position in the name is withheld."""
+        return withhold_positions(self.get_full_name() or self.username)
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         """Deactivating ends logins and tokens for good: they do not come back if the person does."""

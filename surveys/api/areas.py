@@ -14,7 +14,8 @@ from rest_framework.response import Response
 
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys.models import BaseMap, Dismissal, StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import BaseMap, Dismissal, StudyArea, Whereabouts
 from surveys.reading import places
 from surveys.reading.doubts import all_doubts
 from surveys.reading.identities import free_colours
@@ -35,6 +36,11 @@ class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
 
     def to_representation(self, area: StudyArea) -> dict[str, Any]:
         shown = super().to_representation(area) | {"protocol_settings": area.protocol.as_dict()}
+        held = access.abilities(self.context["request"].user, area.id)
+        # An administrator types these, and so has to see them to mend them.
+        if not held & {Ability.LOCATE, Ability.ADMINISTER}:
+            for field in ("name", "description"):
+                shown[field] = withhold_positions(shown[field], Whereabouts(area.id))
         # A small study area's outline can place a nest.
         may_locate = area.boundary and access.locates(
             self.context["request"].user, area.id, "The boundary, through the API"

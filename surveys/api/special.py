@@ -15,7 +15,8 @@ from rest_framework.response import Response
 
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys.models import Bird, Resight, StudyArea
+from owlsite.positions import withhold_positions
+from surveys.models import Bird, Resight, StudyArea, Whereabouts
 from surveys.protocol.geometry import coarsen
 from surveys.reading.identities import identify
 from surveys.records import Edit, Invalid, banding, merging, photos
@@ -50,7 +51,10 @@ def _as_seen_with(territory: dict[str, Any], abilities: set[Ability]) -> dict[st
         return territory
     point = territory["latitude"], territory["longitude"]
     latitude, longitude = point if Ability.LOCATE in abilities or point[0] is None else coarsen(point)
-    return {name: territory[name] for name in SEEN_BY_MANAGERS} | {"latitude": latitude, "longitude": longitude}
+    shown = {name: territory[name] for name in SEEN_BY_MANAGERS} | {"latitude": latitude, "longitude": longitude}
+    if Ability.LOCATE not in abilities:
+        shown["code"] = withhold_positions(shown["code"], Whereabouts(UUID(territory["study_area"])))
+    return shown
 
 
 class MergeSerializer(Strict):

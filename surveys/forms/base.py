@@ -137,6 +137,7 @@ class RecordForm(FieldsForm):
     confirmed = forms.BooleanField(label="I have checked the marked values. Save them as they are.", required=False)
     asks_confirmation = False
     reason = ""
+    is_from_phone = False
 
     @property
     def is_new(self) -> bool:
@@ -145,7 +146,13 @@ class RecordForm(FieldsForm):
     def edit(self) -> records.Edit:
         data = self.cleaned_data
         return records.Edit(
-            data["id"], self.content(), data["version"], data["confirmed"], self.reason, data["restores"]
+            data["id"],
+            self.content(),
+            data["version"],
+            data["confirmed"],
+            self.reason,
+            data["restores"],
+            self.is_from_phone,
         )
 
     def save(self, user: User) -> Any:

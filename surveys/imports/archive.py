@@ -16,6 +16,7 @@ from django.core.exceptions import ValidationError
 from django.db import DataError, IntegrityError, connection, transaction
 
 from owlsite.accounts.models import User
+from owlsite.positions import looks_like_a_position
 from surveys import models
 from surveys.exchange.archives import open_zip, read_member
 from surveys.exchange.errors import FileError
@@ -152,7 +153,9 @@ def _load_area(name: str, content: bytes) -> models.StudyArea:
     if models.StudyArea.objects.filter(id=area.id).exists():
         raise FileError(f"{name}: this site already has the study area {area}.")
     areas.check_settings(area, has_new_boundary=False)
-    area.slug = areas.free_slug(area.slug)
+    # The records load as they are, and positions in their text are withheld when shown. An address cannot be.
+    is_telling = looks_like_a_position(area.name) or looks_like_a_position(area.slug)
+    area.slug = areas.free_slug("area" if is_telling else area.slug)
     area.save()
     if stored.get("truth"):
         models.SimulatedTruth.objects.create(study_area=area, values=stored["truth"])

@@ -8,10 +8,12 @@ from zoneinfo import ZoneInfo
 from django.db import models
 from django.utils import timezone
 
+from owlsite.positions import withhold_positions
 from surveys.protocol.settings import Protocol
 
 from .base import LIVE, YEARS, Record, between, constrained
 from .choices import Datum, Species
+from .whereabouts import Whereabouts
 
 
 @constrained
@@ -33,7 +35,8 @@ class StudyArea(models.Model):
         ordering = ["name"]
 
     def __str__(self) -> str:
-        return self.name
+        """Managers read it on every page, so a position in the name is withheld."""
+        return withhold_positions(self.name, Whereabouts(self.id))
 
     @property
     def study_area_id(self) -> uuid.UUID:

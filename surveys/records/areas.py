@@ -11,10 +11,12 @@ from django.utils.text import slugify
 
 from owlsite.accounts import access
 from owlsite.accounts.models import User
-from surveys.models import Revision, StudyArea, Visit
+from owlsite.positions import looks_like_a_position
+from surveys.models import Revision, StudyArea, Visit, Whereabouts
 from surveys.protocol import settings
 
 from .errors import Invalid
+from .secrecy import refuse_positions
 
 FIELDS = ("name", "description", "species", "time_zone", "utm_zone", "utm_datum")
 PROTOCOL_FIELDS = ("protocol_settings", "boundary")
@@ -25,10 +27,14 @@ def free_slug(stem: str) -> str:
     return next(slug for slug in slugs if slug != "new" and not StudyArea.objects.filter(slug=slug).exists())
 
 
+def _slug_for(name: str) -> str:
+    return free_slug(slugify(name)[:40].strip("-") or "area")
+
+
 def create_area(user: User, values: dict[str, Any]) -> StudyArea:
     access.require_administrator(user)
     with transaction.atomic():
-        area = StudyArea(slug=free_slug(slugify(values["name"])[:40].strip("-") or "area"))
+        area = StudyArea(slug=_slug_for(values["name"]))
         return _store(user, area, values, Revision.Action.CREATED)
 
 
@@ -41,6 +47,9 @@ def change_area(user: User, area: StudyArea, values: dict[str, Any]) -> StudyAre
         changed = {name: value for name, value in values.items() if value != getattr(current, name)}
         if "time_zone" in changed and Visit.objects.filter(study_area=area).exists():
             raise Invalid({"time_zone": ["Visits have been entered in this time zone, so it cannot change."]})
+        if "name" in changed and looks_like_a_position(current.name, Whereabouts(area.id)):
+            # Its address was made from the old name, and so holds the position too.
+            current.slug = _slug_for(changed["name"])
         if changed.keys() & {"species", "protocol_settings"}:
             current.revision = F("revision") + 1
         return _store(user, current, changed, Revision.Action.CHANGED) if changed else current
@@ -63,6 +72,7 @@ def check_settings(area: StudyArea, *, has_new_boundary: bool) -> None:
 
 
 def _store(user: User, area: StudyArea, values: dict[str, Any], action: str) -> StudyArea:
+    refuse_positions(area.id, {name: values[name] for name in ("name", "description") if name in values})
     for name, value in values.items():
         setattr(area, name, value)
     check_settings(area, has_new_boundary=values.get("boundary") is not None)

@@ -30,6 +30,7 @@ class Draft(Generic[R]):
     report: Report
     path: str = ""
     reason: str = ""
+    is_from_phone: bool = False
     parts: dict[str, list["Draft[Any]"]] = field(default_factory=dict)
     links: dict[str, list[Any]] = field(default_factory=dict)
     given: Content = field(default_factory=dict)

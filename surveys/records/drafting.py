@@ -29,11 +29,13 @@ def draw_up(
     reason: str,
     confirmed: bool,
     rows: dict[str, list[Any]] | None = None,
+    is_from_phone: bool = False,
 ) -> Draft[Any]:
     """Raises Invalid unless the record may be saved as drafted. `rows` are a visit's, if they are read already."""
     report = Report()
     draft = _apply(kind, record, area, content, report, "")
     draft.reason = reason
+    draft.is_from_phone = is_from_phone
     for name, part in kind.parts.items():
         draft.parts[name] = _rows(name, part, draft, content.get(name), rows[name] if rows else None)
     # The checks of each kind rely on the single fields being sound.

@@ -40,6 +40,7 @@ class Edit:
     confirmed: bool = False
     reason: str = ""
     restores: bool = False
+    is_from_phone: bool = False
 
 
 @contextmanager
@@ -80,7 +81,9 @@ def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
             remember(kind, record)
             action = Action.RESTORED if edit.restores else Action.CHANGED
         was_in = getattr(record, "visit_id", None)
-        draft = draw_up(kind, record, area, content, reason=edit.reason, confirmed=edit.confirmed)
+        draft = draw_up(
+            kind, record, area, content, reason=edit.reason, confirmed=edit.confirmed, is_from_phone=edit.is_from_phone
+        )
         with _within_visits(user, kind, {was_in, getattr(record, "visit_id", None)}):
             _store(user, kind, draft)
         rows = {name: [row.record for row in own] for name, own in draft.parts.items()}

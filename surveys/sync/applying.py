@@ -89,6 +89,7 @@ def form_of(submission: Submission, record: Any, values: Values) -> RecordForm:
     initial = {} if "band_number" in values else {"version": values.get("version")}
     form = form_for(kind, area, completed(kind, area, values, record), initial)
     form.reason = f"Sent by {submission.author}"
+    form.is_from_phone = True
     return form
 
 

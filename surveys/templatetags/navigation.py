@@ -14,7 +14,7 @@ _SECTIONS = {
     **dict.fromkeys(("", "map", "reports", "thresholds"), "trends"),
     "board": "season",
     "home": "home",
-    **dict.fromkeys(("review", "submissions", "seasons", "coverage", "changes", "overrides"), "review"),
+    **dict.fromkeys(("review", "submissions", "seasons", "coverage", "changes", "overrides", "withheld"), "review"),
     **dict.fromkeys(("runs", "data-sets", "saved-sets", "analyses", "routine"), "analyses"),
     **dict.fromkeys(("habitat", "measuring", "measures", "correlations", "scenarios"), "habitat"),
     **dict.fromkeys(("imports", "exports"), "exchange"),

@@ -2,9 +2,11 @@ from typing import Any
 
 from django import template
 
+from owlsite.accounts.access import Ability
 from owlsite.accounts.models import SiteSettings
+from owlsite.positions import withhold_positions
 from surveys import display
-from surveys.models import Visit
+from surveys.models import Visit, Whereabouts
 from surveys.records import KINDS
 
 register = template.Library()
@@ -26,9 +28,18 @@ def survey_kind(name: str) -> str:
     return KINDS[name].noun if name in KINDS else Visit.Kind(name).label.lower()
 
 
+@register.filter
+def withhold_positions_from(text: str, request: Any) -> str:
+    """Typed text on a page of a study area, as the person who asked for the page may read it."""
+    if Ability.LOCATE in request.can:
+        return text
+    return withhold_positions(text, Whereabouts(request.area.id))
+
+
 @register.simple_tag(takes_context=True)
 def outside_tiles(context: Any) -> SiteSettings | None:
     """Also lets this one page load pictures from their host."""
     if found := SiteSettings.objects.exclude(tile_url="").first():
         context["request"].tile_host = "/".join(found.tile_url.split("/")[:3])
+        found.tile_credit = withhold_positions(found.tile_credit)
     return found

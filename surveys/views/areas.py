@@ -45,7 +45,8 @@ def details(request: AreaRequest) -> HttpResponse:
     form = AreaForm(posted(request), initial={name: getattr(request.area, name) for name in areas.FIELDS})
     if attempt(form, lambda: areas.change_area(request.user, request.area, form.cleaned_data)):
         messages.success(request, "The study area is saved.")
-        return redirect(request.path)
+        request.area.refresh_from_db()
+        return redirect("area-details", request.area.slug)
     return render(request, "surveys/area.html", {"form": form})
 
 

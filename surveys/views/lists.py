@@ -10,12 +10,13 @@ from django.shortcuts import render
 
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
+from owlsite.positions import withhold_positions
 from surveys.display import record_url
 from surveys.filters import filter_set
 from surveys.forms.fields import RecordChoice
 from surveys.imports.layouts import LAYOUTS, PARTS
 from surveys.imports.listing import rows_on, table_of
-from surveys.models import Territory
+from surveys.models import Territory, Whereabouts
 from surveys.protocol.geometry import coarsen
 from surveys.records import Kind
 
@@ -113,8 +114,15 @@ def _search(queryset: Any, listing: Listing, text: str) -> Any:
 
 def _territories_for_manager(request: AreaRequest) -> HttpResponse:
     """Codes and coarse positions. Names and notes describe places, so they are neither shown nor searched."""
-    found = Territory.objects.filter(study_area=request.area, code__icontains=request.GET.get("q", "")[:100])
-    page = page_of(request, found.order_by("code"))
     is_exact = access.locates(request.user, request.area.id, "The list of territories")
-    rows = [(t.code, t.get_kind_display(), t.point if is_exact or not t.point else coarsen(t.point)) for t in page]
-    return render(request, "surveys/territories_coarse.html", {"page": page, "rows": rows, "is_exact": is_exact})
+    near, wanted = Whereabouts(request.area.id), request.GET.get("q", "").casefold()
+    rows = []
+    for territory in Territory.objects.filter(study_area=request.area).order_by("code"):
+        code, point = territory.code, territory.point
+        if not is_exact:
+            code, point = withhold_positions(code, near), point and coarsen(point)
+        # The code is searched as it is shown, or a withheld one could be guessed digit by digit.
+        if wanted in code.casefold():
+            rows.append((code, territory.get_kind_display(), point))
+    page = page_of(request, rows)
+    return render(request, "surveys/territories_coarse.html", {"page": page, "rows": list(page), "is_exact": is_exact})

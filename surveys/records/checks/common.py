@@ -4,7 +4,8 @@ from typing import Any
 from django.db.models import Value
 from django.db.models.functions import Lower
 
-from surveys.models import Season, StudyArea, Territory
+from owlsite.positions import REFUSAL, looks_like_a_position
+from surveys.models import Season, StudyArea, Territory, Whereabouts
 from surveys.protocol.geometry import distance_m
 from surveys.protocol.positions import from_utm
 
@@ -54,6 +55,19 @@ def check_code(draft: Draft[Any]) -> None:
     record.code = " ".join(record.code.split())
     if others(draft).alias(folded=Lower("code")).filter(folded=Lower(Value(record.code))).exists():
         draft.error("code", f"Another {record._meta.verbose_name} already has the code {record.code}.")
+
+
+def check_holds_no_position(draft: Draft[Any], name: str) -> None:
+    """For a field that managers read.
+
+    A record from a phone is saved all the same, since a night's visits may be waiting for it. Its text is then withheld
+    from managers, as is text from before there was a check, which stands in the way of no other correction.
+    """
+    if draft.is_from_phone or not draft.changed(name):
+        return
+    near = asked("whereabouts", lambda: Whereabouts(draft.area.id))
+    if looks_like_a_position(getattr(draft.record, name), near):
+        draft.error(name, REFUSAL)
 
 
 def check_monitored(draft: Draft[Any], territory: Territory, year: int) -> None:

@@ -1,10 +1,11 @@
 import re
 
 from surveys.models import Covariate, Summary
+from surveys.reading.withheld import is_number
 
 from ..draft import Draft
 from ..lookups import asked
-from .common import others
+from .common import check_holds_no_position, others
 from .places import check_stated_status
 
 BUILT_IN = (
@@ -23,6 +24,9 @@ def covariate(draft: Draft[Covariate]) -> None:
         draft.error("name", "Use letters, digits and underscores, and start with a letter.")
     elif record.name.lower() in BUILT_IN:
         draft.error("name", f"Formulas already have a term named {record.name}. Choose another name.")
+    check_holds_no_position(draft, "name")
+    if not is_number(record.value):
+        check_holds_no_position(draft, "value")
     if not record.territory_id and not record.year:
         draft.error("territory", "Give a territory, a year, or both.")
         return

@@ -4,12 +4,13 @@ from surveys.models import Dismissal, NestAttempt, Season, Station, StatusOverri
 from surveys.protocol.status import implied
 
 from ..draft import Draft
-from .common import check_code, lock_message, others, settle_position
+from .common import check_code, check_holds_no_position, lock_message, others, settle_position
 
 
 def territory(draft: Draft[Territory]) -> None:
     record = draft.record
     check_code(draft)
+    check_holds_no_position(draft, "code")
     settle_position(draft)
     if record.first_year and record.last_year and record.last_year < record.first_year:
         draft.error("last_year", "The last year comes before the first.")
