@@ -57,8 +57,14 @@ def _report(title: str, columns: Sequence[tuple[str, str, str]], rows: Sequence[
 _TEST = [("chi_square", "Chi-square", ".2f"), ("df", "df", "d"), ("p_value", "P", "p")]
 
 
+def _remark_on_test(row: Mapping[str, Any]) -> str:
+    if row.get("is_joint"):
+        return "correlated terms that matter together"
+    return "adds nothing" if row["adds_nothing"] else ""
+
+
 def wald_tests(result: Result) -> list[Report]:
-    rows = [row | {"remark": "adds nothing" * row["adds_nothing"]} for row in result.get("tests", ())]
+    rows = [row | {"remark": _remark_on_test(row)} for row in result.get("tests", ())]
     columns = [("parameter", "Parameter", ""), ("term", "Term", ""), *_TEST, ("remark", "Remark", "")]
     return [_report("Wald tests of the terms", columns, rows)] * bool(rows)
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, distinct, ranks
 from .cells import Cells
+from .collinearity import correlated, nearly_collinear
 from .columns import Coder, Undefined, Values
 from .errors import ModelError
 from .pieces import Table, values_for
@@ -17,7 +17,6 @@ from .statements import Statement, in_formula
 
 COLLINEAR = 1e-9
 """A column is redundant when less than this share of its length lies outside the columns before it."""
-CORRELATED = 0.6
 
 
 class Share(NamedTuple):
@@ -106,12 +105,13 @@ def build_block(statement: Statement, shares: Sequence[Share]) -> tuple[Block, l
                 f"{error} for {places}. A logarithm needs a positive number, as in log(x + 0.5)."
             ) from None
         kept, basis, entangled, warnings = _orthonormalise(coder, weights, statement.subject)
+    warnings += nearly_collinear(coder, kept, weights, statement.subject)
     covariates = {
         name: v.numbers
         for name, v in values.items()
         if v.levels is None and owner.variables[owner.resolve(name)].is_covariate
     }
-    warnings += _correlated(covariates, weights, statement.subject)
+    warnings += correlated(covariates, weights, statement.subject)
     plain = coder.matrix[:, kept] * signs[examples, None]
     parameters = list(dict.fromkeys(share.cells.parameter for share in shares))
     return Block(statement, parameters, coder, kept, basis, plain, weights, entangled, warnings), rows
@@ -123,19 +123,6 @@ def _describe(share: Share, marked: Bools) -> str:
     where = np.zeros_like(share.cells.used)
     where[share.cells.used] = rows[share.table.of_cell]
     return share.cells.describe(where) if where.any() else ""
-
-
-def _correlated(covariates: Mapping[str, Floats], weights: Floats, parameter: str) -> list[str]:
-    centred = {name: x - np.average(x, weights=weights) for name, x in covariates.items() if np.ptp(x)}
-    warnings = []
-    for (one, x), (other, y) in combinations(centred.items(), 2):
-        r = weights @ (x * y) / np.sqrt(weights @ x**2) / np.sqrt(weights @ y**2)
-        if CORRELATED < abs(r) < 1 - COLLINEAR:
-            warnings.append(
-                f"In {parameter}, {one} and {other} are correlated (r = {r:.2f}), "
-                "so their effects are hard to tell apart."
-            )
-    return warnings
 
 
 def _orthonormalise(coder: Coder, weights: Floats, parameter: str) -> tuple[list[int], Floats, set[str], list[str]]:

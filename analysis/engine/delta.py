@@ -1,6 +1,8 @@
-"""Errors of derived quantities, by the delta method with the full covariance."""
+"""Errors and intervals of derived quantities: by the delta method, or by their profiles where that would mislead."""
 
 import math
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -9,79 +11,232 @@ from .arrays import Floats
 from .curvature import Curvature, Structure
 from .design import Design
 from .family import Derived, Family, Known
-from .inference import Inference
+from .inference import Inference, is_far_wider
+from .limits import HUGE_SE, SIDES, SMALL_MARGIN
 from .links import LINKS, Z95
+from .listing import describe
+from .profile import Climb
 from .results import BOUNDARY, CONFOUNDED, Row, numbers
 
 STEP = 1e-7
+MAX_PROFILES = 40
+"""The most derived quantities of a fit that get a search of their own. The rest reach the points that those found."""
+NO_LIMIT = 1000
+"""A size or ratio that could be this many times its estimate is taken to have no upper limit."""
+
+
+@dataclass(eq=False)
+class Estimated:
+    """A derived quantity, with its variance from the firm and from the flat directions of the likelihood.
+
+    `reached` has its value at the estimate, and then at each other point that fits well enough.
+    """
+
+    quantity: Derived
+    firm: float
+    flat: float
+    is_constant: bool
+    is_on_ridge: bool
+    reached: list[float] = field(default_factory=list)
+    is_profiled: bool = False
+
+    @property
+    def value(self) -> float:
+        return float(self.quantity.values[0])
+
+    @property
+    def se(self) -> float:
+        return math.sqrt(self.firm + self.flat + max(self.quantity.extra, 0))
+
+    @property
+    def ceiling(self) -> float:
+        return NO_LIMIT * max(self.value, 1)
+
+    @property
+    def is_at_boundary(self) -> bool:
+        """Whether the delta method sees no error, because the estimates behind the quantity are at 0 or 1."""
+        link = LINKS[self.quantity.scale]
+        is_at_edge = self.quantity.scale != "identity" and link.is_edge(link.apply(self.value))
+        if is_at_edge and self.flat >= self.firm:
+            return True
+        return not self.se or (self.se < 1e-3 * np.ptp(self.reached) < math.inf and self.flat <= self.firm + 1e-6)
+
+    @property
+    def is_confounded(self) -> bool:
+        if self.is_on_ridge or not math.isfinite(self.se + sum(self.reached)):
+            return True
+        if self.quantity.scale == "log" and max(self.reached) > self.ceiling:
+            return True
+        if self.quantity.bounds:
+            return self.flat > self.firm + self.quantity.extra + 1e-6 * self.quantity.bounds[2] ** 2
+        return self.flat > self.firm + self.quantity.extra and not self.is_at_boundary
+
+    @property
+    def needs_profile(self) -> bool:
+        """Whether its Wald interval is missing, says nothing, or leaves out a point that fits well enough."""
+        if self.is_constant or self.is_confounded:
+            return False
+        if self.is_at_boundary:
+            return True
+        link = LINKS[self.quantity.scale]
+        eta, se = link.apply(self.value), self.se / np.float64(link.slope(self.value))
+        if self.quantity.scale != "identity" and not se < HUGE_SE:
+            return True
+        lower, upper = (link.invert(link.past_wald_limit(eta, se, side, SMALL_MARGIN)) for side in SIDES)
+        return bool(min(self.reached) < lower or max(self.reached) > upper)
 
 
 def derive(
     family: Family, design: Design, curvature: Curvature, structure: Structure, inference: Inference
 ) -> list[tuple[Derived, Row]]:
-    """Each quantity with its numbers. The Jacobian is by forward differences."""
+    """Each quantity with its numbers."""
+    with np.errstate(all="ignore"):
+        estimates = _estimate(family, design, curvature, structure, inference)
+        known_points = len(inference.limits.points)
+        profiled = _profile(family, design, inference, estimates) if known_points else set()
+        if len(inference.limits.points) > known_points:
+            estimates = _estimate(family, design, curvature, structure, inference)
+        rows = []
+        for estimated in estimates:
+            quantity = estimated.quantity
+            estimated.is_profiled = _key(quantity) in profiled
+            row = _row(estimated, has_all_limits=not inference.is_unprofiled)
+            if estimated.is_profiled and not quantity.bounds and is_far_wider(row, LINKS[quantity.scale]):
+                inference.far_wider.append(describe(quantity.quantity.replace("_", " "), quantity.labels))
+            rows.append((quantity, row))
+    return rows
+
+
+def _key(quantity: Derived) -> tuple[Any, ...]:
+    return quantity.quantity, *quantity.labels.items()
+
+
+def _estimate(
+    family: Family, design: Design, curvature: Curvature, structure: Structure, inference: Inference
+) -> list[Estimated]:
+    """Derive every quantity at the estimate, a small step along each axis, and each point that fits well enough."""
     z, size, steps = curvature.point.z, design.size, STEP * design.unit_steps
 
     def variances(values: Floats) -> tuple[Floats, Floats]:
         return curvature.variances((values[:, 1 : size + 1] - values[:, :1]) / steps)
 
-    points = np.vstack([z, z + np.diag(steps), *inference.limits]).T
-    with np.errstate(all="ignore"):
-        derived = family.derive(design, points, Known(inference.estimable, variances))
-        if not derived:
-            return []
-        values = np.array([quantity.values for quantity in derived])
-        firms, flats = (part.tolist() for part in variances(values))
-        spans = values[:, [0, *range(size + 1, points.shape[1])]]
-        lows, highs, is_exact = (
-            spans.min(axis=1).tolist(),
-            spans.max(axis=1).tolist(),
-            (np.ptp(values, axis=1) == 0).tolist(),
-        )
-        on_ridge = _on_ridges(family, design, structure, inference) if family.counts_unseen else [False] * len(derived)
-        can_span = bool(inference.limits) and not inference.is_unprofiled
-        rows = []
-        for at, quantity in enumerate(derived):
-            value = float(quantity.values[0])
-            if on_ridge[at] or not math.isfinite(value + lows[at] + highs[at]):
-                row = numbers(value if math.isfinite(value) else 0, flag=CONFOUNDED)
-            elif is_exact[at] and quantity.extra < 1e-12 and not (inference.is_unprofiled and value not in (0, 1)):
-                row = numbers(value, 0.0, (value, value))
-            else:
-                row = _row(quantity, value, firms[at], flats[at], (lows[at], highs[at]), can_span)
-            rows.append((quantity, row))
-    return rows
+    points = np.vstack([z, z + np.diag(steps), *inference.limits.points]).T
+    derived = family.derive(design, points, Known(inference.estimable, variances))
+    if not derived:
+        return []
+    values = np.array([quantity.values for quantity in derived])
+    firm, flat = (part.tolist() for part in variances(values))
+    reached = values[:, [0, *range(size + 1, points.shape[1])]].tolist()
+    is_constant = (np.ptp(values, axis=1) == 0).tolist()
+    on_ridge = _on_ridges(family, design, structure, inference) if family.counts_unseen else [False] * len(derived)
+    return [Estimated(*fields) for fields in zip(derived, firm, flat, is_constant, on_ridge, reached, strict=True)]
 
 
-def _row(quantity: Derived, value: float, firm: float, flat: float, span: tuple[float, float], can_span: bool) -> Row:
-    """The delta method takes a boundary estimate as known, so the interval also spans its profile limits."""
-    link, se = LINKS[quantity.scale], math.sqrt(firm + flat + max(quantity.extra, 0))
+def _profile(family: Family, design: Design, inference: Inference, estimates: list[Estimated]) -> set[tuple[Any, ...]]:
+    """Add the limits of the quantities that need them to the points that fit well enough. Returns their keys."""
+    limits, region = inference.limits, inference.limits.region
+    known = Known(inference.estimable, _no_variances, with_counts=False)
+
+    def derive_at(points: Floats) -> list[Derived]:
+        return family.derive(design, points, known)
+
+    points = [region.z, *limits.points]
+    at_points = derive_at(np.column_stack(points))
+    position = {_key(quantity): at for at, quantity in enumerate(at_points)}
+    reached = np.array([quantity.values for quantity in at_points])
+
+    # Quantities that agree at every point are the same function, as a constant lambda is in each year.
+    alike: dict[bytes, list[Estimated]] = {}
+    for estimated in _last_years_first(estimates):
+        if _key(estimated.quantity) in position and estimated.needs_profile:
+            alike.setdefault(np.round(estimated.reached, 9).tobytes(), []).append(estimated)
+
+    profiled = set()
+    for group in list(alike.values())[:MAX_PROFILES]:
+        at = position[_key(group[0].quantity)]
+        for side in SIDES:
+            # A size can grow without limit, and on its logarithm the search soon finds that out.
+            is_logged = side > 0 and group[0].quantity.scale == "log"
+
+            def height(columns: Floats, at: int = at, side: int = side, is_logged: bool = is_logged) -> Floats:
+                values = derive_at(columns)[at].values
+                return np.log(values) if is_logged else side * values
+
+            start = points[int(np.argmax(np.nan_to_num(side * reached[at], nan=-np.inf)))]
+            limit = Climb(region, height, start, math.log(group[0].ceiling) if is_logged else math.inf).limit()
+            if limit.z is not start:
+                points.append(limit.z)
+                limits.points.append(limit.z)
+                reached = np.hstack([reached, [quantity.values for quantity in derive_at(limit.z[:, None])]])
+        profiled |= {_key(estimated.quantity) for estimated in group}
+    return profiled
+
+
+def _last_years_first(estimates: list[Estimated]) -> list[Estimated]:
+    """In order of what managers read: the latest value of every quantity, then the one before, and so on."""
+    last = {estimated.quantity.quantity: estimated.quantity.labels.get("year", 0) for estimated in estimates}
+
+    def years_back(estimated: Estimated) -> int:
+        quantity = estimated.quantity
+        return int(last[quantity.quantity] - quantity.labels.get("from_year", quantity.labels.get("year", 0)))
+
+    return sorted(estimates, key=years_back)
+
+
+def _row(estimated: Estimated, has_all_limits: bool) -> Row:
+    """`has_all_limits` is False where some boundary estimate has no interval, so that its effect is unknown."""
+    quantity, value, se = estimated.quantity, estimated.value, estimated.se
+    if estimated.is_confounded:
+        return numbers(value if math.isfinite(value) else 0, flag=CONFOUNDED)
+    # Beside a boundary estimate that has no interval, a quantity may only seem to be constant.
+    if estimated.is_constant and quantity.extra < 1e-12 and (has_all_limits or value in (0, 1)):
+        return numbers(value, 0.0, (value, value))
+    lowest, highest = min(estimated.reached), max(estimated.reached)
     if quantity.bounds:
-        if not flat <= firm + quantity.extra + 1e-6 * quantity.bounds[2] ** 2:
-            return numbers(value, flag=CONFOUNDED)
-        lower, upper = _above_the_count(value, se, *quantity.bounds)
-        return numbers(value, se, (min(lower, span[0]), max(upper, span[1])))
-    at_edge = quantity.scale != "identity" and link.is_edge(link.apply(value))
-    if se < 1e-3 * (span[1] - span[0]) or (at_edge and flat >= firm) or not se:
-        return numbers(value, None, span if can_span else None, BOUNDARY)
-    if flat > firm + quantity.extra or not math.isfinite(se):
-        return numbers(value, flag=CONFOUNDED)
-    lower, upper = link.interval(value, se, Z95 if quantity.df is None else stdtrit(quantity.df, 0.975))
+        return numbers(value, se, _count_interval(estimated))
+    at_boundary = numbers(value, None, (lowest, highest) if has_all_limits and lowest < highest else None, BOUNDARY)
+    if estimated.is_at_boundary:
+        return at_boundary
+    if estimated.is_profiled:
+        lower, upper = _with_sampling_error(estimated)
+    else:
+        quantile = Z95 if quantity.df is None else stdtrit(quantity.df, 0.975)
+        lower, upper = LINKS[quantity.scale].interval(value, se, quantile)
     if not math.isfinite(lower + upper):
-        return numbers(value, None, span if can_span else None, BOUNDARY)
-    return numbers(value, se, (max(min(lower, span[0]), min(quantity.least, value)), max(upper, span[1])))
+        return at_boundary
+    return numbers(value, se, (max(min(lower, lowest), min(quantity.least, value)), max(upper, highest)))
 
 
-def _above_the_count(value: float, se: float, least: float, most: float, unit: float) -> tuple[float, float]:
+def _with_sampling_error(estimated: Estimated) -> tuple[float, float]:
+    """The profile limits, with any variance that does not come from the parameters added on the link scale."""
+    lowest, highest = min(estimated.reached), max(estimated.reached)
+    if estimated.quantity.extra <= 0:
+        return lowest, highest
+    link = LINKS[estimated.quantity.scale]
+    centre = link.apply(estimated.value)
+    sampling = Z95 * math.sqrt(estimated.quantity.extra) / link.slope(estimated.value)
+    below = np.hypot(centre - link.apply(lowest), sampling)
+    above = np.hypot(link.apply(highest) - centre, sampling)
+    return link.invert(centre - below), link.invert(centre + above)
+
+
+def _count_interval(estimated: Estimated) -> tuple[float, float]:
     """The part that was not seen is taken as lognormal, so the interval never falls below what was."""
-    unseen = value - least
-    if unseen < 1e-9:
-        return min(least, value), value
-    factor = math.exp(Z95 * math.sqrt(math.log1p((se / unseen) ** 2)))
-    lower, upper = unseen / factor, unseen * factor
+    assert estimated.quantity.bounds
+    least, most, unit = estimated.quantity.bounds
+    unseen = max(estimated.value - least, 0)
+    lower, upper = min(estimated.reached) - least, max(estimated.reached) - least
+    if unseen >= 1e-9:
+        factor = math.exp(Z95 * math.sqrt(math.log1p((estimated.se / unseen) ** 2)))
+        lower, upper = min(lower, unseen / factor), max(upper, unseen * factor)
     if unit:
-        lower, upper = math.floor(lower / unit) * unit, round(upper / unit) * unit
-    return least + lower, min(least + upper, most)
+        lower = math.floor(lower / unit + 1e-9) * unit
+        upper = round(upper / unit) * unit
+    return min(least + max(lower, 0), estimated.value), max(min(least + upper, most), estimated.value)
+
+
+def _no_variances(values: Floats) -> tuple[Floats, Floats]:
+    return np.zeros(len(values)), np.zeros(len(values))
 
 
 def _on_ridges(family: Family, design: Design, structure: Structure, inference: Inference) -> list[bool]:
@@ -89,6 +244,6 @@ def _on_ridges(family: Family, design: Design, structure: Structure, inference: 
     ridges = structure.ridges
     steps = ridges * (1e-5 / design.reach(ridges)) if ridges.size else ridges
     points = np.column_stack([structure.z, structure.z[:, None] + steps])
-    known = Known(inference.estimable, lambda values: (np.zeros(len(values)),) * 2, is_probe=True)
+    known = Known(inference.estimable, _no_variances, is_probe=True)
     values = np.array([quantity.values for quantity in family.derive(design, points, known)])
     return [bool(moves) for moves in np.ptp(values, axis=1) > 1e-8 * np.abs(values[:, 0])]

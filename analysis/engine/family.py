@@ -50,11 +50,13 @@ class Known:
 
     `estimable` marks the listed estimates that are not confounded. `variances` takes quantities at each column of z,
     and gives each one's variance from firm directions and from flat ones. `is_probe` is set where z is no estimate.
+    Without `with_counts`, a family may leave out its counts of the sampled sites or birds, which are slow to derive.
     """
 
     estimable: Mapping[str, Bools]
     variances: Callable[[Floats], tuple[Floats, Floats]]
     is_probe: bool = False
+    with_counts: bool = True
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Family(ABC):
     """The word after which a parameter follows from the others, as in `gamma = equilibrium`."""
     unlisted: ClassVar[tuple[str, ...]] = ()
     """Parameters whose link-scale values mean nothing one by one. `derive` gives their estimates."""
+    more_data: ClassVar[str] = "More data"
+    """What would make weak estimates firmer, as the start of a sentence."""
     misfit_name: ClassVar[str] = "deviance"
     counts_unseen: ClassVar[bool] = False
     """Whether the likelihood includes the units never seen, which tilts its ridges and ties it to the groups."""

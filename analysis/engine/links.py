@@ -32,6 +32,21 @@ class Link:
         centre, half = self.apply(value), quantile * se / self.slope(value)
         return self.invert(centre - half), self.invert(centre + half)
 
+    def past_wald_limit(self, eta: float, se: float, side: int, margin: float) -> float:
+        """The link-scale value that lies a `margin` (a share of the interval's width) past the Wald limit on one side.
+
+        Close to 0 or 1 there may be no room for that, and yet 0.002 is not 0.02 where a count is divided by it.
+        So 2.5 times the margin on the link scale is far enough too.
+        """
+        on_link = eta + side * Z95 * se * (1 + 5 * margin)
+        lower, upper = self.invert(eta - Z95 * se), self.invert(eta + Z95 * se)
+        limit = upper if side > 0 else lower
+        with np.errstate(all="ignore"):
+            on_natural = self.apply(np.float64(limit + side * margin * (upper - lower)))
+        if side * on_natural < side * on_link:
+            return float(on_natural)
+        return float(on_link)
+
 
 LINKS = {
     "logit": Link(lambda x: np.log(x) - np.log1p(-x), expit, lambda x: x * (1 - x), highest=1),

@@ -16,6 +16,8 @@ from .results import Fit, Row, criterion, mark_scores
 from .specification import Specification, specify
 
 NOT_CONVERGED = "The fit did not converge. Do not rely on it: try a simpler model."
+MAX_RESTARTS = 3
+"""How often a fit starts again from a better point that a profile has come upon."""
 
 Progress = Callable[[float, str], None]
 
@@ -80,6 +82,11 @@ class Solution:
         # MARK's k is the rank of the Hessian, which is flat at a boundary as well as along a ridge.
         self.k_mark = min(self.curvature.firm.shape[1] + family.hidden_parameters, self.k)
         self.z, self.neg2loglik = self.curvature.point.z, 2 * self.curvature.point.value
+        self.optima: list[Floats] = []
+        self.limit_points: list[Floats] = []
+        """After `infer`: the points at the profile limits that it found."""
+        self.better_start: Floats | None = None
+        """After `infer`: a point that fits better than the optimum, if a profile came upon one."""
         n = settings["sample_size"] or family.sample_size
         self.n = int(n) if n == int(n) else n
         self.warnings = [] if self.curvature.converged else [NOT_CONVERGED]
@@ -93,8 +100,10 @@ class Solution:
         self._stage.enter(0.7, "Computing errors and intervals")
         family, design, c_hat = self.family, self.design, self.specification.settings["c_hat"]
         curvature = self.curvature.inflated(c_hat)
-        inference = Inference(family, self.surface, curvature, self.structure)
+        inference = Inference(family, self.surface, curvature, self.structure, self.optima)
         derived, coefficients = derive(family, design, curvature, self.structure, inference), inference.coefficients()
+        tests = inference.tests(coefficients)
+        self.limit_points, self.better_start = inference.limits.points, inference.limits.region.better_point()
         order = list(family.parameters)
         estimates = inference.estimates + [
             {"parameter": d.quantity} | d.labels | row for d, row in derived if d.is_parameter
@@ -116,7 +125,7 @@ class Solution:
             derived=[{"quantity": d.quantity} | d.labels | row for d, row in derived if not d.is_parameter],
             warnings=self.warnings + inference.warnings() + family.cautions(design, self.z) + self._of_size(surveyed),
             seconds=0,
-            tests=inference.tests(coefficients),
+            tests=tests,
             **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat),
         )
         return result, derived
@@ -156,10 +165,19 @@ def fit(
     warm_up()
     began = time.perf_counter()
     solution = Solution(specification, seed, stage)
-    result, _ = solution.infer()
+    result = solution.infer()[0]
+    for _ in range(MAX_RESTARTS):
+        if solution.better_start is None:
+            break
+        earlier, solution = solution, Solution(specification, seed, stage, solution.better_start)
+        solution.optima += [earlier.z, *earlier.limit_points]
+        result = solution.infer()[0]
     seconds += time.perf_counter() - began
     curvature = solution.curvature.inflated(specification.settings["c_hat"])
     fitted = Fitted(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
+    if solution.limit_points:
+        limits = np.column_stack(solution.limit_points) - solution.z[:, None]
+        fitted = replace(fitted, limits=limits, listed=result.estimates)
     return replace(
         result,
         seconds=seconds,

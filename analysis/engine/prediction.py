@@ -24,7 +24,11 @@ CLOCKS = ("year", "visit", "day")
 
 @dataclass(frozen=True)
 class Fitted:
-    """`firm` and `flat` are the roots of the covariance of z, as in `Curvature`. `offset` adds to the link scale."""
+    """`firm` and `flat` are the roots of the covariance of z, as in `Curvature`. `offset` adds to the link scale.
+
+    `limits` has a column for each point at a profile limit, as its offset from z. Every interval reaches those.
+    `listed` are the fit's own estimates, whose intervals a prediction of the same case repeats.
+    """
 
     family: Any
     design: Design
@@ -32,6 +36,8 @@ class Fitted:
     firm: Floats
     flat: Floats
     offset: float = 0.0
+    limits: Floats | None = None
+    listed: Sequence[Row] = ()
 
     @classmethod
     def restore(cls, result: Mapping[str, Any], data: Data) -> "Fitted":
@@ -46,17 +52,26 @@ class Fitted:
         roots = result["covariance_roots"]
         beta = np.array([row["estimate"] for row in result["coefficients"]])
         z, firm, flat = (np.array(each, dtype=float) for each in (beta, roots["firm"], roots["flat"]))
+        if not len(z):
+            return cls(family, design, z, np.eye(0), np.eye(0))
+        limits = np.array(roots.get("limits", np.zeros((len(z), 0))), dtype=float)
         for block, _, columns in design.parts:
-            for each in (z, firm, flat):
+            for each in (z, firm, flat, limits):
                 each[columns] = np.linalg.solve(block.basis, each[columns])
-        return cls(family, design, z, firm, flat) if len(z) else cls(family, design, z, np.eye(0), np.eye(0))
+        if not limits.size:
+            return cls(family, design, z, firm, flat)
+        return cls(family, design, z, firm, flat, limits=limits, listed=result["estimates"])
 
     def roots(self) -> dict[str, list[list[float]]]:
         """The same roots for the coefficients, a row for each."""
-        return {
-            name: [row for block, _, columns in self.design.parts for row in (block.basis @ root[columns]).tolist()]
-            for name, root in (("firm", self.firm), ("flat", self.flat))
-        }
+        matrices = {"firm": self.firm, "flat": self.flat}
+        if self.limits is not None:
+            matrices["limits"] = self.limits
+        roots: dict[str, list[list[float]]] = {name: [] for name in matrices}
+        for name, matrix in matrices.items():
+            for block, _, columns in self.design.parts:
+                roots[name] += (block.basis @ matrix[columns]).tolist()
+        return roots
 
     def _parameters(self) -> list[str]:
         return [name for name in self.design.cells if name not in self.family.unlisted]
@@ -73,16 +88,32 @@ class Fitted:
     def _rows(self, parameter: str, listing: Listing) -> list[Row]:
         link, rows = LINKS[self.design.cells[parameter].link], []
         firm, flat = (((listing.matrix @ root) ** 2).sum(axis=1) for root in (self.firm, self.flat))
+        moves = np.zeros((len(firm), 0)) if self.limits is None else listing.matrix @ self.limits
         for at, eta in enumerate(listing.eta(self.z) + self.offset):
             value, spread = float(link.invert(eta)), math.sqrt(firm[at] + flat[at])
             if not np.isnan(listing.fixed[at]):
                 found = numbers(round(value, 14), None, [round(value, 14)] * 2, FIXED)
+            elif same := self._listed_alike(parameter, listing.matrix[at]):
+                found = numbers(value, same["se"], None, same.get("flag"))
+                found |= {"lower": same["lower"], "upper": same["upper"]}
             elif flat[at] > firm[at]:
                 found = numbers(value, flag=BOUNDARY if link.is_edge(eta) else CONFOUNDED)
             else:
-                found = numbers(value, spread * link.slope(value), link.invert(eta + np.array([-Z95, Z95]) * spread))
+                below, above = moves[at].min(initial=-Z95 * spread), moves[at].max(initial=Z95 * spread)
+                found = numbers(value, spread * link.slope(value), link.invert(eta + np.array([below, above])))
             rows.append({"parameter": parameter} | listing.labels[at] | found)
         return rows
+
+    def _listed_alike(self, parameter: str, design_row: Floats) -> Row | None:
+        """The fit's own estimate of the same case, which may have a profile interval."""
+        if self.limits is None:
+            return None
+        matrix = self.design.listings[parameter].matrix
+        listed = [row for row in self.listed if row["parameter"] == parameter]
+        if len(listed) != len(matrix):
+            return None
+        is_same = np.abs(matrix - design_row).max(axis=1) <= 1e-9 * np.abs(design_row).max()
+        return listed[int(is_same.argmax())] if is_same.any() else None
 
     def predict(self, cases: Sequence[Mapping[str, object]]) -> tuple[list[Row], list[str]]:
         """The estimates that depend on each case's values, and warnings of values outside the data."""
@@ -106,7 +137,12 @@ class Fitted:
                         outside[name] = f"{parameter} has data for {name} from {seen.min():g} to {seen.max():g}."
             if len(rows) > MAX_ROWS:
                 raise ModelError(f"That makes more than {MAX_ROWS:,} predictions. Give fewer values, or name a year.")
-        return rows, [f"{text} Predictions beyond that rest on the formula alone." for text in outside.values()]
+        warnings = [f"{text} Predictions beyond that rest on the formula alone." for text in outside.values()]
+        if any(row["lower"] is None for row in rows):
+            warnings.append(
+                "Some predictions have no interval, because the data do not determine them. Do not rely on those."
+            )
+        return rows, warnings
 
     def predictors(self) -> dict[str, str]:
         """The names that a prediction can be given values of, each with what the data have."""

@@ -1,79 +1,260 @@
 """Profile-likelihood limits: how far an estimate can move, with the others free, before the fit is clearly worse."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
-from scipy.optimize import brentq
+from scipy.optimize import minimize
 
 from .arrays import Floats
-from .optimum import Point, Surface, descend
+from .curvature import Curvature
+from .links import EXTREME, Z95
+from .optimum import Surface, descend
 
-DROP = 3.841458820694124 / 2
-"""Half the 95% point of chi-square on one degree of freedom."""
+RISE = Z95**2
+"""What -2 log L gains at a 95% limit: 3.84, the 95% point of chi-square on one degree of freedom."""
+TOLERANCE = 0.01
+"""How near to RISE a limit must come."""
 FAR = 12.0
+"""A link-scale value past this is taken for the end of the scale: a probability within 0.00001 of 0 or 1."""
+FIRST_STEP = 2.5
+"""The longest first step of a walk, on the link scale. Later ones may double."""
+NARROW = 0.02
+"""A bracket this short that still holds no root has a step in it, which means that a descent stopped too high."""
+SETTLED = 0.005
+"""A descent ends where the log-likelihood changes by less than this for each standard error."""
+MAX_STEPS = 40
 
-Limit = tuple[Floats, bool]
-"""The z at a limit, and whether one was met. If not, the estimate could be anything that way, and z lies far out."""
+
+@dataclass(frozen=True)
+class Trial:
+    """A point, how far -2 log L (over c-hat) lies above its least there, and the gradient of that rise."""
+
+    z: Floats
+    rise: float
+    gradient: Floats
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The point at a limit. If it `is_open`, the data set no limit that way, and the point merely lies far out."""
+
+    z: Floats
+    is_open: bool = False
+
+
+class Region:
+    """The likelihood around its optimum. `curvature` is already inflated by `c_hat`."""
+
+    def __init__(self, surface: Surface, curvature: Curvature, c_hat: float) -> None:
+        self.surface, self.curvature, self._c_hat = surface, curvature, c_hat
+        self.z = curvature.point.z
+        self._best = Trial(self.z, 0.0, np.zeros_like(self.z))
+
+    def trial(self, z: Floats) -> Trial:
+        value, gradient = self.surface(z)
+        rise = 2 * (value - self.curvature.point.value) / self._c_hat
+        if not np.isfinite(rise):
+            return Trial(z, np.inf, np.zeros_like(z))
+        trial = Trial(z, rise, 2 * gradient / self._c_hat)
+        if rise < self._best.rise:
+            self._best = trial
+        return trial
+
+    def better_point(self) -> Floats | None:
+        """The best fit that any trial has come upon, if it shows that the search missed the optimum."""
+        return self._best.z if self._best.rise < -TOLERANCE else None
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """Axes of about one standard error each, in which descents are short. None is longer than one logit."""
+        roots = np.hstack([self.curvature.firm, self.curvature.flat])
+        return roots / np.maximum(self.surface.design.reach(roots), 1)
+
+    def free_axes(self, rows: Floats) -> Floats:
+        """The axes along which z can move without changing `rows @ z`."""
+        axes, _ = np.linalg.qr((rows @ self.stretch).T, mode="complete")
+        return self.stretch @ axes[:, len(rows) :]
+
+    def lowest(self, start: Trial, axes: Floats, enough: float = -np.inf) -> Trial:
+        """The best fit that a descent from `start` along `axes` reaches. It stops early at a rise below `enough`."""
+        slope = float(np.linalg.norm(start.gradient @ axes / 2))
+        if slope < SETTLED or start.rise < enough:
+            return start
+        # The descent's first step has length 1. Along these axes, Newton's step is as long as the slope.
+        scale = min(slope, 1)
+        trials = [start]
+
+        def objective(steps: Floats) -> tuple[float, Floats]:
+            trial = self.trial(start.z + axes @ steps * scale) if steps.any() else start
+            trials.append(trial)
+            if trial.rise < enough:
+                raise _Finished
+            return trial.rise / 2, trial.gradient @ axes * scale / 2
+
+        with suppress(_Finished):
+            descend(objective, np.zeros(axes.shape[1]), tolerance=SETTLED * scale)
+        return min(trials, key=lambda trial: trial.rise)
+
+    def is_near_edge(self, z: Floats) -> bool:
+        """Whether some probability is so near 0 or 1 that a descent may not move it."""
+        return bool(np.abs(self.surface.design.eta(z)).max() > EXTREME)
 
 
 class Profile:
-    """The least minus log-likelihood at each value of `row @ z`, less its value at a 95% limit."""
+    """The least rise of -2 log L at each value of `row @ z`, which is on a link scale."""
 
-    def __init__(self, surface: Surface, best: Point, row: Floats, c_hat: float) -> None:
-        self._surface, self._best, self._drop = surface, best, DROP * c_hat
-        self._along, self._across = row / (row @ row), null_space(row[None, :])
-        self._interior = surface.pulled_in(best.z)
-        self._visited = {float(row @ best.z): best}
-        self.estimate = float(row @ best.z)
+    def __init__(self, region: Region, row: Floats) -> None:
+        self._region, self._row = region, row
+        self._axes = region.free_axes(row[None, :])
+        self._alone = row / (row @ row)
+        # Near the optimum, the other estimates follow this one along their regression on it.
+        stretched = row @ region.stretch
+        self._together = region.stretch @ stretched / (stretched @ stretched)
 
-    def excess(self, target: float, is_bracketed: bool = False) -> float:
-        if target not in self._visited:
-            # Other boundary estimates may have to stay where they are, or to come in; a bracket's ends show which.
-            nearest = sorted(self._visited, key=lambda other: abs(other - target))[0]
-            outer = min((t for t in self._visited if self._is_out(t)), key=lambda t: abs(t - target), default=nearest)
-            starts = [self._visited[outer].z] if is_bracketed else [self._visited[nearest].z, self._interior]
-            self._visited[target] = min((self._at(target, start) for start in starts), key=lambda point: point.value)
-        return self._visited[target].value - self._best.value - self._drop
+    def at(self, target: float, start: Floats, enough: float = -np.inf) -> Trial:
+        """The best fit from one start with the estimate held at `target`, or the first with a rise below `enough`."""
+        gap = target - self._row @ start
+        moved = [self._region.trial(start + gap * direction) for direction in (self._together, self._alone)]
+        return self._region.lowest(min(moved, key=lambda trial: trial.rise), self._axes, enough)
 
-    def _is_out(self, target: float) -> bool:
-        return self._visited[target].value - self._best.value > self._drop
+    def limit(self, side: int, inside: Floats, first: float, end: float) -> Limit | None:
+        """Walk from a point `inside` the interval to its lower (side -1) or upper (+1) limit, or to the `end`.
 
-    def _at(self, target: float, start: Floats) -> Point:
-        def objective(free: Floats) -> tuple[float, Floats]:
-            value, gradient = self._surface(target * self._along + self._across @ free)
-            return value, gradient @ self._across
+        A descent can stop too high, but never too low. So a trial below RISE is surely inside the interval, while one
+        at or above it is believed only when other starts do no better. None if the walk does not settle.
+        """
+        # Positions count outwards, so that one piece of code serves both sides.
+        inner, outer, position = side * float(self._row @ inside), np.inf, min(side * first, side * end)
+        start, beyond, longest = inside, None, FIRST_STEP
+        for _ in range(MAX_STEPS):
+            trial = self.at(side * position, start)
+            if abs(trial.rise - RISE) < TOLERANCE or (trial.rise > RISE and position - inner < NARROW):
+                trial = self._from_other_starts(side * position, trial, inside, beyond)
+                if abs(trial.rise - RISE) < TOLERANCE:
+                    return Limit(trial.z)
+            if trial.rise < RISE:
+                if position >= side * end:
+                    return Limit(trial.z, is_open=True)
+                inner, inside = position, trial.z
+                if outer - inner < NARROW:
+                    # The trial that seemed outside may have stopped too high. Try again from here.
+                    outer = np.inf
+            else:
+                outer, beyond = position, trial.z
+            start = trial.z if trial.rise < 4 * RISE else inside
+            step = self._newton_step(trial, side)
+            if abs(step) > longest:
+                step, longest = np.sign(step) * longest, 2 * longest
+            position = min(position + step, side * end)
+            if not inner < position < outer:
+                position = (inner + outer) / 2
+        return None
 
-        found = descend(objective, start @ self._across, tolerance=1e-4)
-        return Point(target * self._along + self._across @ found.z, found.value)
+    def _newton_step(self, trial: Trial, side: int) -> float:
+        """Outwards to the limit, by the root of the rise, which is nearly a straight line in the estimate."""
+        slope = side * float(trial.gradient @ self._together)
+        if slope <= 0 or not 0 < trial.rise < np.inf:
+            return np.inf if trial.rise < RISE else -np.inf
+        root = np.sqrt(trial.rise)
+        return float((Z95 - root) * 2 * root / slope)
 
-    def _root_of_drop(self, target: float) -> float:
-        """Nearly a straight line in the target, so few steps find its zero."""
-        return float(np.sqrt(max(self.excess(target, is_bracketed=True) + self._drop, 0)) - np.sqrt(self._drop))
+    def _from_other_starts(self, target: float, found: Trial, inside: Floats, beyond: Floats | None) -> Trial:
+        for start in self._other_starts(found, inside, beyond):
+            other = self.at(target, start)
+            if other.rise < found.rise - TOLERANCE / 2:
+                found = other
+        return found
 
-    def limit(self, inside: float, targets: Sequence[float]) -> Limit:
-        """Walk out from a value within the interval until a target lies outside it."""
-        for target in targets:
-            if self.excess(target) > 0:
-                root = float(brentq(self._root_of_drop, target, inside, xtol=2e-3))
-                self.excess(root, is_bracketed=True)
-                return self._visited[root].z, True
-            inside = target
-        return self._visited[inside].z, False
+    def _other_starts(self, found: Trial, inside: Floats, beyond: Floats | None) -> Iterator[Floats]:
+        """Other estimates that sit at 0 or 1 may have to come in, and a descent cannot feel that from out there."""
+        surface = self._region.surface
+        if found.rise > RISE + TOLERANCE:
+            yield inside
+        if self._region.is_near_edge(found.z):
+            yield surface.pulled_in(found.z)
+        if beyond is not None and np.abs(surface.design.eta(beyond - found.z)).max() > 1:
+            yield beyond
 
-    def from_boundary(self) -> Limit | None:
-        """None where a covariate splits the outcomes so sharply that the search cannot move the estimate at all."""
-        side = np.sign(self.estimate)
-        steps = [side * step for step in (4, 2, 0, -3, -FAR)]
-        if self.excess(steps[0]) <= 0:
-            return self.limit(steps[0], steps[1:])
-        inside = side * FAR if abs(self.estimate) > FAR else self.estimate
-        return self.limit(inside, steps[:1]) if self.excess(inside) <= 0 else None
 
-    def both_ways(self, se: float) -> tuple[Limit, Limit]:
-        steps = np.array([1.9, 2.6, 4, 8]) * min(se, 1.5)
-        lower, upper = (
-            self.limit(self.estimate, [*(self.estimate + side * steps), self.estimate + side * 2 * FAR])
-            for side in (-1, 1)
-        )
-        return lower, upper
+class Climb:
+    """The search for the highest value of a quantity among the points that fit well enough: its upper profile limit.
+
+    `quantity` gives a value for each column of z. It need not be linear, so this serves for derived quantities.
+    The search ends early once the value passes `ceiling`.
+    """
+
+    def __init__(self, region: Region, quantity: Callable[[Floats], Floats], start: Floats, ceiling: float) -> None:
+        self._region, self._quantity, self._start, self._ceiling = region, quantity, start, ceiling
+        self._axes = region.stretch
+        self._last_trial: Trial | None = None
+        self._last_slope: tuple[Floats, float, Floats] | None = None
+        self._best_z, self._best_value = start, -np.inf
+
+    def limit(self) -> Limit:
+        origin = np.zeros(self._axes.shape[1])
+        _, slope = self._value_and_slope(origin)
+        # With a slope of Z95 the search's first guess at the curvature is right for a quadratic likelihood.
+        scale = np.linalg.norm(slope) / Z95
+        if not 1e-10 < scale < np.inf:
+            return Limit(self._start, is_open=self._best_value > self._ceiling)
+        with suppress(_Finished):
+            found = minimize(  # type: ignore[call-overload]
+                lambda steps: -self._value_and_slope(steps)[0] / scale,
+                origin,
+                jac=lambda steps: -self._value_and_slope(steps)[1] / scale,
+                method="SLSQP",
+                constraints={"type": "ineq", "fun": self._room, "jac": self._room_slope},
+                options={"maxiter": MAX_STEPS, "ftol": 2e-3},
+                callback=self._check_ceiling,
+            )
+            self._back_inside(found.x)
+        return Limit(self._best_z, is_open=self._best_value > self._ceiling)
+
+    def _check_ceiling(self, steps: Floats) -> None:
+        if self._best_value > self._ceiling:
+            raise _Finished
+
+    def _trial(self, steps: Floats) -> Trial:
+        z = self._start + self._axes @ steps
+        if self._last_trial is None or not np.array_equal(z, self._last_trial.z):
+            self._last_trial = self._region.trial(z)
+        return self._last_trial
+
+    def _room(self, steps: Floats) -> float:
+        """How far -2 log L may still rise. Negative outside the interval."""
+        return (RISE - min(self._trial(steps).rise, 1e6)) / 2
+
+    def _room_slope(self, steps: Floats) -> Floats:
+        return -self._trial(steps).gradient @ self._axes / 2
+
+    def _value_and_slope(self, steps: Floats) -> tuple[float, Floats]:
+        """By forward differences. Keeps the point if it is the best so far that fits well enough."""
+        if self._last_slope is None or not np.array_equal(steps, self._last_slope[0]):
+            trial = self._trial(steps)
+            values = self._quantity(np.column_stack([trial.z, trial.z[:, None] + 1e-6 * self._axes]))
+            if not np.isfinite(values).all():
+                return -1e6, np.zeros(len(steps))
+            if trial.rise < RISE + TOLERANCE and values[0] > self._best_value:
+                self._best_z, self._best_value = trial.z, float(values[0])
+            self._last_slope = steps.copy(), float(values[0]), (values[1:] - values[0]) / 1e-6
+        return self._last_slope[1:]
+
+    def _back_inside(self, steps: Floats) -> None:
+        """The search may end a little outside the interval. Bisect towards the optimum until it is inside."""
+        if not np.isfinite(steps).all() or self._trial(steps).rise < RISE + TOLERANCE:
+            return
+        inside: Floats = np.linalg.solve(self._axes, self._region.z - self._start).astype(float)
+        for _ in range(10):
+            middle = (inside + steps) / 2
+            if self._trial(middle).rise < RISE:
+                inside = middle
+            else:
+                steps = middle
+        self._value_and_slope(inside)
+
+
+class _Finished(Exception):
+    """Ends one of SciPy's searches early."""

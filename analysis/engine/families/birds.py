@@ -15,6 +15,7 @@ from ..family import Family, Request
 from ..settings import Setting, number, one_of
 from .ages import from_age, read_classes
 from .groups import sampled_span
+from .sparse import empty_occasions, small_samples
 
 MAX_SIMULATED = 500_000
 
@@ -49,6 +50,7 @@ class Powers:
 
 class Birds(Family):
     data_type = CaptureHistories
+    more_data = "More marked birds, or more effort to find them again,"
     settings = {
         "birds": Setting("from which age a bird's captures count", one_of("all", "territorial", "adult"), "all"),
         "ages": Setting("age classes from youngest to oldest", read_classes),
@@ -65,7 +67,12 @@ class Birds(Family):
             self.warnings.append(f"The data have no column age, so birds={request.settings['birds']} leaves none out.")
         codes, freq = self.data.codes, self.data.freq
         if not ((codes == 1).sum(axis=1) > 1).any():
-            raise ModelError("No bird was ever recaptured, so deaths cannot be told from missed birds.")
+            raise ModelError(
+                "No bird was ever recaptured, so deaths cannot be told from missed birds. "
+                "Survival needs more occasions, or more effort to find the marked birds again."
+            )
+        # Before any birds are left out by age, since a capture of any bird shows that there was a search.
+        self.warnings += empty_occasions(data)
         self.first, last_caught = sampled_span(codes == 1)
         self.begin, self.end = sampled_span(codes != MISSING)
         self.observed = Caught(np.arange(len(codes)), codes, np.abs(freq), np.where(freq < 0, last_caught, self.end))
@@ -89,6 +96,9 @@ class Birds(Family):
         what = "releases" if self.data.from_marray else "birds"
         sentence = f"{np.abs(self.data.freq[lost]).sum():g} {what} were left out"
         return type(self)(self.data.keep(~lost), self.request), sentence
+
+    def cautions(self, design: Design, z: Floats) -> list[str]:
+        return small_samples(design, self.data.covariates)
 
     def name_unit(self, unit: int) -> str:
         history = "".join("." if code == MISSING else str(code) for code in self.data.codes[unit])

@@ -94,7 +94,10 @@ class CormackJollySeber(Birds):
         return 2 * (self.saturated(design, caught, self.first[caught.rows]) - likelihood(eta, likelihood.weights)[0])
 
     def derive(self, design: Design, z: Floats, known: Known) -> list[Derived]:
-        return by_quantity(self._over_the_years(design, z, known) + abundance(self, design, z, known))
+        derived = self._over_the_years(design, z, known)
+        if known.with_counts:
+            derived += abundance(self, design, z, known)
+        return by_quantity(derived)
 
     def _over_the_years(self, design: Design, z: Floats, known: Known) -> list[Derived]:
         """For each group whose survival is listed by year: its mean, and its change, over the estimable years."""

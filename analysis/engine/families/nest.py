@@ -12,6 +12,7 @@ from ..design import Design
 from ..errors import ModelError
 from ..family import Derived, Family, Known, Request
 from ..settings import Setting, whole_number
+from .sparse import small_samples
 
 LONG_GAP = 45
 
@@ -30,6 +31,7 @@ class NestSurvival(Family):
     title = "Nest survival"
     data_type = NestChecks
     data_words = "nest checks"
+    more_data = "More nests, followed for longer,"
     parameters = {"s": "daily survival"}
     settings = {
         "period": Setting("the days that a nest must survive to succeed", whole_number(1, MAX_DAY)),
@@ -150,6 +152,22 @@ class NestSurvival(Family):
         ]
 
     def cautions(self, design: Design, z: Floats) -> list[str]:
+        return self._beyond_the_data(design, z) + self._of_one_fate() + small_samples(design, self.data.covariates)
+
+    def _of_one_fate(self) -> list[str]:
+        if not self.data.failed.any():
+            return [
+                "No nest failed, so the data can only say how low survival might be, and not what affects it. "
+                "More nests, followed from earlier in the season, would help."
+            ]
+        if self.data.failed.all():
+            return [
+                "Every nest failed, so nest success rests on how long they lasted, and on no nest that succeeded. "
+                "Check that the nests which fledged young are in the data."
+            ]
+        return []
+
+    def _beyond_the_data(self, design: Design, z: Floats) -> list[str]:
         period, start = (self.request.settings[name] for name in ("period", "start"))
         first, last = self._origin, self._origin + int(self._horizon.max())
         start = first if start is None else start

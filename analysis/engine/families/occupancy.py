@@ -99,13 +99,13 @@ class Occupancy(Occupied):
         return derived
 
     def cautions(self, design: Design, z: Floats) -> list[str]:
-        extension = self.rows(design)[1]
+        warnings, extension = super().cautions(design, z), self.rows(design)[1]
         if extension and expit(extension(design.complete(design.eta(z)))).max() > 1 - BEND:
-            return [
+            warnings.append(
                 "To hold occupancy steady, some sites would have to be colonized whenever they are empty. The errors "
                 "take that limit as known, so they are too small, and equilibrium may not fit."
-            ]
-        return []
+            )
+        return warnings
 
 
 class Equilibrium:

@@ -46,7 +46,10 @@ class Occupied(Sites):
         derived = []
         for (group, span), own in zip(groups, means, strict=True):
             derived += self.summarise(group.labels, [self.data.years[t] for t in span], own[span.start : span.stop])
-        return by_quantity(derived + self.more(design, z, groups) + self._given_data(design, z, groups))
+        derived += self.more(design, z, groups)
+        if known.with_counts:
+            derived += self._given_data(design, z, groups)
+        return by_quantity(derived)
 
     def summarise(self, group: Mapping[str, Any], years: list[int], states: Floats) -> list[Derived]:
         """From a group's mean chance of each state, as (years, states, columns)."""

@@ -46,7 +46,7 @@ class Popan(Arrivals):
                 )
 
     def cautions(self, design: Design, z: Floats) -> list[str]:
-        named, warnings = {name.casefold() for name in design.names["entry"]}, []
+        named, warnings = {name.casefold() for name in design.names["entry"]}, super().cautions(design, z)
         if np.ptp(self.data.lengths) and "year" not in named:
             warnings.append(
                 "The intervals differ in length, but entry gives a long one no more recruits than a short one. "

@@ -106,9 +106,10 @@ class Pradel(Arrivals):
         return by_quantity(derived)
 
     def cautions(self, design: Design, z: Floats) -> list[str]:
+        warnings = super().cautions(design, z)
         if self.rate == "lambda" and any((growth < phi).any() for *_, phi, growth in self._paths(design, z[:, None])):
-            return [
+            warnings.append(
                 "In some year lambda is below survival, which would need fewer than no recruits. "
                 "Model f in its place, which cannot be negative."
-            ]
-        return []
+            )
+        return warnings

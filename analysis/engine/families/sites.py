@@ -16,6 +16,7 @@ from ..errors import ModelError, some_of
 from ..family import Family, Request
 from .groups import area_name, sampled_span, split
 from .history_counts import chi_square
+from .sparse import empty_surveys, small_samples, unvaried_detections
 
 Rows = Mapping[str, Ints]
 FROM_DETECTIONS = ("initial", "repro")
@@ -38,6 +39,7 @@ class Sites(Family):
     """Code c is seen only in a state that allows it, and state 0 is an empty site."""
 
     data_type = DetectionHistories
+    more_data = "More visits to each site in a season, or more sites,"
     misfit_name = "chi-square"
     first: ClassVar[tuple[str, ...]]
     between: ClassVar[tuple[str, ...]]
@@ -93,7 +95,10 @@ class Sites(Family):
                 "or a visit not made."
             )
         if not (data.codes > 0).any():
-            raise ModelError("These data hold no detections, so empty sites cannot be told from missed birds.")
+            raise ModelError(
+                "These data hold no detections, so empty sites cannot be told from missed birds. "
+                "The model needs some sites where birds were found, each visited more than once."
+            )
 
     def _spans(self, is_surveyed: Bools) -> tuple[Ints, Ints]:
         """Each site's first and last season: those of its study area, or of the data."""
@@ -132,6 +137,11 @@ class Sites(Family):
         parts = [f"{lost_visits.sum()} visits were treated as not made"] if lost_visits.any() else []
         parts += [f"{lost_sites.sum()} sites were left out"] if lost_sites.any() else []
         return type(self)(data, self.request), " and ".join(parts)
+
+    def cautions(self, design: Design, z: Floats) -> list[str]:
+        is_dynamic = any(name in self.cells for name in self.between)
+        warnings = empty_surveys(self.data) + unvaried_detections(self.data, is_dynamic)
+        return warnings + small_samples(design, self.data.covariates)
 
     def name_unit(self, unit: int) -> str:
         seasons = ("".join("." if code == MISSING else str(code) for code in row) for row in self.data.codes[unit])

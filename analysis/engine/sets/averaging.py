@@ -14,8 +14,8 @@ LEAST_SUPPORT = 0.95
 """An average needs models with this share of the weight to estimate the quantity."""
 
 
-def condensed(rows: Sequence[Row], scales: Sequence[str], has_boundary: bool) -> list[list[Any]]:
-    """Each row as its key, scale, estimate, variance (None if it has none), flag, limits, and `has_boundary`.
+def condensed(rows: Sequence[Row], scales: Sequence[str], has_profiles: bool) -> list[list[Any]]:
+    """Each row as its key, scale, estimate, variance (None if it has none), flag, limits, and `has_profiles`.
 
     At a boundary there is no standard error, so the width of the interval stands in for it.
     """
@@ -24,7 +24,7 @@ def condensed(rows: Sequence[Row], scales: Sequence[str], has_boundary: bool) ->
         key = [item for item in row.items() if item[0] not in ("estimate", "se", "lower", "upper", "flag")]
         variance = None if row["lower"] is None else (row["se"] or (row["upper"] - row["lower"]) / (2 * Z95)) ** 2
         listed.append(
-            [key, scale, row["estimate"], variance, row.get("flag"), row["lower"], row["upper"], has_boundary]
+            [key, scale, row["estimate"], variance, row.get("flag"), row["lower"], row["upper"], has_profiles]
         )
     return listed
 
@@ -66,13 +66,31 @@ def _average(own: list[tuple[float, list[Any]]], total: float) -> Row:
         return numbers(known[0][1][2], None if is_fixed else 0.0, [known[0][1][2]] * 2, FIXED if is_fixed else None)
     scales = {row[1] for _, row in known}
     limits = mean(row[5] for _, row in known), mean(row[6] for _, row in known)
+    # Where a model's own interval is a profile's, its standard error may be far too small, or far too large.
+    has_profiles = any(row[7] for _, row in known)
+    if has_profiles:
+        limits = _from_limits(known, estimate)
     if mean(row[4] == BOUNDARY for _, row in known) > 0.5:
         return numbers(estimate, None, limits, BOUNDARY)
-    if scales == {"count"}:
+    if scales == {"count"} or mean(row[7] for _, row in known) > 0.5:
         return numbers(estimate, se, limits)
     with np.errstate(all="ignore"):
         lower, upper = LINKS[scales.pop() if len(scales) == 1 else "identity"].interval(np.float64(estimate), se)
-    if any(row[7] for _, row in known):
-        # Beside a boundary estimate, the models' own intervals are wider than their errors say.
+    if not math.isfinite(lower + upper):
+        return numbers(estimate, se, limits)
+    if has_profiles:
         lower, upper = min(lower, limits[0]), max(upper, limits[1])
-    return numbers(estimate, se, (lower, upper) if math.isfinite(lower + upper) else limits)
+    return numbers(estimate, se, (lower, upper))
+
+
+def _from_limits(known: list[tuple[float, list[Any]]], average: float) -> tuple[float, float]:
+    """The unconditional variance of Burnham and Anderson, on each side, with each model's own limit as its error.
+
+    The result stays within the outermost of the models' limits, so one model alone keeps its interval.
+    """
+    weights = [weight for weight, _ in known]
+    estimates, lowers, uppers = (np.array([row[at] for _, row in known]) for at in (2, 5, 6))
+    between = (Z95 * (estimates - average)) ** 2
+    below = math.sqrt(np.average((estimates - lowers) ** 2 + between, weights=weights))
+    above = math.sqrt(np.average((uppers - estimates) ** 2 + between, weights=weights))
+    return max(average - below, lowers.min()), min(average + above, uppers.max())

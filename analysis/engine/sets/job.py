@@ -11,7 +11,7 @@ from ..errors import ModelError, some_of, suggest
 from ..families.groups import is_grouping
 from ..jobs import Item, Job, Rounds
 from ..pipeline import Solution, Stage
-from ..results import BOUNDARY, Row
+from ..results import Row
 from ..specification import find_family, specify
 from ..statements import read_statements
 from .averaging import average, condensed, left_out
@@ -170,8 +170,7 @@ class ModelSet(Job):
             for row in result.estimates
         ]
         scales += ["count" if each.bounds else each.scale for each, _ in derived if not each.is_parameter]
-        has_boundary = any(row.get("flag") == BOUNDARY for row in result.estimates)
-        rows = condensed(result.estimates + result.derived, scales, has_boundary)
+        rows = condensed(result.estimates + result.derived, scales, has_profiles=bool(solution.limit_points))
         return {
             "number": item["number"],
             "rows": rows,

@@ -1,0 +1,109 @@
+"""How often 95% intervals cover the truth in small, untidy studies whose estimates often land on 0 or 1."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from statistics import fmean
+
+import numpy as np
+
+from analysis.engine import Fit, ModelError, fit
+from analysis.engine.pipeline import Solution, Stage
+from analysis.engine.results import BOUNDARY, Row
+from analysis.engine.specification import specify
+
+from .studies import Study
+from .timing import verdict
+from .weak_studies import WEAK_STUDIES
+
+STUDIES_EACH, SEED, LEAST, MOST = 100, 1, 0.92, 0.98
+REFITTED_EACH = 30
+"""In this many studies of each family, every boundary limit is checked by a fit with the estimate fixed there."""
+RISE, TOLERANCE = 3.841, 0.05
+NEAR = 0.1
+
+ON_BOUNDARY = "estimates that landed on 0 or 1"
+NEAR_BOUNDARY = f"all estimates of rates that are truly within {NEAR} of 0 or 1"
+DERIVED = "derived quantities of the fits with a boundary estimate"
+OTHERS = "other estimates of those fits"
+
+
+def rises_at_limits(study: Study, result: Fit) -> list[float]:
+    """For each boundary estimate, how far -2 log L rises in a new fit that fixes it at its inner limit."""
+    rises = []
+    for row in result.estimates:
+        parameter = row["parameter"]
+        # Entry cannot be fixed, and a parameter that copies another has that one's limit.
+        is_copy = any(parameter in line.partition("=")[0] for line in study.formulas if " = " in line)
+        if row.get("flag") != BOUNDARY or row["lower"] is None or parameter == "entry" or is_copy:
+            continue
+        conditions = [f"{name} == {row[name]}" for name in ("year", "habitat") if name in row]
+        if "prev" in row:
+            conditions.append("prev > 0" if row["prev"] else "prev == 0")
+        subject = f"{parameter}[{' & '.join(conditions)}]" if conditions else parameter
+        limit = row["lower"] if row["estimate"] > 0.5 else row["upper"]
+        formulas = [*study.formulas, f"{subject} = {limit:.10f}"]
+        fixed = Solution(specify(study.model, study.data, formulas, study.settings | {"starts": 8}), 0, Stage(None))
+        rises.append(fixed.neg2loglik - result.neg2loglik)
+    return rises
+
+
+def _judged(study: Study, result: Fit) -> Iterator[tuple[str, Row, float]]:
+    """Each row that has a true value, once for each measure that it counts towards."""
+    has_boundary = any(row.get("flag") == BOUNDARY for row in result.estimates)
+    for name, labels, truth in study.truth:
+        for row in result.estimates + result.derived:
+            if name not in (row.get("parameter"), row.get("quantity")) or not row.items() >= labels.items():
+                continue
+            if "parameter" in row and min(truth, 1 - truth) < NEAR:
+                yield NEAR_BOUNDARY, row, truth
+            if has_boundary and "quantity" in row:
+                yield DERIVED, row, truth
+            elif has_boundary:
+                yield ON_BOUNDARY if row.get("flag") == BOUNDARY else OTHERS, row, truth
+
+
+def _is_covered(row: Row, truth: float) -> bool | None:
+    """None for an estimate that is flagged as confounded, and so shows no number. Any other needs an interval."""
+    if row["lower"] is None:
+        return False if row["flag"] == BOUNDARY else None
+    return bool(row["lower"] <= truth <= row["upper"])
+
+
+def _share(outcomes: list[bool | None]) -> float:
+    return fmean(outcome for outcome in outcomes if outcome is not None)
+
+
+def run() -> bool:
+    print(f"{STUDIES_EACH} small, untidy simulated studies of each of {len(WEAK_STUDIES)} families", flush=True)
+    covered = defaultdict[str, list[bool | None]](list)
+    rises, refused = [], 0
+    for family, simulate in WEAK_STUDIES.items():
+        in_family = defaultdict[str, list[bool | None]](list)
+        for number in range(STUDIES_EACH):
+            study = simulate(np.random.default_rng([SEED, number]))
+            try:
+                result = fit(study.model, study.data, study.formulas, study.settings)
+            except ModelError:
+                refused += 1
+                continue
+            for measure, row, truth in _judged(study, result):
+                in_family[measure].append(_is_covered(row, truth))
+            if number < REFITTED_EACH:
+                rises += rises_at_limits(study, result)
+        for measure, outcomes in in_family.items():
+            print(
+                f"  {family}, {measure}: {_share(outcomes):.1%} of {len(outcomes) - outcomes.count(None)}", flush=True
+            )
+            covered[measure] += outcomes
+
+    print(f"  {refused} studies were refused with a reason")
+    met = []
+    for measure in (ON_BOUNDARY, NEAR_BOUNDARY, DERIVED, OTHERS):
+        share, confounded = _share(covered[measure]), covered[measure].count(None)
+        claim = f"{measure}: {share:.1%} of {len(covered[measure]) - confounded}, against {LEAST:.0%} to {MOST:.0%}"
+        met.append(verdict(LEAST <= share <= MOST, f"{claim} ({confounded} more were flagged as confounded)"))
+    are_roots = all(abs(rise - RISE) < TOLERANCE for rise in rises)
+    claim = (
+        f"at {len(rises)} boundary limits -2 log L rises by {min(rises):.2f} to {max(rises):.2f}, against {RISE:.2f}"
+    )
+    return all([*met, verdict(are_roots, claim)])
