@@ -16,6 +16,7 @@ from surveys.protocol.settings import on
 from surveys.protocol.status import Status
 from surveys.reading.rows import Key
 from surveys.reading.study import Reading
+from surveys.records import Invalid
 
 from .built import Built, year_span
 from .covariates import stored_covariates
@@ -53,6 +54,10 @@ def build(area: StudyArea, options: ReproductionOptions) -> Built:
         if (row := _row(reading, key, year, by_year.get(year, ())))
     ]
     counted = {row.year for row in found if row.young is not None}
+    if not found:
+        raise Invalid(
+            "No female's young have been counted yet. Enter the visits that counted them, or yearly summaries."
+        )
     nothing = "No female's young have been counted"
     if any(row.is_incidental for row in found):
         nothing = "Young are known only from bandings or nest checks. No visit or yearly summary has counted them"

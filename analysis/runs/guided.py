@@ -10,7 +10,10 @@ from analysis.datasets import frozen, store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.reproduction import ReproductionOptions
+from analysis.engine import CaptureHistories
+from analysis.engine.analyses import recaptures
 from analysis.engine.analyses.integrated import Integrated, varying
+from analysis.engine.analyses.matrices import has_juveniles
 from analysis.engine.analyses.population import StageMatrix
 from analysis.engine.analyses.sampled import SAMPLING
 from analysis.engine.settings import read_settings
@@ -36,6 +39,29 @@ def _young_formula(data_set: DataSet) -> str:
     return " + ".join([f"young ~ {'age' if is_by_age else 1}", *(f"(1|{name})" for name in random)])
 
 
+def _require_survival(captures: DataSet) -> None:
+    """Refuse at once what would only fail at the end of the chain."""
+    with launch.as_invalid():
+        recaptures.require_recaptures(_birds_in(captures))
+    if "cannot_fit" in captures.summary:
+        raise Invalid(f"Survival cannot be estimated. {captures.summary['cannot_fit']}")
+
+
+def _require_juvenile_survival(captures: DataSet) -> None:
+    birds = _birds_in(captures)
+    why = recaptures.juveniles_never_seen_again(birds)
+    if not recaptures.any_banded_as_juvenile(birds):
+        why = "No bird was banded as a juvenile, so juvenile survival cannot be estimated."
+    if why:
+        raise Invalid(f"{why} {recaptures.ASK_FOR_JUVENILE_SURVIVAL}")
+
+
+def _birds_in(captures: DataSet) -> CaptureHistories:
+    birds = frozen.thaw(captures.content)
+    assert isinstance(birds, CaptureHistories)
+    return birds
+
+
 def start(
     user: User,
     area: StudyArea,
@@ -46,12 +72,13 @@ def start(
 ) -> Run:
     """With the models of Forsman et al. 1996. Returns the stage matrix's run, whose `settings` these are."""
     with launch.as_invalid():
-        read_settings(StageMatrix.settings, settings)
+        chosen = read_settings(StageMatrix.settings, settings)
     captures = store.from_records(user, area, "", CaptureOptions(first_year, last_year, age_classes=2))
+    _require_survival(captures)
+    if chosen["phi_juvenile"] is None and has_juveniles(chosen["matrix"]):
+        _require_juvenile_survival(captures)
     years = captures.summary["years"]
     broods = store.from_records(user, area, "", ReproductionOptions(years[0], years[-1]))
-    if "cannot_fit" in captures.summary:
-        raise Invalid(f"Survival cannot be estimated. {captures.summary['cannot_fit']}")
     terms = {term for parameter, own in captures.summary["terms"] if parameter == "phi" for term, _ in own}
     phi = ("age" if "age" in terms else "1") + SURVIVAL[survival]
     formulas, dropping, group = (
@@ -88,8 +115,7 @@ def start_integrated(
     states = store.from_records(user, area, "", DetectionOptions(first_year, last_year, "five-state"))
     years, group = states.summary["years"], uuid4()
     captures = store.from_records(user, area, "", CaptureOptions(years[0], years[-1], age_classes=2))
-    if "cannot_fit" in captures.summary:
-        raise Invalid(f"Survival cannot be estimated. {captures.summary['cannot_fit']}")
+    _require_survival(captures)
     effort, span = {key: value for key, value in settings.items() if key in SAMPLING}, f"{years[0]}–{years[-1]}"
     with transaction.atomic():
         counts = analyses.prepare(

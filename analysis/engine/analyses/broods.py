@@ -121,8 +121,16 @@ class Broods:
 
     def _check(self) -> None:
         y = numbers_in(self.table, self.response)
-        if len(y) < 3 or not np.ptp(y):
-            raise ModelError(f"A model needs at least three rows, and {self.response} must differ among them.")
+        if len(y) < 3:
+            raise ModelError(
+                f"A model needs at least three rows with a count of {self.response}, and these data have {len(y)}. "
+                "Count the young at more territories, or take more years."
+            )
+        if not np.ptp(y):
+            raise ModelError(
+                f"All {len(y):,} counts of {self.response} are {y[0]:g}, so there is no variation to model and no "
+                "error to give. Check that pairs with and without young are both on record, or take more years."
+            )
         if self.subject and (year := self.table.find("year")):
             pairs = np.column_stack([levels_of(self.table, name)[0] for name in (self.subject, year)])
             if repeats := len(y) - len(np.unique(pairs, axis=0)):

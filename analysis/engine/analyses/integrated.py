@@ -15,7 +15,7 @@ from ..data import CaptureHistories
 from ..errors import ModelError, some_of, suggest
 from ..links import LINKS
 from ..settings import Setting, one_of
-from . import influence, sources
+from . import influence, recaptures, sources
 from .method import Input
 from .sampled import SAMPLING, Labels, Sampled, by_year, trend_labels, trend_of
 
@@ -95,6 +95,8 @@ class Integrated(Sampled):
         self.warnings += data.notes
         if not data.marrays[0].any():
             self.warnings.append("No bird was marked as a juvenile, so juvenile survival rests on its prior.")
+        if why := recaptures.juveniles_never_seen_again(self.histories[0]):
+            self.warnings.append(f"{why} The model reads it as near zero, and credits all recruits to immigration.")
         if uncounted := [str(year) for year, weight in zip(self.years, data.count_weights, strict=True) if not weight]:
             self.warnings.append(f"With no count, the size in {some_of(uncounted)} rests on the rates alone.")
 

@@ -100,7 +100,10 @@ class Power(Method):
             )
         self._gamma = epsilon * psi / (1 - psi)
         if self._gamma >= 1:
-            raise ModelError(f"No colonization could hold occupancy at {psi:.2f} with an extinction of {epsilon:.2f}.")
+            raise ModelError(
+                f"No colonization could hold occupancy at {psi:.2f} with an extinction of {epsilon:.2f}. "
+                "Give the settings psi and epsilon."
+            )
         territories = self.chosen["territories"] or sorted(
             {int(np.clip(round(sites * f), 5, 5000)) for f in (0.5, 1, 1.5, 2)}
         )

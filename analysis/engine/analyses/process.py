@@ -67,7 +67,10 @@ class ProcessVariance(Method):
     def _is_usable(self, found: series.Series) -> bool:
         subject, size = describe(self._subject, found.labels), len(found.table.units)
         if size <= LEAST_DF:
-            self.warnings.append(f"{subject} has an estimate for only {size} of {self._over}, too few for a variance.")
+            self.warnings.append(
+                f"{subject} has an estimate for only {size} of {self._over}, too few for a variance. "
+                f"It takes at least {LEAST_DF + 1}."
+            )
         elif not series.is_free(found):
             raise ModelError(
                 f"{subject} follows a trend or a covariate, so it has no value of its own for each {self._over}."

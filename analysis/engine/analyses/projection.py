@@ -24,7 +24,9 @@ def _spread(name: str, mean: Any, sd: Any, normal: Floats) -> Floats:
         return mean * np.exp(np.sqrt(variance) * normal - variance / 2)
     mean = np.clip(mean, 1e-9, 1 - 1e-9)
     size = np.maximum(mean * (1 - mean) / sd**2 - 1, 0.1)
-    return betaincinv(mean * size, (1 - mean) * size, ndtr(normal))
+    drawn = betaincinv(mean * size, (1 - mean) * size, ndtr(normal))
+    # SciPy gives NaN where the distribution is too narrow to invert, as for a survival on the boundary.
+    return np.where(np.isnan(drawn), mean, drawn)
 
 
 def draw_rates(rates: Mapping[str, Uncertain], size: int, rng: Generator) -> dict[str, Floats]:

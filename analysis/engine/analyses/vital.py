@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Floats
 from ..data import DataTable
 from ..errors import ModelError, some_of, suggest
+from ..results import BOUNDARY
 from ..settings import Setting, number, one_of
-from . import series
+from . import recaptures, series
 from .areas import LOW_BIAS, OF_HOLDERS
 from .components import Components
 from .matrices import MATRICES, STAGES, has_juveniles, rates_in
@@ -24,6 +25,8 @@ STANDS_IN = {
     "b1": ("b_subadult",), "b2": ("b_subadult",),
 }  # fmt: skip
 """The pooled columns that a stage's own may be left out for."""
+NEXT_TO_NOTHING = 1e-4
+"""A survival this near 0 or 1 is on the boundary, and a standard error this small is none."""
 VARYING = ("phi_juvenile", "phi_adult", "b_adult")
 
 
@@ -105,6 +108,17 @@ def _areas_in(run: Earlier) -> list[str]:
     return sorted({area for covariate in own for area in covariate.values.ravel().tolist() if area})
 
 
+def _too_few_birds(name: str, value: float, area: Mapping[str, str]) -> ModelError:
+    where = f" in {area['area']}" if area else ""
+    remedy = "It needs more banded birds or more years, or a fit with fewer terms."
+    if name == "phi_juvenile":
+        remedy = recaptures.ASK_FOR_JUVENILE_SURVIVAL
+    return ModelError(
+        f"The data are too few to estimate {STAGES[name]} survival{where}: the fit puts it at {value:.2f} with no "
+        f"standard error. {remedy}"
+    )
+
+
 class FromFits:
     """Survival and fecundity of females from a CJS fit and a reproduction fit, at any covariates."""
 
@@ -128,9 +142,39 @@ class FromFits:
                 "Give a rate from elsewhere in the setting phi_juvenile, with phi_juvenile_se."
             )
         self.emigration = emigration_of(chosen)
+        self._cautions: list[str] = []
+        self._check_survival()
+
+    def _check_survival(self) -> None:
+        """Refuse a survival that the data do not give. On a boundary it has no error, so lambda would look precise."""
+        # Lambda depends little on the subadults, so for them a caution is enough.
+        stages = ["phi_adult"]
+        if "phi_juvenile" in self._ages and self._chosen["phi_juvenile"] is None:
+            stages.append("phi_juvenile")
+        birds = self.phi.fitted.family.data
+        recaptures.require_recaptures(birds)
+        if "phi_juvenile" in stages and (why := recaptures.juveniles_never_seen_again(birds)):
+            raise ModelError(f"{why} {recaptures.ASK_FOR_JUVENILE_SURVIVAL}")
+
+        estimates = self.phi.run.result["estimates"]
+        on_boundary = [row for row in estimates if row["parameter"] == "phi" and row.get("flag") == BOUNDARY]
+        for area in self.areas():
+            for name in stages:
+                rate = self.phi.at({**area, **(self._ages[name] or {})})
+                value, error = rate.values[0], rate.errors[0]
+                if min(value, 1 - value) < NEXT_TO_NOTHING or (on_boundary and error < NEXT_TO_NOTHING):
+                    raise _too_few_birds(name, value, area)
+
+        if "phi_juvenile" not in stages:
+            on_boundary = [row for row in on_boundary if row.get("age") != "juvenile"]
+        if on_boundary:
+            self._cautions.append(
+                "Some estimates of survival are 0 or 1. They have no standard error and count as exact here, so the "
+                "intervals are too narrow. Fit survival with fewer terms, such as constant over the years."
+            )
 
     def warnings(self, given: Collection[str] = ()) -> list[str]:
-        return [words for rate in self.both for words in rate.averaged(given)]
+        return self._cautions + [words for rate in self.both for words in rate.averaged(given)]
 
     def areas(self) -> list[dict[str, str]]:
         named = [rate.levels("area") for rate in self.both if rate.levels("area")]
