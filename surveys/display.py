@@ -9,6 +9,7 @@ from django.utils.text import capfirst
 
 from .models import StudyArea
 from .protocol.bands import spell_number
+from .protocol.clocks import spell_clock
 from .records import KINDS, Kind
 from .records.differences import Difference
 from .records.draft import Content
@@ -43,7 +44,7 @@ def show(area: StudyArea, kind: Kind, name: str, value: Any) -> Shown:
         return Shown(label, ", ".join(sorted(map(str, related))), url)
     if isinstance(value, datetime):
         local = value.astimezone(area.zone)
-        return Shown(label, f"{day(local)}, {local:%H:%M}")
+        return Shown(label, f"{day(local)}, {spell_clock(local.time())}")
     if isinstance(value, date):
         return Shown(label, day(value))
     if isinstance(value, bool):

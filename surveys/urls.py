@@ -40,6 +40,7 @@ _in_area = [
     path("board/", board.season_board, name="board"),
     path("review/", review.queue, name="review"),
     path("review/<slug:doubt>/dismiss/", review.dismiss, name="dismiss"),
+    path("review/<slug:doubt>/correct/", review.correct, name="correct-doubt"),
     path("seasons/", review.seasons, name="seasons"),
     path("seasons/<int:year>/", review.change_season, name="season-change"),
     path("coverage/", review.coverage, name="coverage"),

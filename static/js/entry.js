@@ -3,6 +3,7 @@ import { enableColours } from "./forms/colours.js";
 import { enableKeys } from "./forms/keys.js";
 import { enablePositions } from "./forms/position.js";
 import { enableRows, offerStations } from "./forms/rows.js";
+import { enableVisitDate } from "./forms/visit-date.js";
 
 const form = document.querySelector("[data-entry]");
 const stations = document.getElementById("stations-by-territory");
@@ -11,6 +12,7 @@ enablePositions(form);
 enableKeys(form);
 enableColours(form);
 if (stations) offerStations(form, JSON.parse(stations.textContent));
+if (form.dataset.zone) enableVisitDate(form, form.dataset.zone, Date.now, !form.elements.version.value);
 
 let isUnsaved = "unsaved" in form.dataset;
 form.addEventListener("input", () => (isUnsaved = true));

@@ -6,7 +6,7 @@ takes the one cell of its core, since detections on both sides of a cell's edge 
 
 import json
 from collections.abc import Iterator
-from datetime import date
+from datetime import UTC, date, datetime, tzinfo
 from math import ceil
 from typing import NamedTuple
 from uuid import NAMESPACE_URL, uuid5
@@ -56,6 +56,14 @@ class _Visit(NamedTuple):
     wind: str
     precipitation: str
     temperature_c: float | None
+    started_at: datetime | None
+
+    def calendar_date(self, zone: tzinfo) -> date:
+        """The day on which it began, which after midnight is not the `date` that a night survey counts for."""
+        if self.started_at is None:
+            return self.date
+        # SQLite gives times without their zone.
+        return self.started_at.replace(tzinfo=self.started_at.tzinfo or UTC).astimezone(zone).date()
 
     @property
     def method(self) -> str:
@@ -130,7 +138,7 @@ class Sampling:
             }
             yield positions.get(visit.territory, {}) | {
                 "eventID": as_uuid(visit.id),
-                "eventDate": visit.date,
+                "eventDate": visit.calendar_date(self.area.zone),
                 "samplingProtocol": visit.method,
                 **visit.effort(effort),
                 "eventRemarks": self.remark,
@@ -190,7 +198,7 @@ class Sampling:
             }
 
     def _description(self) -> Description:
-        who, days = self.publisher, [visit.date for visit in self.visits.values()]
+        who, days = self.publisher, [visit.calendar_date(self.area.zone) for visit in self.visits.values()]
         territories = {visit.territory for visit in self.visits.values()}
         summary = (
             f"Repeated visits to territories of {who.scientific_name}, one event for each visit. The species is "

@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 
 from surveys.models import Band, Bird, StudyArea
 from surveys.protocol.bands import band_number
+from surveys.protocol.clocks import spell_clock
 
 from .widgets import DayInput, LongSelect
 
@@ -31,21 +32,24 @@ class DayField(forms.DateField):
 
 
 class ClockField(forms.Field):
-    """A time of day on the 24-hour clock, typed as 21:30 or 2130."""
+    """A time of day on the 24-hour clock, typed as 21:30 or 2130.
+
+    "01:40 (2nd)" is the second pass of an hour that is repeated, which Python marks with a `fold` of 1.
+    """
 
     widget = forms.TextInput(attrs={"inputmode": "numeric", "placeholder": "hhmm", "autocomplete": "off"})
 
     def prepare_value(self, value: Any) -> Any:
-        return value.isoformat("seconds" if value.second else "minutes") if isinstance(value, time) else value
+        return spell_clock(value, "seconds" if value.second else "minutes") if isinstance(value, time) else value
 
     def to_python(self, value: Any) -> time | None:
         if not (value or "").strip():
             return None
-        match = re.fullmatch(CLOCK, value.strip().lower(), re.ASCII)
+        match = re.fullmatch(rf"{CLOCK}\s*(\(?2nd\)?)?", value.strip().lower(), re.ASCII)
         with suppress(ValueError):
             if match and (not match[4] or 1 <= int(match[1]) <= 12):
                 hour = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
-                return time(hour, int(match[2]), int(match[3] or 0))
+                return time(hour, int(match[2]), int(match[3] or 0), fold=1 if match[5] else 0)
         raise forms.ValidationError("Give a time on the 24-hour clock, such as 2130 or 21:30.")
 
 

@@ -4,8 +4,9 @@ from django import forms
 
 from surveys.exchange.dates import ORDERS
 from surveys.imports import plans
-from surveys.imports.layouts import LAYOUTS, Column
+from surveys.imports.layouts import LAYOUTS, PARTS, Column
 from surveys.imports.spellings import key_of
+from surveys.models.visits import ROW_CLOCKS
 
 from .exports import CrsField
 
@@ -77,6 +78,12 @@ class PlanForm(forms.Form):
                 required=False,
                 initial=plan.get("adds_territories", False),
             )
+        if plan["kind"] in ("visits", *PARTS) and plan["columns"].keys() & {*ROW_CLOCKS.values(), "visit_start"}:
+            self.fields["has_night_dates"] = forms.BooleanField(
+                label="A visit begun after midnight has the date of the evening before",
+                required=False,
+                initial=plan.get("has_night_dates", False),
+            )
         days = [
             plan["columns"].get(name)
             for name, column in (self.layout.columns if self.layout else {}).items()
@@ -142,5 +149,9 @@ class PlanForm(forms.Form):
             said = {key: given[f"{name}_code{at}"] for at, key in enumerate(keys)}
             codes[name] = codes.get(name, {}) | {key: meant for key, meant in said.items() if meant != UNSAID}
         fixed = {name: given[name + "_fixed"] for name in names if given[name + "_fixed"]}
-        options = {"order": given.get("order", ""), "adds_territories": given.get("adds_territories", False)}
+        options = {
+            "order": given.get("order", ""),
+            "adds_territories": given.get("adds_territories", False),
+            "has_night_dates": given.get("has_night_dates", False),
+        }
         return self.plan | {"columns": columns, "fixed": fixed, "codes": codes} | options

@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 
 from surveys.models import NestAttempt, StudyArea, Visit
+from surveys.protocol.clocks import SECOND_PASS
 from surveys.records import Kind
 from surveys.records.content import content_of
 from surveys.records.draft import Content
@@ -79,7 +80,19 @@ def completed(kind: Kind, area: StudyArea, values: Values, record: Any | None) -
         for prefix in prefixes:
             old = was.get(values.get(f"{prefix}id", ""))
             whole |= {prefix + field: stored[old + field] for field in row.fields} if old else _own(row, {}, prefix)
+    # A visit's form gained that field together with the mark of a second pass.
+    if kind.model is Visit and "is_untimed" not in values:
+        values = _with_second_passes(values, whole)
     return whole | values
+
+
+def _with_second_passes(values: Values, stored: Values) -> Values:
+    """An older form showed a time in the repeated hour without saying which pass. Unchanged, it keeps its pass."""
+    restored = dict(values)
+    for name, text in values.items():
+        if name.endswith("_at") and stored.get(name) == f"{text} {SECOND_PASS}":
+            restored[name] = stored[name]
+    return restored
 
 
 def errors_of(form: RecordForm) -> list[tuple[str, str, list[str]]]:

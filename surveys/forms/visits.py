@@ -1,21 +1,31 @@
 """A visit on one page. Times are typed as the study area's clock showed them."""
 
 import re
-from datetime import date as Day
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from django import forms
 
+from owlsite.accounts.models import User
 from surveys import records
 from surveys.models import Mouse, StudyArea, Visit
-from surveys.models.visits import MAX_VISIT_MINUTES
-from surveys.protocol.clocks import LONGEST_OVERNIGHT, moment_after, moment_on, span_of
+from surveys.models.visits import MAX_VISIT_MINUTES, ROW_CLOCKS
+from surveys.protocol.clocks import (
+    LONGEST_OVERNIGHT,
+    is_skipped,
+    moment_after,
+    moment_in_turn,
+    moment_on,
+    span_of,
+    spell_clock,
+)
 from surveys.records.draft import Content
 
 from .base import FieldsForm, RecordForm
-from .fields import ClockField, DayField
+from .fields import DayField
 from .widgets import Chips
+
+SKIPPED = "The clocks went forward past this time. If your watch had not been changed, give the new time."
 
 
 def _on_the_clock(content: Content, area: StudyArea) -> Content:
@@ -76,7 +86,7 @@ _SECTIONS = {
 
 
 class VisitForm(RecordForm):
-    date = DayField(help_text="The day it began. An end after midnight is understood.")
+    date = DayField(help_text="The calendar date at its start. An end after midnight is understood.")
     is_untimed = forms.BooleanField(label="The start or end was not recorded", required=False)
     length = forms.IntegerField(
         label="Minutes, if there is no end", required=False, min_value=0, max_value=MAX_VISIT_MINUTES
@@ -120,50 +130,90 @@ class VisitForm(RecordForm):
             raise forms.ValidationError("That year is impossible. Give all four digits.")
         return self.cleaned_data["date"]
 
+    def save(self, user: User) -> Any:
+        # A phone checks this itself. One with an older app cannot be asked, and its record must not be held up.
+        if not self.is_from_phone:
+            self._refuse_skipped_times()
+        return super().save(user)
+
+    def _refuse_skipped_times(self) -> None:
+        """Raise Invalid for times that the clock never showed, on the night it went forward."""
+        clocks = {name: self.cleaned_data[name] for name in ("started_at", "ended_at")}
+        for section, name in ROW_CLOCKS.items():
+            for at, row in enumerate(self.rows[section]):
+                clocks[f"{section}.{at}.{name}"] = row.cleaned_data[name]
+        start = clocks["started_at"] or time(0)
+        errors = {}
+        for name, clock in clocks.items():
+            if clock is None:
+                continue
+            day = self.cleaned_data["date"]
+            if clock < start:
+                day += timedelta(days=1)
+            if is_skipped(self.area.zone, day, clock):
+                errors[name] = [SKIPPED]
+        if errors:
+            raise records.Invalid(errors)
+
     def content(self) -> Content:
         content, day = super().content(), self.cleaned_data["date"]
-        start = end = None
-        stored = Visit.everything.filter(study_area=self.area, id=self.cleaned_data["id"]).first()
-        if content["started_at"] is not None:
-            start = moment_on(self.area.zone, day, content["started_at"])
-        # A clock cannot tell the two passes of the hour that is repeated in autumn, nor a very long night from a slip.
-        if stored and (day, content["started_at"]) == self._clock(stored.started_at):
-            start = stored.started_at
-        if stored and start == stored.started_at and content["ended_at"] == self._clock(stored.ended_at)[1]:
-            end = stored.ended_at
-        elif content["ended_at"] is not None:
-            begun = start or moment_on(self.area.zone, day, time(0))
-            end = moment_after(self.area.zone, begun, content["ended_at"], begun + LONGEST_OVERNIGHT)
+        start, end = self._start_and_end()
         content |= {"started_at": start, "ended_at": end}
         if start is None:
             content["date"] = day
         if end is None:
             content["minutes"] = self.cleaned_data["length"]
-        start, end = span_of(self.area.zone, day, start, end)
-        for name, rows in self.rows.items():
-            content[name] = [self._row_content(row, start, end) for row in rows]
+        earliest, latest = span_of(self.area.zone, day, start, end)
+        for section in self.rows:
+            content[section] = self._section_content(section, earliest, latest)
         return content
 
-    def _row_content(self, row: RowForm, start: datetime, end: datetime) -> Content:
-        content = row.content() | ({"id": row.cleaned_data["id"]} if row.cleaned_data["id"] else {})
-        clocks = (name for name, field in row.fields.items() if isinstance(field, ClockField))
-        return content | {
-            name: moment_after(self.area.zone, start, content[name], end)
-            for name in clocks
-            if content[name] is not None
-        }
+    def _start_and_end(self) -> tuple[datetime | None, datetime | None]:
+        """The moments that were typed, or None for one that was not recorded."""
+        zone, typed = self.area.zone, self.cleaned_data
+        start = None
+        if typed["started_at"] is not None:
+            start = moment_on(zone, typed["date"], typed["started_at"])
+        end = None
+        if typed["ended_at"] is not None:
+            begun = start or moment_on(zone, typed["date"], time(0))
+            end = moment_after(zone, begun, typed["ended_at"], begun + LONGEST_OVERNIGHT)
 
-    def _clock(self, moment: datetime | None) -> tuple[Day | None, time | None]:
-        if moment is None:
-            return None, None
-        local = moment.astimezone(self.area.zone)
-        return local.date(), local.time()
+        # A form cannot tell a very long night from a slip, and shows no fractions of a second.
+        # So a time that reads as it is stored stays as it is stored.
+        stored = Visit.everything.filter(study_area=self.area, id=typed["id"]).first()
+        if stored is None or stored.started_at is None or start != stored.started_at.replace(microsecond=0):
+            return start, end
+        if stored.ended_at and end:
+            stored_end = stored.ended_at.astimezone(zone).time()
+            if spell_clock(stored_end, "seconds") == spell_clock(typed["ended_at"], "seconds"):
+                end = stored.ended_at
+        return stored.started_at, end
+
+    def _section_content(self, section: str, earliest: datetime, latest: datetime) -> list[Content]:
+        """The rows of one section, with their times as moments within the visit."""
+        name = ROW_CLOCKS.get(section)
+        previous = earliest
+        contents = []
+        for row in self.rows[section]:
+            content = row.content()
+            if row.cleaned_data["id"]:
+                content["id"] = row.cleaned_data["id"]
+            if name and content[name] is not None:
+                content[name] = moment_in_turn(self.area.zone, earliest, previous, content[name], latest)
+                # Only mice must be listed in order.
+                if section == "mice":
+                    previous = content[name]
+            contents.append(content)
+        return contents
 
     def place_error(self, name: str, message: str) -> None:
         part, _, rest = name.partition(".")
         if rest:
             number, _, field = rest.partition(".")
             self.rows[part][int(number)].place_error(field, message)
+        elif message == SKIPPED:
+            super().place_error(name, message)
         else:
             # The write path's only complaints about the start are about its date.
             super().place_error({"started_at": "date", "minutes": "length"}.get(name, name), message)

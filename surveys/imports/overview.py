@@ -1,16 +1,14 @@
 """What a table of visits leaves unsaid, or will not count for. Each is said once for the whole table."""
 
 from collections import Counter
-from datetime import date
+from datetime import date, datetime, time
 
-from surveys.protocol.settings import on
+from surveys.protocol.clocks import NIGHT_ENDS, is_repeated, is_skipped
+from surveys.protocol.season_fit import season_warning
 from surveys.records.draft import Content
 
 from .results import lists_detections
 from .sheet import Sheet
-
-MANY_OUTSIDE = 0.1
-"""Every study has a few visits outside its season. From this share on, the season is probably set wrongly."""
 
 
 class Overview:
@@ -37,6 +35,31 @@ class Overview:
             self._count("same date", row)
         self._untimed_days.add((content["territory"], day))
 
+    def add_clocks(self, row: int, typed: Content, start: datetime | None, end: datetime | None) -> None:
+        """Take note of a start or end, as `typed`, that could mean another moment than the one it was read as."""
+        zone = self.sheet.area.zone
+        for name, moment in (("started_at", start), ("ended_at", end)):
+            clock = typed.get(name)
+            if isinstance(clock, datetime) and clock.tzinfo is None:
+                clock = clock.time()
+            if moment is None or not isinstance(clock, time):
+                continue
+            local = moment.astimezone(zone)
+            if is_skipped(zone, local.date(), clock):
+                text = f"The clocks went forward past {clock:%H:%M} that night, so it is read as {local:%H:%M}."
+                self.sheet.say("rare", row, name, text)
+            elif is_repeated(zone, local.date(), clock) and not local.fold:
+                text = f"The clocks showed {clock:%H:%M} twice that night. It is read as the first time."
+                self.sheet.say("note", row, name, text)
+        clock = typed.get("started_at")
+        if isinstance(clock, time) and clock < NIGHT_ENDS and not self._has_dated_starts():
+            self._count("small hours", row)
+
+    def _has_dated_starts(self) -> bool:
+        """Whether it is known which day a start after midnight is on."""
+        places = self.sheet.places
+        return bool(self.sheet.plan.get("has_night_dates")) or places.get("date", -1) == places.get("started_at")
+
     def _count(self, what: str, row: int) -> None:
         self._counts[what] += 1
         self._first_rows.setdefault(what, row)
@@ -53,6 +76,13 @@ class Overview:
             "no end or minutes",
             "A visit of unrecorded length that found no owl counts as a survey. "
             "If you know how long they lasted, give their minutes as a value for all rows.",
+        )
+        self._say(
+            "small hours",
+            "date",
+            "a start between midnight and 05:00",
+            "The date is read as the calendar's, so 01:40 on 16 May is in the night of 15 May. If the file gives "
+            "the evening's date instead, say so when you match its columns (--night-dates).",
         )
         self._say("no kind", "kind", "no kind", "The kind is kept as not recorded.")
         self._say(
@@ -87,21 +117,6 @@ class Overview:
             self.sheet.say("rare", None, "result", text)
 
     def _report_season(self) -> None:
-        protocol, total = self.sheet.area.protocol, self._days.total()
-        outside = sum(count for day, count in self._days.items() if not protocol.in_season(day))
-        if outside < max(2, MANY_OUTSIDE * total):
-            return
-        days_of_year = sorted(self._days, key=lambda day: (day.month, day.day))
-        season = _span(on(protocol.season_start, 2001), on(protocol.season_end, 2001))
-        self.sheet.say(
-            "note",
-            None,
-            "date",
-            f"{outside:,} of the {total:,} visits are outside the study's season, {season}, so they will be in no "
-            f"detection history. The visits run from {_span(days_of_year[0], days_of_year[-1])}. If the season is "
-            "wrong, change its first and last day under Settings, Protocol. You need not import again.",
-        )
-
-
-def _span(first: date, last: date) -> str:
-    return f"{first.day} {first:%B} to {last.day} {last:%B}"
+        if warning := season_warning(self.sheet.area.protocol, self._days):
+            advice = "If the season is wrong, change its first and last day under Settings, Protocol."
+            self.sheet.say("note", None, "date", f"{warning} {advice} You need not import again.")

@@ -3,6 +3,7 @@
 An outline has a table's `name`, number of `rows`, and for each of its `columns` the first different cells.
 A plan has a table's `kind` ("" to skip it), `columns` and `fixed` values by field, `codes` by field and cell,
 the `order` of its dates, and whether a table of visits `adds_territories` that the study area lacks.
+With `has_night_dates`, a visit begun in the small hours has the date of the evening before.
 """
 
 from collections.abc import Iterable
@@ -67,6 +68,9 @@ def _match(layout: Layout, known: Outline, remembered: dict[str, str]) -> dict[s
         # All that a GPS calls a waypoint.
         matched["code"] = titles["name"]
     if layout.name == "visits":
+        # Beside a result, a row is a visit, and so its one time is the visit's start.
+        if "result" in matched and "started_at" not in matched and folded(matched.get("observed_at", "")) == "time":
+            matched["started_at"] = matched.pop("observed_at")
         # One column may hold both the date and the start.
         timed = [
             c["title"]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from itertools import islice
 from operator import attrgetter
@@ -12,7 +12,8 @@ from uuid import UUID
 
 from surveys.exchange.clocks import Clock, NextDay
 from surveys.models import Detection, StudyArea, Visit
-from surveys.protocol.clocks import moment_after, moment_on, span_of
+from surveys.models.visits import ROW_CLOCKS
+from surveys.protocol.clocks import DAY, NIGHT_ENDS, moment_in_turn, moment_on, night_of, span_of
 from surveys.reading.rows import as_uuid, rows
 from surveys.records import KINDS, Invalid
 from surveys.records.bulk import Batch
@@ -27,7 +28,6 @@ from .sheet import Sheet
 
 VISITS = KINDS["visits"]
 _OF_A_VISIT = (*VISITS.fields, "minutes", "date")
-_CLOCKS = {"station_calls": "started_at", "detections": "observed_at", "mice": "offered_at"}
 _AT_A_TIME = 500
 _KEPT = "This visit is there already with another value, which is kept."
 Row = tuple[Sheet, int, Content]
@@ -35,7 +35,7 @@ Row = tuple[Sheet, int, Content]
 
 @dataclass(slots=True)
 class Planned:
-    """A visit in the file, or one that is stored already, which has an `id`."""
+    """A visit in the file, or one that is stored already, which has an `id`. `day` is the calendar's date."""
 
     day: date
     start: datetime | None
@@ -60,8 +60,10 @@ class Visits:
         ):  # fmt: skip
             if territory not in territories:
                 territories[territory] = as_uuid(territory)
-            stored = Planned(day, _aware(start), _aware(end), kind, sequence, key)
-            self._by_day[territories[territory], day].append(stored)
+            start = _aware(start)
+            if start:
+                day = start.astimezone(self.zone).date()
+            self._by_day[territories[territory], day].append(Planned(day, start, _aware(end), kind, sequence, key))
 
     def gather(self, sheets: list[Sheet]) -> None:
         """Read the tables of visits, and then the tables of their rows."""
@@ -90,12 +92,20 @@ class Visits:
             return moment_on(self.zone, day + timedelta(days=1), clock.clock)
         return moment_on(self.zone, day, clock)
 
-    def _within(self, visit: Planned, clock: Clock) -> datetime:
-        """When, on the visit, the clock showed this."""
+    def _start(self, sheet: Sheet, day: date, clock: Clock) -> datetime:
+        """When a visit began, given the date and time on its row."""
+        if sheet.plan.get("has_night_dates") and isinstance(clock, time) and clock < NIGHT_ENDS:
+            clock = NextDay(clock)
+        return self._moment(day, clock)
+
+    def _within(self, visit: Planned, clock: Clock, previous: datetime | None = None) -> datetime:
+        """When, on the visit, the clock showed this. `previous` is the time of the row that this one follows."""
         if isinstance(clock, datetime) or visit.start is None:
             return self._moment(visit.day, clock)
         earliest, latest = span_of(self.zone, visit.day, visit.start, visit.end)
-        return moment_after(self.zone, earliest, clock.clock if isinstance(clock, NextDay) else clock, latest)
+        if isinstance(clock, NextDay):
+            clock = clock.clock
+        return moment_in_turn(self.zone, earliest, previous or earliest, clock, latest)
 
     def _holds(self, visit: Planned, moment: datetime) -> bool:
         if visit.start is None:
@@ -109,18 +119,20 @@ class Visits:
             content["cancelled"] = content.get("cancelled", False) or values["result"] == "cancelled"
         if values.get("young") == 0:
             content["no_young"] = True
-        given = self._plan(content)
+        typed = dict(content)
+        given = self._plan(sheet, content)
         found = detections_in(values, set(sheet.places), self.area.species)
         visit = self._same_visit(sheet, content["territory"], given)
         if visit.origin is None:
             visit.origin = sheet, row, content
             overview.add(row, given.day, content)
+            overview.add_clocks(row, typed, given.start, given.end)
         else:
             _combine(visit.origin, content)
             found = _further(visit, sheet, row, found)
         visit.rows += [("detections", (sheet, row, detection)) for detection in found]
 
-    def _plan(self, content: Content) -> Planned:
+    def _plan(self, sheet: Sheet, content: Content) -> Planned:
         """The visit that a row describes. The clock times in its content become moments."""
         if abs(content.get("minutes", 0)) > 100_000:
             raise Invalid({"minutes": ["A visit cannot last more than 24 hours."]})
@@ -129,7 +141,7 @@ class Visits:
                 raise Invalid({"started_at": ["This is missing, though the visit has an end."]})
             _check_year(content["date"])
             return Planned(content["date"], None, None, content.get("kind", Visit.Kind.UNKNOWN))
-        start = self._moment(content.pop("date"), content["started_at"])
+        start = self._start(sheet, content.pop("date"), content["started_at"])
         visit = Planned(start.astimezone(self.zone).date(), start, None, content.get("kind", Visit.Kind.NIGHT))
         minutes = content.pop("minutes", None)
         content["started_at"] = start
@@ -170,7 +182,7 @@ class Visits:
     def _take_row(self, sheet: Sheet, row: int, values: Content) -> None:
         name = PARTS[sheet.layout.name]
         territory, day, start = values.pop("territory"), values.pop("date"), values.pop("visit_start", None)
-        found = self._fitting(territory, day, start, values.get(_CLOCKS[name]))
+        found = self._fitting(sheet, territory, day, start, values.get(ROW_CLOCKS[name]))
         if len(found) != 1:
             advice = "Give the start of the visit." if start is None else "They start together: delete the duplicate."
             if all(visit.start is None for visit in found):
@@ -181,21 +193,35 @@ class Visits:
             (name, (sheet, row, ({"species": self.area.species} if name == "detections" else {}) | values))
         )
 
-    def _fitting(self, territory: Any, day: date, start: Clock | None, clock: Clock | None) -> list[Planned]:
-        def on(days_later: int) -> list[Planned]:
-            return self._by_day.get((territory, day + timedelta(days=days_later)), [])
+    def _fitting(
+        self, sheet: Sheet, territory: Any, day: date, start: Clock | None, clock: Clock | None
+    ) -> list[Planned]:
+        """The visits that a row can belong to, by its date, its visit's start and its time.
+
+        After midnight, some studies write the evening's date and others the calendar's, so both are tried.
+        """
+        eve, on_day, morrow = (self._by_day.get((territory, day + days * DAY), []) for days in (-1, 0, 1))
+        of_night = [visit for visit in on_day + morrow if self._night_of(visit) == day]
+        dated = of_night if sheet.plan.get("has_night_dates") else on_day or of_night
 
         if start is not None:
-            moment = self._moment(day, start)
-            return [visit for visit in on(isinstance(start, NextDay)) if visit.start == moment]
+            moment = self._start(sheet, day, start)
+            found = [visit for visit in eve + on_day + morrow if visit.start == moment]
+            if not found and isinstance(start, time):
+                found = [visit for visit in of_night if visit.start == self._moment(visit.day, start)]
+            return found
         if clock is None:
-            return on(0)
+            return dated
         moment = self._moment(day, clock)
         if isinstance(clock, NextDay):
-            return [visit for visit in on(0) + on(1) if self._holds(visit, moment)] or on(0)
-        # After midnight, some studies write the visit's date and others the calendar's.
-        holding = [visit for visit in on(0) if self._holds(visit, self._within(visit, clock))]
-        return holding + [visit for visit in on(-1) if self._holds(visit, moment)] or on(0)
+            return [visit for visit in on_day + morrow if self._holds(visit, moment)] or dated
+        holding = [visit for visit in dated if self._holds(visit, self._within(visit, clock))]
+        if not sheet.plan.get("has_night_dates"):
+            holding += [visit for visit in eve if self._holds(visit, moment)]
+        return holding or [visit for visit in of_night if self._holds(visit, self._within(visit, clock))] or dated
+
+    def _night_of(self, visit: Planned) -> date:
+        return night_of(self.zone, visit.start) if visit.start else visit.day
 
     def load(self, step: Any) -> None:
         named = self._named()
@@ -212,9 +238,13 @@ class Visits:
 
     def _load(self, visit: Planned, stored: StoredVisit | None) -> None:
         listed: dict[str, list[Row]] = defaultdict(list)
+        last_mouse = None
         for name, (sheet, row, values) in visit.rows:
-            if (clock := values.get(_CLOCKS[name])) is not None:
-                values = values | {_CLOCKS[name]: self._within(visit, clock)}
+            if (clock := values.get(ROW_CLOCKS[name])) is not None:
+                moment = self._within(visit, clock, last_mouse if name == "mice" else None)
+                values = values | {ROW_CLOCKS[name]: moment}
+                if name == "mice":
+                    last_mouse = moment
             listed[name].append((sheet, row, values))
         if stored:
             _compare(visit, stored, "detections" in listed)

@@ -1,5 +1,10 @@
+from datetime import date as Day
+from datetime import datetime, tzinfo
+
 from django.db import models
 from django.db.models import F, Q
+
+from surveys.protocol.clocks import night_of
 
 from .base import Located, Record, between, constrained, notes_field
 from .choices import AgeClass, Sex, Species
@@ -7,11 +12,15 @@ from .indexes import IndexWithNotes
 from .places import Station, Territory
 
 MAX_VISIT_MINUTES = 24 * 60
+ROW_CLOCKS = {"station_calls": "started_at", "detections": "observed_at", "mice": "offered_at"}
+"""The kinds of row of a visit that have a time, each with the field that holds it."""
 
 
 @constrained
 class Visit(Record):
     """The write path derives `date` from the start, and `minutes` from the start and end.
+
+    `date` is the day that the visit counts for, which for a night survey begun after midnight is the day before.
 
     Old records may lack those times. Such a visit is given its `date`, and its `minutes` if they are known.
     Its `sequence` is its place among that date's visits to its territory; a visit entered with a start has 0.
@@ -84,6 +93,13 @@ class Visit(Record):
     def __str__(self) -> str:
         kind = "Visit" if self.kind == self.Kind.UNKNOWN else self.get_kind_display()
         return f"{kind} at {self.territory}, {self.date.day} {self.date:%b %Y}"
+
+    @classmethod
+    def date_counted_for(cls, kind: str, start: datetime, zone: tzinfo) -> Day:
+        """A night survey counts for its night. Other kinds keep the calendar's date, as a walk-in before dawn must."""
+        if kind in (cls.Kind.NIGHT, cls.Kind.UNKNOWN):
+            return night_of(zone, start)
+        return start.astimezone(zone).date()
 
 
 class Part(Record):

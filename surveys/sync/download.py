@@ -70,6 +70,7 @@ def _board(area: StudyArea) -> dict[str, Any]:
 
 def _rules(area: StudyArea) -> dict[str, Any]:
     return {
+        # Read by the first release of the app, which a phone may still be running.
         "clock": CLOCK,
         "overnight_minutes": LONGEST_OVERNIGHT.total_seconds() / 60,
         "long_minutes": LONG_VISIT_MINUTES,

@@ -15,6 +15,7 @@ from surveys.exchange.errors import FileError
 from surveys.forms.areas import AreaForm, BaseMapForm, BoundaryForm, MemberForm, NewMemberForm, ProtocolForm
 from surveys.forms.imports import ArchiveForm
 from surveys.imports.archive import load_archive
+from surveys.reading.season_fit import outside_season
 from surveys.records import areas
 from surveys.records.base_maps import set_base_map
 
@@ -102,4 +103,10 @@ def protocol(request: AreaRequest) -> HttpResponse:
     if attempt(base_map, lambda: set_base_map(request.user, request.area, base_map.cleaned_data["base_map"])):
         messages.success(request, "The base map is saved. Phones get it when they next download the study area.")
         return redirect(request.path)
-    return render(request, "surveys/protocol.html", {"settings": settings, "boundary": boundary, "base_map": base_map})
+    context = {
+        "settings": settings,
+        "boundary": boundary,
+        "base_map": base_map,
+        "outside_season": outside_season(request.area),
+    }
+    return render(request, "surveys/protocol.html", context)

@@ -11,6 +11,7 @@ from surveys.models import Visit
 from surveys.protocol.status import style_of
 from surveys.reading.board import Row, board, current_year
 from surveys.reading.rows import as_uuid, key
+from surveys.reading.season_fit import outside_season
 
 from . import maps
 from .base import AreaRequest, area_view, number_in, page_of
@@ -50,7 +51,9 @@ def season_board(request: AreaRequest) -> HttpResponse:
     page = page_of(request, sorted(rows, key=list(_COLUMNS.values())[chosen], reverse=reverse), 100)
 
     last_ids = [as_uuid(survey.id) for row in page for survey in row.visits]
-    visits = Visit.objects.filter(id__in=last_ids).select_related("created_by").order_by("started_at")
+    visits = (
+        Visit.objects.filter(id__in=last_ids).select_related("created_by").order_by("date", "started_at", "sequence")
+    )
     last = {key(visit.territory_id): visit for visit in visits}
     base = f"{request.path.removesuffix('board/')}territories"
 
@@ -71,6 +74,7 @@ def season_board(request: AreaRequest) -> HttpResponse:
         "counts": [(style, label, counts[style]) for style, label in maps.STATUSES.items()],
         "outstanding": sum(bool(row.needs) for row in everything),
         "unsaved": area.submissions.filter(state="held").count(),
+        "outside_season": outside_season(area, year),
         "total": len(everything),
         "map": maps.drawing(area, markers),
     }

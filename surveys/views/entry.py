@@ -1,6 +1,5 @@
 """Entering and correcting a record of any kind."""
 
-from datetime import timedelta
 from typing import Any
 from urllib.parse import urlencode
 from uuid import UUID, uuid4
@@ -17,6 +16,7 @@ from surveys import display
 from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
 from surveys.models import Revision, Station, Territory, Visit
+from surveys.protocol.clocks import night_of
 from surveys.reading.doubts import doubts_about
 from surveys.reading.identities import free_colours
 from surveys.records import Conflict, Invalid, Kind
@@ -29,7 +29,6 @@ from .base import AreaRequest, area_view, load, require
 from .columns import LISTINGS
 
 PREFILLED = ("territory", "visit", "bird", "tree", "year", "date", "kind", "observers")
-STILL_LAST_NIGHT = timedelta(hours=5)
 
 
 @area_view(Ability.RECORD)
@@ -52,7 +51,7 @@ def enter(request: AreaRequest, kind: Kind, pk: UUID | None = None) -> HttpRespo
 
 
 def _defaults(request: AreaRequest, kind: Kind) -> Content:
-    defaults: Content = {"date": (timezone.localtime() - STILL_LAST_NIGHT).date(), "year": request.area.today().year}
+    defaults: Content = {"date": night_of(request.area.zone, timezone.now()), "year": request.area.today().year}
     if kind.name == "visits":
         own = Revision.objects.filter(study_area=request.area, kind="visits", user=request.user, version=1)
         last = own.order_by("-id").first()

@@ -19,6 +19,7 @@ from surveys.forms.imports import PlanForm, UploadForm
 from surveys.imports import archive, jobs, listing, plans
 from surveys.imports.layouts import LAYOUTS
 from surveys.models import Import
+from surveys.reading.season_fit import outside_season
 from surveys.records import Invalid
 
 from .base import AreaRequest, area_view, page_of
@@ -115,6 +116,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         "counts": counts,
         "page": page_of(request, problems, 100),
         "share": jobs.share_done(job),
+        "outside_season": outside_season(request.area) if job.state == State.DONE else "",
     }
     return render(request, "surveys/import.html", context | {"unlisted": sum(levels.values()) - len(problems)})
 

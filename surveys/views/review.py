@@ -62,6 +62,27 @@ def dismiss(request: AreaRequest, doubt: str) -> HttpResponse:
     return redirect("review", request.area.slug)
 
 
+@require_POST
+@area_view(Ability.RECORD)
+def correct(request: AreaRequest, doubt: str) -> HttpResponse:
+    """Make the correction that a doubt offers, as an edit with its reason in the record's history."""
+    found = next((open_doubt for open_doubt in all_doubts(request.area) if open_doubt.key == doubt), None)
+    if found is None or found.correction is None:
+        messages.error(request, "Nothing was changed, since that doubt has been settled meanwhile.")
+        return redirect("review", request.area.slug)
+    kind, record_id = found.records[0]
+    # The version that the page showed, so that an edit made since then is a conflict.
+    version = number_in(request, "version", 1, MAX_VERSION)
+    edit = records.Edit(record_id, found.correction.content, version, confirmed=True, reason=f"Review: {found.title}")
+    try:
+        record = records.save(request.user, request.area, KINDS[kind], edit)
+    except (records.Invalid, records.Conflict) as error:
+        messages.error(request, f"Nothing was changed. {error}")
+    else:
+        messages.success(request, f"Corrected: {record}. Its history keeps the earlier version.")
+    return redirect("review", request.area.slug)
+
+
 @area_view(Ability.RECORD)
 def seasons(request: AreaRequest) -> HttpResponse:
     stored = {season.year: season for season in Season.objects.filter(study_area=request.area)}

@@ -1,16 +1,12 @@
 // The faults that are best caught while the owl is still there. Limits come from the download; the server checks all again.
 // An error blocks the record. A doubt, which may rest on an old download or a wrong clock, can be confirmed.
+import { addDays, readClock } from "../forms/clocks.js";
+import { isDate } from "../forms/visit-date.js";
 import { bandNumber, coloursIn, knownBands } from "./bands.js";
 import { rowsOf } from "./values.js";
+import { checkVisitTimes } from "./visit-times.js";
 
-const DAY = 24 * 60;
 const asNumber = (text) => (/^[-+−]?(\d+[.,]?\d*|[.,]\d+)$/.test(text) ? Number(text.replace(",", ".").replace("−", "-")) : NaN);
-
-function minutesOf(text, pattern) {
-  const [, hours, minutes, seconds = 0, half] = new RegExp(`^(?:${pattern})$`).exec(text.trim().toLowerCase()) ?? [];
-  const isSound = minutes < 60 && seconds < 60 && (half ? hours >= 1 && hours <= 12 : hours < 24);
-  return isSound ? 60 * (half ? (hours % 12) + 12 * (half === "p") : Number(hours)) + Number(minutes) : NaN;
-}
 
 class Checker {
   errors = {};
@@ -23,11 +19,12 @@ class Checker {
   field(name, { type, required, range, length, of }) {
     const text = (this.values[name] ?? "").trim();
     const fail = (message) => (this.errors[name] = message);
-    if (!text) return required && fail("This field is required.");
+    const mayBeUnrecorded = this.values.is_untimed && ["started_at", "ended_at"].includes(name);
+    if (!text) return required && !mayBeUnrecorded && fail("This field is required.");
     if (length && [...text].length > length) return fail(`Use at most ${length.toLocaleString("en")} characters.`);
-    if (type === "clock" && Number.isNaN(minutesOf(text, this.rules.clock))) fail("Give a time on the 24-hour clock, such as 2130 or 21:30.");
-    if (type === "day" && !(/^\d{4}-\d\d-\d\d$/.test(text) && text >= "1900")) fail("There is no such date. Give all four digits of the year.");
-    else if (type === "day" && text > this.phone.clock(-24).date) this.doubts[name] = "This date is in the future, by this phone's clock.";
+    if (type === "clock" && !readClock(text)) fail("Give a time on the 24-hour clock, such as 2130 or 21:30.");
+    if (type === "day" && !isDate(text)) fail("There is no such date. Give all four digits of the year.");
+    else if (type === "day" && text > addDays(this.phone.clock().date, 1)) this.doubts[name] = "This date is in the future, by this phone's clock.";
     if (type === "number" || type === "whole") {
       const number = asNumber(text);
       if (Number.isNaN(number) || (type === "whole" && !Number.isInteger(number))) fail(`Enter a ${type === "whole" ? "whole " : ""}number.`);
@@ -66,15 +63,8 @@ class Checker {
   }
 
   visits() {
-    const { values, rules } = this;
-    const since = (name) => (minutesOf(values[name], rules.clock) - minutesOf(values.started_at, rules.clock) + DAY) % DAY;
-    const length = since("ended_at");
-    const isOvernight = length + minutesOf(values.started_at, rules.clock) >= DAY;
-    if (isOvernight && length > rules.overnight_minutes) this.errors.ended_at = "The visit ends before it starts.";
-    else if (length > rules.long_minutes) this.doubts.ended_at = `This visit lasts ${(length / 60).toFixed(1)} hours.`;
-    for (const name of Object.keys(values).filter((name) => /-(started|observed|offered)_at$/.test(name) && values[name])) {
-      if (since(name) > length) this.errors[name] = "This is outside the visit's start and end.";
-    }
+    const { values } = this;
+    checkVisitTimes(this);
     const detections = rowsOf(values, "detections");
     detections.forEach((prefix) => this.position(prefix));
     const young = detections.filter((at) => values[`${at}age_class`] === "juvenile" && values[`${at}species`] === this.phone.area.species);
@@ -83,13 +73,9 @@ class Checker {
 
     const own = detections.filter((at) => values[`${at}species`] === this.phone.area.species);
     const sexes = own.filter((at) => !young.includes(at)).map((at) => values[`${at}sex`]);
-    let latest = 0;
     for (const at of rowsOf(values, "mice")) {
       const isFound = sexes.some((sex) => sex === "unknown" || [sex, "unknown"].includes(values[`${at}owl`]));
       if (!isFound && (sexes.length || own.length < detections.length)) this.doubts[`${at}owl`] = "No such owl is among the detections, so this mouse will count as one more owl.";
-      if (!values[`${at}offered_at`]) continue;
-      if (since(`${at}offered_at`) < latest) this.errors[`${at}offered_at`] = "This is earlier than the mouse before it.";
-      latest = since(`${at}offered_at`);
     }
   }
 

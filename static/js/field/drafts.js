@@ -1,7 +1,7 @@
 // The draft that an address of the app stands for.
+import { nightAt } from "../forms/clocks.js";
+import { dateCountedFor } from "../forms/visit-date.js";
 import { capital, day } from "./dom.js";
-
-const STILL_LAST_NIGHT_HOURS = 5;
 
 function blank(phone, kind, values) {
   const own = { key: crypto.randomUUID(), author: phone.person.username, study_area: phone.area.id };
@@ -9,11 +9,13 @@ function blank(phone, kind, values) {
 }
 
 export function newDraft(phone, kind, given) {
-  const { date } = phone.clock(STILL_LAST_NIGHT_HOURS);
+  const date = nightAt(phone.area.time_zone, phone.now());
   const observers = phone.entries.findLast((entry) => entry.change.kind === "visits")?.change.values.observers ?? phone.person.name;
   const visit = phone.known("visits").get(given.visit)?.values;
-  const fromVisit = visit ? { territory: visit.territory, date: visit.date } : {};
-  return { ...blank(phone, kind, {}), defaults: { date, year: date.slice(0, 4), observers, ...given, ...fromVisit } };
+  const fromVisit = visit ? { territory: visit.territory, date: dateCountedFor(visit) } : {};
+  // By this the server knows a visit whose date has followed its start, as it did not in the first release.
+  const values = kind === "visits" ? { opened_at: new Date(phone.now()).toISOString() } : {};
+  return { ...blank(phone, kind, values), defaults: { date, year: date.slice(0, 4), observers, ...given, ...fromVisit } };
 }
 
 export function correction(phone, kind, record) {
@@ -35,5 +37,5 @@ export function labelOf(form, draft, noun) {
   const kind = draft.kind === "visits" ? form.querySelector("[name=kind]:checked").parentElement.textContent.trim() : capital(noun);
   const name = values.code || values.band_number || values.number || shown("tree");
   const subject = [kind, name, !values.code && shown("territory") && `at ${shown("territory")}`].filter(Boolean).join(" ");
-  return [subject, values.date && day(values.date)].filter(Boolean).join(", ");
+  return [subject, values.date && day(dateCountedFor(values))].filter(Boolean).join(", ");
 }

@@ -1,4 +1,5 @@
 // All that the phone holds for the person using it, read at one moment.
+import { clockAt } from "../forms/clocks.js";
 import { read } from "./store.js";
 
 export class Phone {
@@ -44,11 +45,7 @@ export class Phone {
   }
 
   // The study area's date and time, whatever the phone's time zone.
-  clock(hoursAgo = 0) {
-    const options = { timeZone: this.area.time_zone, hourCycle: "h23", year: "numeric" };
-    for (const unit of ["month", "day", "hour", "minute"]) options[unit] = "2-digit";
-    const parts = new Intl.DateTimeFormat("en", options).formatToParts(this.now() - hoursAgo * 3_600_000);
-    const { year, month, day, hour, minute } = Object.fromEntries(parts.map(({ type, value }) => [type, value]));
-    return { date: `${year}-${month}-${day}`, time: `${hour}:${minute}` };
+  clock() {
+    return clockAt(this.area.time_zone, this.now());
   }
 }

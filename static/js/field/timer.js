@@ -1,4 +1,4 @@
-// The station timer. It keeps its start in the draft, so it runs on through a locked screen or a reload.
+// The buttons that fill in the present time. The station timer keeps its start in the draft, so it runs on through a locked screen or a reload.
 import { button, h } from "./dom.js";
 
 export function enableTimers(form, draft, phone) {
@@ -7,6 +7,19 @@ export function enableTimers(form, draft, phone) {
   const changed = () => form.dispatchEvent(new Event("input"));
   const elapsed = () => Math.max(0, Math.floor((Date.now() - draft.timer.began) / 1000));
   const isRunning = (row) => draft.timer?.row === field(row, "minutes").name;
+
+  // The form may have been opened on another day, so the date is set with the time.
+  function startNow() {
+    const { date, time } = phone.clock();
+    form.elements.date.value = date;
+    form.elements.started_at.value = time;
+    changed();
+  }
+
+  function endNow() {
+    form.elements.ended_at.value = phone.clock().time;
+    changed();
+  }
 
   function stop() {
     const minutes = form.elements[draft.timer?.row];
@@ -18,8 +31,8 @@ export function enableTimers(form, draft, phone) {
     const wasRunning = isRunning(row);
     stop();
     if (!wasRunning) {
+      if (!form.elements.started_at.value) startNow();
       field(row, "started_at").value = phone.clock().time;
-      form.elements.started_at.value ||= phone.clock().time;
       draft.timer = { row: field(row, "minutes").name, began: Date.now() };
     }
     changed();
@@ -37,11 +50,8 @@ export function enableTimers(form, draft, phone) {
     }
   }
 
-  for (const name of ["started_at", "ended_at"]) {
-    const input = form.elements[name];
-    const label = `${name === "started_at" ? "Start" : "End"} now`;
-    input.after(button(label, () => ((input.value = phone.clock().time), changed()), { class: "now" }));
-  }
+  form.elements.started_at.after(button("Start now", startNow, { class: "now" }));
+  form.elements.ended_at.after(button("End now", endNow, { class: "now" }));
   form.addEventListener("input", draw);
   const ticking = setInterval(() => (form.isConnected ? draw() : clearInterval(ticking)), 500);
   draw();

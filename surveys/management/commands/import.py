@@ -43,6 +43,9 @@ class Command(BaseCommand):
         parser.add_argument(
             "--add-territories", action="store_true", help="add those that visits name and the study area lacks"
         )
+        parser.add_argument(
+            "--night-dates", action="store_true", help="a visit begun before 05:00 has the date of the evening before"
+        )
         parser.add_argument("--accept-rare", action="store_true", help="save values that are rare but possible")
         parser.add_argument("--dry-run", action="store_true", help="check, and save nothing")
         parser.add_argument("--undo", metavar="ID", help="undo an earlier import")
@@ -135,7 +138,7 @@ def _biologist(area: StudyArea, username: str | None) -> User:
 
 def _with_options(job: Import, options: dict[str, Any]) -> list[plans.Plan]:
     """An option applies to each table that has its field."""
-    chosen = [plan | {"order": options["dates"]} for plan in job.plans]
+    chosen = [plan | {"order": options["dates"], "has_night_dates": options["night_dates"]} for plan in job.plans]
     if options["add_territories"]:
         chosen = [plan | {"adds_territories": True} for plan in chosen]
     if not any(plan["kind"] for plan in chosen):

@@ -1,6 +1,6 @@
 import hashlib
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from surveys.protocol.evidence import Encounter
@@ -18,7 +18,17 @@ TOPICS = {
     "outside": "Outside the study area",
     "datum": "Possible datum shift",
     "short_call": "Station called too briefly",
+    "day_early": "Possibly stored a day early",
+    "wrong_night": "Counted for the morning after",
 }
+
+
+class Correction(NamedTuple):
+    """An edit of a doubt's first record that would end the doubt. `label` is the text of its button."""
+
+    label: str
+    content: dict[str, Any]
+    version: int
 
 
 class Doubt(NamedTuple):
@@ -26,6 +36,7 @@ class Doubt(NamedTuple):
     text: str
     records: tuple[tuple[str, UUID], ...]
     day: date | None = None
+    correction: Correction | None = None
 
     @property
     def key(self) -> str:

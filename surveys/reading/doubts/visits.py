@@ -9,6 +9,7 @@ from surveys.models import StudyArea
 
 from ..rows import rows
 from .doubt import Doubt, doubt
+from .nights import of_nights
 
 
 def of_visits(area: StudyArea, condition: Q) -> Iterator[Doubt]:
@@ -17,6 +18,7 @@ def of_visits(area: StudyArea, condition: Q) -> Iterator[Doubt]:
         started_at__lte=OuterRef("ended_at"), ended_at__gte=OuterRef("started_at"),
     ).exclude(id=OuterRef("id"))  # fmt: skip
     visits = models.Visit.objects.filter(condition or Q(study_area=area))
+    yield from of_nights(area, visits)
     groups = defaultdict(list)
     for visit in visits.filter(Exists(twins)).select_related("territory").order_by("started_at", "id"):
         groups[visit.territory_id, visit.date, visit.kind].append(visit)

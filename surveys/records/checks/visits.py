@@ -43,8 +43,11 @@ def _check_times_given(draft: Draft[Visit]) -> None:
 def _settle_date(draft: Draft[Visit]) -> None:
     record = draft.record
     if record.started_at:
-        record.date = record.started_at.astimezone(draft.area.zone).date()
-        check_past(draft, "started_at", record.date)
+        calendar_date = record.started_at.astimezone(draft.area.zone).date()
+        # The first release gave every visit the calendar's date. A correction of something else must not move it.
+        if draft.changed("started_at", "kind") or record.date != calendar_date:
+            record.date = Visit.date_counted_for(record.kind, record.started_at, draft.area.zone)
+        check_past(draft, "started_at", calendar_date)
         return
     check_past(draft, "date", record.date)
     if "sequence" not in draft.given and draft.changed("territory", "date"):

@@ -72,6 +72,20 @@ def test_each_row_is_a_visit_in_the_files_order_and_nothing_is_made_up(study):
     assert study.doubts() == []
 
 
+def test_a_study_with_many_visits_outside_its_season_is_led_to_set_it(study):
+    job = run_import(study, LIST + "T1,2024-01-20,pair\nT1,2024-10-02,none\n")
+    browser, pages = study.browser("biologist"), (f"imports/{job.id}/", "board/?year=2024")
+    for path in pages:
+        page = browser.get(study.url(path))
+        assert "from 20 January to 2 October. Set the season" in words(page)
+        assert f'href="{study.url("protocol/")}#id_season_start"' in page.text
+    protocol = browser.get(study.url("protocol/"))
+    assert "2 of the 7 visits are outside" in words(protocol) and 'id="id_season_start"' in protocol.text
+    study.set_protocol(season_start="01-01", season_end="10-31")
+    for path in pages:
+        assert "Set the season" not in words(browser.get(study.url(path)))
+
+
 def test_a_list_adds_only_what_is_new_wherever_it_was_put_in(study):
     run_import(study, LIST)
     assert new_in(run_import(study, LIST.replace("territory,", "site,"))) == {}
@@ -140,7 +154,9 @@ def test_no_page_or_export_gives_the_visit_a_time(study):
     visit, browser = Visit.objects.get(date="2024-06-20"), study.browser("biologist")
     page = words(browser.get(study.url(f"visits/{visit.id}/")))
     assert "Date 20 Jun 2024" in page and "Start" not in page and "00:00" not in page
-    for path in ("visits/", "board/?year=2024", f"territories/{study.territory.id}/2024/"):
+    # The list says "None" of the one visit without a detection, and of nothing else.
+    assert words(browser.get(study.url("visits/"))).count("None") == 1
+    for path in ("board/?year=2024", f"territories/{study.territory.id}/2024/"):
         assert "None" not in words(browser.get(study.url(path)))
     listed = browser.get(study.url("visits/?format=csv")).getvalue().decode("utf-8-sig")
     rows = list(csv.DictReader(io.StringIO(listed)))

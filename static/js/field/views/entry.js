@@ -3,6 +3,7 @@ import { enableColours } from "../../forms/colours.js";
 import { enableKeys } from "../../forms/keys.js";
 import { enablePositions } from "../../forms/position.js";
 import { enableRows, offerStations } from "../../forms/rows.js";
+import { enableVisitDate } from "../../forms/visit-date.js";
 import { knownBands } from "../bands.js";
 import { check, showFaults } from "../checks.js";
 import { button, h, notice } from "../dom.js";
@@ -49,6 +50,7 @@ function build(phone, draft, html) {
   if (draft.kind === "visits") {
     form.append(h("datalist", { id: "stations" }));
     offerStations(form, stationsByTerritory(phone));
+    enableVisitDate(form, phone.area.time_zone, () => phone.now(), !draft.isCorrection);
   }
   return form;
 }
