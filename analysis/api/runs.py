@@ -44,7 +44,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
 
     ability = Ability.ANALYSE
     queryset = (
-        Run.objects.select_related("data_set__study_area")
+        Run.objects.select_related("data_set__study_area", "stored_check")
         .defer("data_set__content")
         .annotate(is_published=Exists(publishing.current().filter(run=OuterRef("id"))))
         .order_by("-created_at", "id")

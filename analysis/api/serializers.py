@@ -20,7 +20,7 @@ from analysis.engine.statements import MAX_LINES
 from analysis.forms.datasets import CODINGS, OCCASIONS
 from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet
-from analysis.runs import jobs, publishing, secrecy
+from analysis.runs import curve_checks, jobs, publishing, secrecy
 from analysis.runs.analyses import MAX_RUNS
 from analysis.runs.guided import SURVIVAL
 from owlsite.accounts import access
@@ -204,6 +204,9 @@ class RunSerializer(serializers.ModelSerializer[Run]):
     is_published = serializers.BooleanField(read_only=True)
     is_out_of_date = serializers.BooleanField(read_only=True)
     result = serializers.SerializerMethodField()
+    curve_warnings = serializers.SerializerMethodField(
+        help_text="Where the run's curve departs from its data. In a list, null for a run that is not checked yet."
+    )
     stages_so_far = serializers.SerializerMethodField(help_text="A set's tables, until it has a result.")
 
     class Meta:
@@ -212,6 +215,7 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             "id", "study_area", "data_set", "input_sha256", "name", "kind", "model", "formulas", "settings", "plan",
             "parent", "seed", "state", "progress", "message", "attempts", "created_at", "finished_at",
             "software_version", "result_format", "is_published", "is_out_of_date", "result", "stages_so_far",
+            "curve_warnings",
         ]  # fmt: skip
 
     def to_representation(self, run: Run) -> dict[str, Any]:
@@ -227,6 +231,12 @@ class RunSerializer(serializers.ModelSerializer[Run]):
     @extend_schema_field(PolymorphicProxySerializer("Result", RESULTS, None, allow_null=True))
     def get_result(self, run: Run) -> Any:
         return publishing.result_for(self.context["request"].user, run)
+
+    def get_curve_warnings(self, run: Run) -> list[str] | None:
+        # Checking a whole page of an earlier release's runs would take too long.
+        if self.parent and not hasattr(run, "stored_check"):
+            return None
+        return curve_checks.of(run).warnings
 
     @extend_schema_field(results.StageSerializer(many=True))
     def get_stages_so_far(self, run: Run) -> Any:

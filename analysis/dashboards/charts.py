@@ -8,6 +8,7 @@ from typing import Any
 
 from analysis import wording
 from analysis.codings import coding_of, meanings_of, quantities_of
+from analysis.engine.checks.curve import CurveCheck
 from analysis.engine.families import FAMILIES
 from analysis.engine.results import labels_of
 
@@ -133,6 +134,18 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> Chart:
     if quantity == "realized_change":
         return chart(title, unit, rows, reference=1)
     return chart(title, unit, rows, is_share=quantity == "nest_success")
+
+
+def with_yearly_points(chart: Chart, result: Any, check: CurveCheck) -> Chart:
+    """A run's headline chart, with the year-by-year estimates of the first curve that departs from them."""
+    if check.yardstick != "yearly":
+        return chart
+    for curve in check.curves:
+        if curve.departures and curve.quantity == HEADLINES[result["model"]][0]:
+            group = group_name({name: value for name, value in curve.labels.items() if not isinstance(value, float)})
+            name = f"year by year ({group})" if group else "year by year"
+            return chart | {"yearly": {"name": name, "x": curve.years, "y": curve.values}}
+    return chart
 
 
 def _nest_name(row: Row) -> str:

@@ -16,10 +16,7 @@ MOST_BORROWED = 0.5
 """Where a smooth model's error is under this share of the year-by-year one, its figure comes from its shape."""
 
 WIDENED = "The interval is wide enough to hold that of a year-by-year estimate from the same data."
-FROM_THE_DATA = (
-    "This figure is from the data taken year by year. The published model points the same way, but cannot measure "
-    "this change."
-)
+FROM_THE_DATA = "This figure is from the data taken year by year, which show the change better than the model does."
 TOO_SHORT = (
     f"The published model is a smooth curve, which cannot speak of fewer than {SHORTEST_SPAN} years. A model whose "
     "rates differ by year could."
@@ -79,15 +76,19 @@ def judge_change(check: CurveCheck, labels: Mapping[str, Any], first: int, last:
     if check.is_smooth and last - first < SHORTEST_SPAN and not is_whole_study:
         return Judgement(None, TOO_SHORT, yearly)
 
+    objection = ""
     if _departs(curve, first, last, row, yearly):
         objection = DEPARTS
     elif check.is_smooth and _width(row) < MOST_BORROWED * _width(yearly):
         objection = BORROWED
-    else:
-        return Judgement(_widened(row, yearly), WIDENED, yearly)
-    if direction_of_ratio(yearly) == direction_of_ratio(row) != "unclear":
+    by_data, by_model = direction_of_ratio(yearly), direction_of_ratio(row)
+    if {by_data, by_model} == {"decline", "increase"}:
+        return Judgement(None, DEPARTS, yearly)
+    if by_data != "unclear" and (objection or by_model == "unclear"):
         return Judgement(yearly, FROM_THE_DATA, yearly)
-    return Judgement(None, objection, yearly)
+    if objection:
+        return Judgement(None, objection, yearly)
+    return Judgement(_widened(row, yearly), WIDENED, yearly)
 
 
 def _size_curve(check: CurveCheck, labels: Mapping[str, Any]) -> Curve | None:

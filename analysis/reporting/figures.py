@@ -113,6 +113,7 @@ def _origin(source: Published) -> str:
 def of_run(source: Published, truth: dict[str, Any]) -> Figure:
     data_set, section = source.run.data_set, next(name for name, (_, own) in SECTIONS.items() if source.topic in own)
     chart, rows = topics.headline(source.result, data_set.summary["years"], truth if source.is_from_records else {})
+    chart = charts.with_yearly_points(chart, source.result, source.check)
     table = table_of(chart["title"], rows)
     if source.topic in ("occupancy", "multistate", "two-species") and "year" in table.header:
         chart, table = _with_counts(chart, table, data_set)
@@ -261,7 +262,7 @@ def _from(figure: Figure, since: int) -> Figure:
     if chart["axis"] != "year" or not (series := [line for line in map(cut, chart["series"]) if line["x"]]):
         return figure
     figure.chart = chart | {"series": series, "truth": list(map(cut, chart.get("truth", ())))}
-    figure.chart |= {"counted": cut(chart["counted"])} if "counted" in chart else {}
+    figure.chart |= {key: cut(chart[key]) for key in ("counted", "yearly") if key in chart}
     if "year" in table.header:
         at = table.header.index("year")
         figure.table = table._replace(rows=[row for row in table.rows if row[at] == "" or row[at] >= since])

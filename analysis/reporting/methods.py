@@ -76,6 +76,13 @@ def _fitting(run: Run) -> Iterator[str]:
         yield f"Its settings were {', '.join(f'{name}={value}' for name, value in sorted(run.settings.items()))}."
 
 
+_CHECKED = (
+    "Each model whose rates do not differ freely by year was compared with one whose rates do. Where the two agree, "
+    "the interval of a change in size holds both of theirs. Where they do not, the year-by-year figure is given, or "
+    "no verdict."
+)
+
+
 def _covariates(run: Run) -> str:
     habitat, lines = run.data_set.origin.get("habitat"), run.formulas
     lines = run.result["stages"][-1]["models"][0]["formulas"] if run.kind == Run.Kind.SET else lines
@@ -117,4 +124,5 @@ def paragraphs(protocol: Protocol, sources: Sequence[Published]) -> list[str]:
         "Each territory's status follows from its visits by the study's protocol. Tables marked as counted are "
         "not corrected for owls that were missed. Intervals are 95% intervals."
     )
-    return [fieldwork, *described.values()]
+    checked = [_CHECKED] if any(source.check.yardstick == "yearly" for source in sources) else []
+    return [fieldwork, *described.values(), *checked]

@@ -58,12 +58,11 @@ def _lines(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
         )
         keys.append((drawn[0], line["name"] if len(chart["series"]) > 1 else "estimated"))
     if counted := chart.get("counted"):
-        keys.append(
-            (
-                axes.plot(counted["x"], counted["y"], "o", color=QUIET, fillstyle="none", markersize=4.5)[0],
-                counted["name"],
-            )
-        )
+        drawn = axes.plot(counted["x"], counted["y"], "o", color=QUIET, fillstyle="none", markersize=4.5)
+        keys.append((drawn[0], counted["name"]))
+    if yearly := chart.get("yearly"):
+        drawn = axes.plot(yearly["x"], yearly["y"], "D", color=INK, markersize=3)
+        keys.append((drawn[0], yearly["name"]))
     for line in chart.get("truth", ()):
         axes.plot(line["x"], line["y"], ":", color=INK, linewidth=1)
     keys, marks = keys * (len(keys) > 1), {}

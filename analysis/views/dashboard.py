@@ -65,6 +65,7 @@ def dashboard(request: AreaRequest) -> HttpResponse:
         "lacking": [title.lower() for _, title, own in sections if not own],
         "is_published": bool(sources),
         "crossed": request.area.thresholds.filter(user=request.user).exclude(crossed_at=None),
+        "unjudged": request.area.thresholds.filter(user=request.user, chance_now=None) if sources else [],
     }
     return render(request, "reporting/dashboard.html", context)
 

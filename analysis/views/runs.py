@@ -123,9 +123,10 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     elif run.kind == Run.Kind.ANALYSIS:
         context |= analyses.context(request, run)
     elif result and (result["estimates"] or result["derived"]):
+        headline, *others = charts.all_charts(result, run.data_set.summary["years"], truth_of(run))
         context |= {
             "finding": sentences.finding(result, curve_check),
-            "charts": charts.all_charts(result, run.data_set.summary["years"], truth_of(run)),
+            "charts": [charts.with_yearly_points(headline, result, curve_check), *others],
             "tables": wording.tables(result),
         }
     if result and run.kind == Run.Kind.FIT:

@@ -63,8 +63,8 @@ function traces(chart) {
       x: series.x,
       y: series.estimate,
       customdata: series.lower.map((lower, point) => [lower, series.upper[point]]),
-      name: chart.counted && chart.series.length === 1 ? "estimated" : asText(series.name),
-      showlegend: chart.series.length > 1 || Boolean(chart.counted),
+      name: (chart.counted || chart.yearly) && chart.series.length === 1 ? "estimated" : asText(series.name),
+      showlegend: chart.series.length > 1 || Boolean(chart.counted || chart.yearly),
       legendgroup: series.name,
       mode: chart.is_curve ? "lines" : "lines+markers",
       line: { color: colour, width: 2 },
@@ -90,7 +90,15 @@ function traces(chart) {
     marker: { size: 7, symbol: "circle-open", color: token("quiet") },
     hovertemplate: `%{x}: %{y:${format}}`,
   }));
-  return [...estimates, ...counted, ...truths];
+  const yearly = [chart.yearly ?? []].flat().map(({ name, x, y }) => ({
+    x,
+    y,
+    name: asText(name),
+    mode: "markers",
+    marker: { size: 7, symbol: "diamond", color: token("ink") },
+    hovertemplate: `%{x}: %{y:${format}}`,
+  }));
+  return [...estimates, ...counted, ...yearly, ...truths];
 }
 
 // A wildfire is a band, and a harvest or treatment a small mark on the axis.
@@ -144,7 +152,7 @@ function layout(chart, width) {
     plot_bgcolor: "transparent",
     font: { family: token("sans"), size: 13, color: token("quiet") },
     hoverlabel: { bgcolor: token("card"), font: { color: token("ink") } },
-    showlegend: chart.series.length > 1 || Boolean(chart.counted || chart.events?.length),
+    showlegend: chart.series.length > 1 || Boolean(chart.counted || chart.yearly || chart.events?.length),
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemwidth: 30, tracegroupgap: 0, font: { size: 12 } },
     dragmode: false,
     shapes: [...eventShapes(chart), ...(chart.reference === undefined ? [] : [{ ...level, line: { color: token("edge"), width: 1, dash: "dash" } }])],

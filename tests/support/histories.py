@@ -74,3 +74,26 @@ def simulate_captures(rng, birds, years, phi=0.8, p=0.7):
 def pick(rows, **labels):
     (row,) = (row for row in rows if all(row.get(name) == value for name, value in labels.items()))
     return row
+
+
+def with_counts(counts, sites=80, p=0.8, visits=4, first=2010, seed=0):
+    """Exactly so many sites are occupied in each year. Two change places each year, besides the rise or fall.
+
+    `p` may be given by year. A count of None is a year with no surveys.
+    """
+    rng, order, occupied = np.random.default_rng(seed), np.arange(sites), []
+    for count in counts:
+        occupied.append(np.isin(np.arange(sites), order[: count or 0]))
+        if count and 2 <= count <= sites - 2:
+            leaving, arriving = rng.choice(count, 2, replace=False), count + rng.choice(sites - count, 2, replace=False)
+            order[leaving], order[arriving] = order[arriving], order[leaving]
+    is_heard = rng.random((sites, len(counts), visits)) < np.reshape(p, (-1, 1))
+    codes = (np.transpose(occupied)[:, :, None] & is_heard).astype(np.int8)
+    codes[:, [count is None for count in counts]] = -1
+    return DetectionHistories(
+        [f"S{at}" for at in range(sites)], range(first, first + len(counts)), range(1, visits + 1), codes
+    )
+
+
+REBOUND = [64, 61, 57, 54, 50, 47, 43, 40, 36, 32, 64]
+DECLINE = [64, 61, 57, 54, 50, 47, 43, 40, 37, 34, 32]

@@ -14,7 +14,7 @@ from . import site_selection, yearly_curves
 from .curve import Curve, CurveCheck
 from .departures import critical_z, describe_departure, list_years, with_departures
 from .site_selection import ADDED
-from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth
+from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth, p_value
 
 Result = Mapping[str, Any]
 SIZES = {
@@ -147,14 +147,12 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
 
 def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCheck) -> CurveCheck:
     """One year's survival is too uncertain to judge a model by, so all years are tested together first."""
-    from scipy.special import chdtrc, stdtrit
+    from scipy.special import stdtrit
 
     solution = yearly.solution
     curves = yearly_curves.rates(solution, RATES[result["model"]][0])
     check = replace(check, curves=curves, yardstick="yearly")
-    df = solution.k - model.k
-    chi_square = (model.neg2loglik - solution.neg2loglik) / solution.specification.settings["c_hat"]
-    if df < 1 or chdtrc(df, max(chi_square, 0)) >= SIGNIFICANT:
+    if p_value(model.neg2loglik, model.k, solution) >= SIGNIFICANT:
         return check
 
     curves = [with_departures(result, curve, Z95) for curve in curves]
@@ -162,6 +160,8 @@ def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCh
     if not yearly.detection_varies and not any(curve.departures for curve in curves):
         warnings = [*warnings, "Survival differs between years more than this model allows. Give it the term year."]
     # Analysis of deviance (Skalski et al. 1993): a trend is judged against the scatter of the years around it.
+    df = solution.k - model.k
+    chi_square = (model.neg2loglik - solution.neg2loglik) / solution.specification.settings["c_hat"]
     error_factor = sqrt(chi_square / df) * stdtrit(df, 0.975) / Z95
     return replace(check, curves=curves, error_factor=float(error_factor), warnings=warnings)
 

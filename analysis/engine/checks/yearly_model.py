@@ -45,20 +45,19 @@ class YearlyFit:
     """Whether the data show yearly changes in detection that the original model leaves out."""
 
 
-def has_year(statement: Statement) -> bool:
-    """Whether its formula gives each year a value of its own."""
+def has_term(statement: Statement, name: str) -> bool:
+    """Whether its formula has the variable as it is, and not only inside a function."""
     if not statement.formula:
         return False
-    return any(
-        node.kind == "name" and node.value.casefold() == "year" for term in statement.formula.terms for node in term
-    )
+    variables = [node for term in statement.formula.terms for node in term]
+    return any(node.kind == "name" and node.value == name for node in variables)
 
 
 def is_smooth(model: str, formulas: Sequence[str]) -> bool:
     """Whether no rate behind the model's curve is free to differ in every year."""
     # Reproduction may differ by year while occupancy is smooth.
     rates = set(RATES[model]) - {"R_next"}
-    return not any(each.parameter in rates and has_year(each) for each in read_statements(formulas))
+    return not any(each.parameter in rates and has_term(each, "year") for each in read_statements(formulas))
 
 
 def fit_yearly(
@@ -69,35 +68,55 @@ def fit_yearly(
     constraints: Sequence[str] = (),
     tick: Callable[[], None] = lambda: None,
 ) -> YearlyFit:
-    """Detection differs by year too where the data clearly call for it. `constraints` are added as they are."""
+    """Detection gets a trend, or a value for each year, as far as the data call for one.
+
+    `constraints` are added to the formulas as they are.
+    """
+    stage = Stage(lambda share, words: tick())
+    statements = _with_yearly_rates(model, read_statements(formulas))
+    data, year_term = _year_of_detection(model, data)
+    solved: dict[tuple[str, ...], Solution] = {}
+
+    def solve(detection_term: str = "") -> Solution:
+        lines = tuple(
+            _with_term(each, detection_term) if each.parameter in DETECTION[model] else str(each) for each in statements
+        )
+        if lines not in solved:
+            specification = specify(model, data, [*lines, *constraints], {**settings, "starts": 1})
+            solved[lines] = Solution(specification, 0, stage)
+        return solved[lines]
+
+    as_modelled = solve()
+    try:
+        with_trend, by_year = solve("T"), solve(year_term)
+    except ModelError:
+        return YearlyFit(as_modelled, False)
+    if _is_clearly_better(by_year, with_trend):
+        return YearlyFit(by_year, True)
+    if _is_clearly_better(with_trend, as_modelled):
+        return YearlyFit(with_trend, True)
+    # A drift in detection too small to prove still shifts a long trend in size, so the interval must allow for one.
+    if is_smooth(model, formulas) and model != "cjs":
+        return YearlyFit(with_trend, False)
+    return YearlyFit(as_modelled, False)
+
+
+def p_value(simple_fit: float, simple_k: int, fuller: Solution) -> float:
+    """Of the likelihood-ratio test against a simpler model with that -2 log L and k."""
     from scipy.special import chdtrc
 
-    stage = Stage(lambda share, words: tick())
-    settings = {**settings, "starts": 1}
-    statements = _with_yearly_rates(model, read_statements(formulas))
+    if fuller.k <= simple_k:
+        return 1
+    chi_square = (simple_fit - fuller.neg2loglik) / fuller.specification.settings["c_hat"]
+    return float(chdtrc(fuller.k - simple_k, max(chi_square, 0)))
 
-    def solve(data: Data, lines: Sequence[str]) -> Solution:
-        return Solution(specify(model, data, [*lines, *constraints], settings), 0, stage)
 
-    lines = [str(statement) for statement in statements]
-    first = solve(data, lines)
-
-    data, term = _year_of_detection(model, data)
-    freer_lines = [_with_term(each, term) if each.parameter in DETECTION[model] else str(each) for each in statements]
-    if freer_lines == lines:
-        return YearlyFit(first, False)
-    try:
-        second = solve(data, freer_lines)
-    except ModelError:
-        return YearlyFit(first, False)
-    chi_square = (first.neg2loglik - second.neg2loglik) / first.specification.settings["c_hat"]
-    if second.k > first.k and chdtrc(second.k - first.k, max(chi_square, 0)) < SIGNIFICANT:
-        return YearlyFit(second, True)
-    return YearlyFit(first, False)
+def _is_clearly_better(fuller: Solution, simpler: Solution) -> bool:
+    return p_value(simpler.neg2loglik, simpler.k, fuller) < SIGNIFICANT
 
 
 def _with_term(statement: Statement, term: str) -> str:
-    if not statement.formula or has_year(statement):
+    if not term or not statement.formula or has_term(statement, "year") or has_term(statement, term):
         return str(statement)
     return f"{statement} + {term}"
 
