@@ -1,4 +1,4 @@
-"""Checking a run's curve over the years against the data that it came from. docs/dashboard.md has the method."""
+"""Checking a run's curve over the years against the data that it came from. docs/curve-checks.md has the method."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -159,7 +159,7 @@ def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCh
     warnings = check.warnings
     if not yearly.detection_varies and not any(curve.departures for curve in curves):
         warnings = [*warnings, "Survival differs between years more than this model allows. Give it the term year."]
-    # Analysis of deviance (Skalski et al. 1993): a trend is judged against the scatter of the years around it.
+    # As in an analysis of deviance, a trend is judged against the scatter of the years around it.
     df = solution.k - model.k
     chi_square = (model.neg2loglik - solution.neg2loglik) / solution.specification.settings["c_hat"]
     error_factor = sqrt(chi_square / df) * stdtrit(df, 0.975) / Z95

@@ -46,7 +46,7 @@ def with_departures(result: Mapping[str, Any], curve: Curve, critical: float) ->
         if row is None:
             continue
         # Both estimates come from the same data, so the variance of their gap is the difference of their variances
-        # (Hausman 1978). That is poorly known when it is small, hence the floor.
+        # (as in Hausman's test). That is poorly known when it is small, hence the floor.
         variance = curve.covariance[at][at]
         variance = max(variance - (row["se"] or 0) ** 2, variance / 3)
         gap = abs(row["estimate"] - value)
