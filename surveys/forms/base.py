@@ -136,7 +136,6 @@ class RecordForm(FieldsForm):
     restores = forms.BooleanField(widget=forms.HiddenInput, required=False)
     confirmed = forms.BooleanField(label="I have checked the marked values. Save them as they are.", required=False)
     asks_confirmation = False
-    is_from_phone = False
     reason = ""
     is_from_phone = False
 
