@@ -23,6 +23,7 @@ from surveys.protocol.detection_histories import (
     after_first_detection,
     barred_periods,
     is_territory,
+    is_territory_by_summary,
     season,
 )
 from surveys.protocol.evidence import Survey
@@ -247,7 +248,8 @@ def _territories(area: StudyArea, reading: Reading, options: DetectionOptions) -
     for key, by_year in reading.judged():
         if key in satellites and not options.satellites:
             continue
-        if not is_territory(chain(*by_year.values()), protocol, by_day.get(key, 0)):
+        by_records = is_territory(chain(*by_year.values()), protocol, by_day.get(key, 0))
+        if not by_records and not is_territory_by_summary(reading.summaries_of(key), protocol):
             continue
         kept[key] = {}
         for year in {*by_year, *reading.ruled_years.get(key, ())}:

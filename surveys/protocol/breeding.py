@@ -1,6 +1,6 @@
 """Whether a territory's owls nested in one year, and how many young they fledged. Findings are in order of date."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date
 
 from .answers import Answer, Reason, by_visits, in_order, reasons, visits_short
@@ -72,7 +72,8 @@ def _young_of_a_nest(findings: Sequence[Finding], against: Sequence[Reason], pro
 
 def _brood(findings: Sequence[Finding], protocol: Protocol) -> Answer | None:
     """The highest count of young on one visit, or the number banded over the season if that is more."""
-    highest, banded, evidence = 0, set(), []
+    highest, evidence = 0, []
+    banded: set[Hashable] = set()
     for finding in findings:
         count = young_out(finding.survey, finding.owls)
         highest = max(highest, count)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .findings import Finding
 from .mousing import young_out
 from .settings import Protocol, half_month, on
+from .stated import Override, implied
 
 RECODINGS = {
     "detected": (0, 1, 1, 1, 1),
@@ -63,6 +64,12 @@ def season(findings: Iterable[Finding], protocol: Protocol, year: int) -> Season
 def barred_periods(findings: Iterable[Finding], protocol: Protocol) -> set[int | None]:
     """Only visits that count, so that both species have the same effort."""
     return {period_of(finding, protocol) for finding in findings if finding.survey.barred and finding.state is not None}
+
+
+def is_territory_by_summary(summaries: Iterable[Override], protocol: Protocol) -> bool:
+    """Whether a site's yearly summaries give it the nest or young that the study's rule asks for."""
+    question = {"roost_or_nest": "nesting", "young": "young"}.get(protocol.territory_rule)
+    return question is not None and any(implied(summary).get(question) for summary in summaries)
 
 
 def is_territory(findings: Iterable[Finding], protocol: Protocol, daytime_years: int) -> bool:

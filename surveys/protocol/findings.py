@@ -11,7 +11,6 @@ from .mousing import signs_at_the_nest, signs_of_nesting, young_out
 from .settings import Protocol, on
 
 STATES = ("no owl", "single", "pair without young", "pair with one young", "pair with two or more young")
-CODINGS = {"detected": (0, 1, 1, 1, 1), "three-state": (0, 1, 1, 2, 2), "five-state": (0, 1, 2, 3, 4)}
 
 Homes = Mapping[tuple[Hashable, int], Hashable]
 """The territory that each (bird, year) occupies."""

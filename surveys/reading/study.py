@@ -86,6 +86,10 @@ class Reading:
         summary = self.summaries.get((territory, year))
         return summary if summary and not was_visited(findings) else None
 
+    def summaries_of(self, territory: Key) -> list[status.Override]:
+        years = self.ruled_years.get(territory, ())
+        return [self.summaries[territory, year] for year in years if (territory, year) in self.summaries]
+
     def status_from(self, territory: Key, year: int, findings: Sequence[Finding]) -> Status:
         key = territory, year
         return status.derive(findings, self.protocol, self.overrides.get(key), self.summaries.get(key))

@@ -16,7 +16,7 @@ MOST_LINKS = 3
 def of_summaries(area: StudyArea, territory: Territory | None = None, year: int | None = None) -> list[Doubt]:
     """Those of the whole study area, or of one territory in one year."""
     summaries = Summary.objects.filter(study_area=area)
-    if territory:
+    if territory and year:
         summaries = summaries.filter(territory=territory, year=year)
     ids = {(place, its_year): summary for summary, place, its_year in rows(summaries, "id", "territory", "year")}
     if not ids:

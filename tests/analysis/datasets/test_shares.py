@@ -7,7 +7,7 @@ from analysis.datasets import reproduction, tallies, territories
 from analysis.engine.analyses.summaries import summarise
 from analysis.models import AnnualReport
 from analysis.reporting import annual
-from tests.support.study import mice, owl, refusal, young
+from tests.support.study import day, mice, owl, refusal, young
 
 PAIR = [owl("male"), owl("female")]
 
@@ -27,8 +27,8 @@ def eras(study, sites):
     study.add("summaries", territory=first, year=2022, pair=True, young=1)
     study.add("summaries", territory=second, year=2022, occupied=False)
     study.visit("2023-05-10", territory=first, detections=[owl(), owl(species="barred_owl")])
-    for day in ("05-01", "05-10", "05-20"):
-        study.visit(f"2023-{day}", territory=second)
+    for night in ("05-01", "05-10", "05-20"):
+        study.visit(f"2023-{night}", territory=second)
     study.capture("2023-05-10", territory=third)
 
 
@@ -96,8 +96,8 @@ def test_the_share_nesting_is_of_the_pairs_that_were_checked_in_time(study, site
         {"07-01": fledged},
     ]
     for site, visits in zip(sites, seasons, strict=True):
-        for day, content in visits.items():
-            study.visit(f"2023-{day} 06:00", territory=site, kind="walk_in", **content)
+        for when, content in visits.items():
+            study.visit(f"2023-{when} 06:00", territory=site, kind="walk_in", **content)
     table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
     np.testing.assert_array_equal(table.covariates["nesting"].values, [0, 1, 1, np.nan, 1, 1])
     found = {row["quantity"]: (row["estimate"], row["n"]) for row in summarise(table, "young")}
@@ -116,3 +116,11 @@ def test_summaries_give_a_share_nesting_only_if_they_also_list_pairs_that_did_no
     assert shares() == []
     study.add("summaries", territory=sites[2], year=2020, pair=True, nesting=False)
     assert shares() == [0.5]
+
+
+def test_a_visit_with_no_times_and_no_owl_is_a_survey(study, sites):
+    for site, detections in ((sites[0], [owl()]), (sites[1], [])):
+        study.add("visits", territory=site, date=day("2023-05-10"), kind="unknown", detections=detections)
+    (year,) = tallies.count(study.area)["years"]
+    assert (year["surveyed"], year["occupied"], year["hours"]) == (2, 1, 0)
+    assert study.data_set().summary["counts"] == [[2023, 2, 1]]

@@ -67,3 +67,16 @@ def test_visits_that_found_nobody_dispute_a_summary_until_a_biologist_rules(stud
     assert [doubt.topic for doubt in study.doubts()] == ["summary"]
     study.add("overrides", territory=study.territory, year=2020, occupied=False, reason="The wrong row was copied")
     assert (study.status(2020).summary, study.doubts()) == ("Unoccupied", [])
+
+
+@pytest.mark.parametrize(
+    ("rule", "answers", "kept"),
+    [("young", {"young": 1}, True), ("young", {"nesting": True}, False), ("roost_or_nest", {"young": 1}, True)],
+)
+def test_a_summary_of_breeding_makes_a_site_a_territory(study, rule, answers, kept):
+    other = study.add("territories", code="T2")
+    study.visit("2024-06-20", territory=other, detections=[young(1)])
+    study.visit("2024-06-20")
+    summarise(study, **answers)
+    study.set_protocol(territory_rule=rule)
+    assert ("T1" in study.histories()) is kept

@@ -1,0 +1,35 @@
+"""Owls that answer from beyond the core, from the records to each place that shows the season board."""
+
+from datetime import date
+
+from surveys.models import StudyArea
+from surveys.protocol.geometry import travel
+from tests.support.pages import words
+from tests.support.study import CORE, owl
+
+
+def test_every_board_asks_for_a_walk_in_until_one_is_made(study, monkeypatch):
+    monkeypatch.setattr(StudyArea, "today", lambda area: date(2024, 5, 25))
+    latitude, longitude = travel(CORE, 90, 500)
+    pair = [owl(sex, latitude=round(latitude, 6), longitude=round(longitude, 6)) for sex in ("male", "female")]
+    for day in ("05-01", "05-10", "05-20"):
+        study.visit(f"2024-{day}", detections=pair)
+    assert study.histories() == {"T1": "..00......"}
+
+    def boards():
+        route = f"/api/v1/study-areas/{study.area.id}"
+        (status,) = study.api().get(f"{route}/statuses/?year=2024").json()["results"]
+        (on_phone,) = study.browser().get(f"{route}/download/").json()["board"]["rows"]
+        page = words(study.browser().get(study.url("board/?year=2024")))
+        return page, status, on_phone
+
+    page, status, on_phone = boards()
+    asked = "a walk-in to follow up the distant response of 20 May"
+    assert f"T1 Unknown A{asked[1:]}" in page
+    assert (status["occupied"], [need["text"] for need in status["needs"]]) == (None, [asked])
+    assert [need["text"] for need in on_phone["needs"]] == [asked]
+
+    study.visit("2024-05-21 05:30", kind="walk_in")
+    page, status, on_phone = boards()
+    assert "T1 Unoccupied" in page
+    assert (status["occupied"], status["needs"], on_phone["needs"]) == (False, [], [])
