@@ -32,6 +32,8 @@ _LABELLED = re.compile(
     rf"{_AXIS}(?<!long)(?: is| of| was)?\W{{0,5}}{_number(3)}"
     rf"|{_number(3)} ?°? ?{_AXIS}(?<!long)"
     rf"|{_number(2)} ?{DEGREE_MARK} ?{_HEMISPHERE}"
+    # 47°.3769, as old surveys have it
+    r"|\d°\.\d{3,9}"
     # lat 38.91, long -120.41 | long -120.41 lat 38.91
     rf"|{_AXIS}\W{{0,5}}{_number(2)}\D{{0,12}}{_AXIS}\W{{0,5}}{_number(2)}"
     # 38.91 N 120.41 W | 120.41 W 38.91 N
@@ -42,7 +44,7 @@ _LABELLED = re.compile(
 _PAIR = re.compile(rf"(?P<first>{_number(2)})(?P<gap>\D{{1,24}})(?P<second>{_number(2)})")
 _ALONE = re.compile(_number(4))
 
-_PLAIN_GAP = re.compile(r"°?[\"')\]]?(?: ?[,;/|:&\\~x] ?[(\[]?| ?- | )?[\"']?[-+]? ?")
+_PLAIN_GAP = re.compile(r"°?[\"')\]]?(?: ?[,;/|:&\\~x] ?[(\[]?| ?- | )?[\"']?[-+]? ?|\) ?\(-?")
 _LETTER_BEFORE = re.compile(rf"{_HEMISPHERE}[.:]? ?-?$", re.IGNORECASE)
 _LETTER_AFTER = re.compile(rf" ?°? ?{_HEMISPHERE}(?! ?=)", re.IGNORECASE)
 _PLACE_WORD = re.compile(
@@ -55,8 +57,8 @@ _STATISTIC = re.compile(
     r"(?:[-\s:=(\[,]|\d{1,4}[.,]\d{1,9}|of|is|are|was|were|from){0,12}$"
 )
 _ESTIMATE_BEFORE = re.compile(r"(-?\d{1,3}\.\d{1,9}) ?[(\[]-?$")
-_NUMBER_BEFORE = re.compile(r"\d[.,]\d{1,9}[,;]? -?$")
-_NUMBER_AFTER = re.compile(r"[,;]? (?:and )?-?\d{1,4}[.,]\d")
+_NUMBER_BEFORE = re.compile(r"(\d{1,4}[.,]\d{1,9})[,;]? -?$")
+_NUMBER_AFTER = re.compile(r"[,;]? (?:and )?-?(\d{1,4}[.,]\d{1,9})")
 
 
 def find(text: str, near: Near) -> Iterator[Span]:
@@ -137,7 +139,8 @@ def _has_hemisphere_letters(pair: re.Match[str]) -> bool:
 def _is_statistic(pair: re.Match[str]) -> bool:
     """Whether the words or numbers around the pair show it to be an interval, a range or a list of estimates."""
     lead, gap = before(pair, 60), pair["gap"]
-    if UNIT_AFTER.match(after(pair)):
+    decimals = min(_decimals(pair["first"]), _decimals(pair["second"]))
+    if decimals < 5 and (UNIT_AFTER.match(after(pair)) or _is_in_rising_list(pair)):
         return True
     lower, upper = _value(pair["first"]), _value(pair["second"])
     if lead.endswith("-"):
@@ -146,15 +149,27 @@ def _is_statistic(pair: re.Match[str]) -> bool:
         upper = -upper
     if _STATISTIC.search(lead):
         # Some of these words describe ground too, as in "north slope 38.9123, -120.4123".
-        is_too_exact = min(_decimals(pair["first"]), _decimals(pair["second"])) > 4 and lower > upper
+        is_too_exact = decimals > 4 and lower > upper
         is_far_west = upper < -LARGEST_USUAL_COEFFICIENT and lower > upper
         return not (is_too_exact or is_far_west)
     estimate = _ESTIMATE_BEFORE.search(lead)
     if estimate and lower <= float(estimate[1]) <= upper:
         return True
     # A dash may be a range's, or the minus of a longitude. The ends of a range are seldom far apart.
-    is_short = _decimals(pair["first"]) < 4
-    return gap.strip() == "-" and gap != " -" and lower < upper and (is_short or upper < 2 * lower)
+    return gap.strip() == "-" and gap != " -" and lower < upper and (decimals < 4 or upper < 2 * lower)
+
+
+def _is_in_rising_list(pair: re.Match[str]) -> bool:
+    """Whether a third number continues the pair, as in a ranking. A list of positions goes up and down."""
+    numbers = [pair["first"], pair["second"]]
+    if earlier := _NUMBER_BEFORE.search(before(pair)):
+        numbers.insert(0, earlier[1])
+    if later := _NUMBER_AFTER.match(after(pair)):
+        numbers.append(later[1])
+    # An elevation may follow a position, but not with so many decimals.
+    is_alike = len({_decimals(number) for number in numbers}) == 1
+    values = [_value(number) for number in numbers]
+    return len(numbers) > 2 and is_alike and "-" not in pair["gap"] and values == sorted(values)
 
 
 def _is_half_a_position(number: re.Match[str], near: Near) -> bool:

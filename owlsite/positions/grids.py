@@ -26,7 +26,9 @@ _AXIS_BEFORE = re.compile(rf"{_AXIS}(?: ?\({_LENGTH}\))?[\"']?[ .:=]{{0,3}}-?$",
 _AXIS_AFTER = re.compile(rf" ?(?:{_LENGTH}\.? )?\(?{_AXIS}", re.IGNORECASE)
 _ALONE = re.compile(
     rf"{START}(?:easting|northing|utm ?[ENXY]?|rechtswert|hochwert){END}(?: is| of)?\W{{0,4}}{_number('labelled')}"
-    rf"|{_number('suffixed')} ?(?-i:m ?[EN]){END}",
+    rf"|{_number('suffixed')} ?(?-i:m ?[EN]){END}"
+    # 724.3 km E 4310.2 km N
+    r"|\d{3}\.\d{1,3} ?km ?E\W{1,3}\d{4}\.\d{1,3} ?km ?N\b",
     re.IGNORECASE,
 )
 _GRID_NAME = re.compile(
@@ -81,7 +83,7 @@ def _is_position(pair: re.Match[str], near: Near) -> bool:
         return True
     is_ungrouped = (pair["first"] + pair["second"]).isdecimal()
     is_round = smaller % 10_000 == 0 and larger % 10_000 == 0
-    if smaller < 100_000 or (is_round and not (is_plain and is_ungrouped)):
+    if smaller < 100_000 or (is_round and not (is_plain and (is_ungrouped or "/" in gap))):
         return False
     is_utm = smaller < 900_000 and 1_000_000 <= larger <= FALSE_NORTHING
     if is_utm and _is_study_northing(larger, near):

@@ -7,6 +7,7 @@ from .text import Span, after, before, overlapping
 from .words import DEGREE_MARK, EAST_WEST, END, LATITUDE, LONGITUDE, NORTH_SOUTH, OPEN_SEA_DEGREES, Near, is_near
 
 _DEGREES = r"(?<![\d.])(?:1[0-7]\d|0?\d?\d)"
+_NO_HOUR_OR_DAY = r"(?<![\d.])(?:3[2-9]|[4-9]\d|1[0-7]\d)"
 _SIXTIETHS = r"[0-5]?\d(?!\d)"
 _FRACTION = r"[.,]\d{1,9}"
 _MINUTE_MARK = rf"(?:'|min(?:utes?|s)?{END}\.?)"
@@ -24,7 +25,7 @@ _MARKED = re.compile(
     # lat 38 54 44 | longitude -120 24.740
     rf"|(?:{LATITUDE}|{LONGITUDE}(?<!long))\W{{0,4}}{_DEGREES}[ :]{_SIXTIETHS}(?:{_FRACTION}|[ :]{_SIXTIETHS})"
     # 38 54 44 N | 38 54.740 N | N 38 54.740
-    rf"|{_DEGREES}[ :-]{_SIXTIETHS}(?:[.,]\d{{2,9}}|[ :-]{_SIXTIETHS}(?:{_FRACTION})?)"
+    rf"|(?:{_DEGREES} |{_NO_HOUR_OR_DAY}[:-]){_SIXTIETHS}(?:[.,]\d{{2,9}}|[ :-]{_SIXTIETHS}(?:{_FRACTION})?)"
     r" ?(?-i:[NSEW])(?![\w=]| =|\. ?[A-Z])"
     rf"|{NORTH_SOUTH} ?{_DEGREES} {_SIXTIETHS}[.,]\d{{3,9}}",
     re.IGNORECASE,
@@ -85,7 +86,8 @@ def _is_position(pair: re.Match[str], near: Near) -> bool:
     if min(first, second) > 90 or not is_alike or re.search(r"\d[-:]$", before(pair)):
         return False
     is_row_of_shares = len(re.findall(r"\b0\.\d", pair[0])) > 1
-    if max(first, second) < OPEN_SEA_DEGREES or is_row_of_shares:
+    is_too_short = len(re.findall(r"\d", pair[0])) < 8
+    if max(first, second) < OPEN_SEA_DEGREES or is_row_of_shares or is_too_short:
         return False
     has_minus = pair["gap"].endswith("-") or before(pair, 1) == "-"
     has_fractions = bool(pair["first_fraction"] and pair["second_fraction"])

@@ -3,6 +3,7 @@
 import html
 import re
 from unittest import mock
+from uuid import uuid4
 
 import numpy as np
 import pytest
@@ -13,16 +14,16 @@ from analysis.datasets import store
 from analysis.engine import Covariate, DetectionHistories
 from analysis.models import AnnualReport, Publication, Run, Threshold
 from analysis.reporting import annual, documents, thresholds
-from analysis.runs import publishing
+from analysis.runs import guided, launch, publishing
 from owlsite.accounts.models import Membership, SiteSettings, User
 from owlsite.positions import WITHHELD
 from surveys.models import StudyArea, Territory
-from tests.support.filled import fill, fitted
+from tests.support.filled import fill, fitted, work
 from tests.support.pages import content, error_beside, form_values, words
 from tests.support.planting import PLANTED, plant_everywhere
 from tests.support.routes import addresses_of
 from tests.support.study import refusal
-from tests.support.trends import publish
+from tests.support.trends import histories, publish
 
 NEST = "47.3769, 8.5417"
 # The study has no row of these, and no page for managers reads them.
@@ -82,6 +83,30 @@ def test_a_manager_reaches_no_position_in_any_text(study, settings):
     Membership.objects.filter(user=study.manager).update(exact_locations=True)
     granted = study.browser("manager")
     assert all(PLANTED.search(content(granted.get(address))) for address in told[:-1])
+
+
+def test_nor_in_a_set_a_habitat_effect_or_an_analysis_that_builds_on_other_runs(small):
+    biologist, group = small.biologist, uuid4()
+    last = guided.start(biologist, small.area, None, None, "constant", {})
+    data_set = histories(small, [0.8, 0.6, 0.4], sites=60)[0]
+    data_set.origin["habitat"] = {"covariates": [{"name": "cover", "measure": "canopy.old", "about": "the old forest"}]}
+    data_set.save()
+    definition = 'model = "occupancy"\nepsilon = "cover"'
+    of_set = launch.prepare_set(biologist, data_set, definition, {}, {}, 0, "", group)
+    work()
+    publishing.publish(biologist, Run.objects.get(id=last.id))
+    publishing.publish(biologist, Run.objects.get(id=of_set.id))
+    plant_everywhere()
+    User.objects.filter(id=small.manager.id).update(username="manager", email="")
+    pages = crawl(small.browser("manager"), [small.url(), "/api/v1/runs/"])
+    assert not leaks(pages)
+    assert all(WITHHELD in pages[small.url(f"runs/{run.id}/")] for run in (last, of_set))
+
+    with mock.patch("owlsite.positions._positions_in", return_value=[]):
+        data_set.refresh_from_db()
+        publishing.publish(biologist, fitted(small, data_set, "epsilon ~ cover"))
+    dashboard = words(small.browser("manager").get(small.url()))
+    assert f"old forest {WITHHELD}" in dashboard and not PLANTED.search(dashboard)
 
 
 @pytest.fixture
