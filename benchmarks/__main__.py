@@ -18,6 +18,7 @@ NAMES = (
     "records",
     "dashboard",
     "imports",
+    "typed_text",
     "recovery",
     "workers",
     "load",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 from uuid import UUID
 
 from django.apps import apps
@@ -27,7 +28,7 @@ class Whereabouts:
         # By name, since the modules of these models import this one.
         territories = apps.get_model("surveys", "Territory").objects.filter(study_area=self._area_id)
         areas = apps.get_model("surveys", "StudyArea").objects.filter(id=self._area_id)
-        points = list(territories.exclude(latitude=None).values_list("latitude", "longitude"))
+        points: list[Any] = list(territories.exclude(latitude=None).values_list("latitude", "longitude"))
         if boundary := areas.values_list("boundary", flat=True).first():
             corner = boundary["coordinates"]
             while isinstance(corner[0], list):
