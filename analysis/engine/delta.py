@@ -127,7 +127,8 @@ def _estimate(
     values = np.array([quantity.values for quantity in derived])
     firm, flat = (part.tolist() for part in variances(values))
     reached = values[:, [0, *range(size + 1, points.shape[1])]].tolist()
-    is_constant = (np.ptp(values, axis=1) == 0).tolist()
+    # Within rounding, as with a lambda of 1 at equilibrium.
+    is_constant = (np.ptp(values, axis=1) <= 4e-15 * np.abs(values[:, 0])).tolist()
     on_ridge = _on_ridges(family, design, structure, inference) if family.counts_unseen else [False] * len(derived)
     return [Estimated(*fields) for fields in zip(derived, firm, flat, is_constant, on_ridge, reached, strict=True)]
 
