@@ -19,10 +19,17 @@ from .profile import Climb
 from .results import BOUNDARY, CONFOUNDED, Row, numbers
 
 STEP = 1e-7
-MAX_PROFILES = 40
-"""The most derived quantities of a fit that get a search of their own. The rest reach the points that those found."""
+PROFILE_BUDGET, LEAST_PROFILES = 240, 8
+"""How many derived quantities get a search of their own: the budget over the count of parameters, or the least.
+
+The rest are widened to the points that those searches found.
+"""
 NO_LIMIT = 1000
 """A size or ratio that could be this many times its estimate is taken to have no upper limit."""
+NEAR_THE_EDGE = 3.5
+"""On the link scale: near enough to 0 or 1 to fit fairly well, and far enough for a search to feel a slope."""
+
+Key = tuple[Any, ...]
 
 
 @dataclass(eq=False)
@@ -72,10 +79,8 @@ class Estimated:
         return self.flat > self.firm + self.quantity.extra and not self.is_at_boundary
 
     @property
-    def needs_profile(self) -> bool:
+    def is_wald_wrong(self) -> bool:
         """Whether its Wald interval is missing, says nothing, or leaves out a point that fits well enough."""
-        if self.is_constant or self.is_confounded:
-            return False
         if self.is_at_boundary:
             return True
         link = LINKS[self.quantity.scale]
@@ -87,13 +92,20 @@ class Estimated:
 
 
 def derive(
-    family: Family, design: Design, curvature: Curvature, structure: Structure, inference: Inference
+    family: Family,
+    design: Design,
+    curvature: Curvature,
+    structure: Structure,
+    inference: Inference,
+    is_thorough: bool = True,
 ) -> list[tuple[Derived, Row]]:
-    """Each quantity with its numbers."""
+    """Each quantity with its numbers. Unless `is_thorough`, intervals only reach the limits of the estimates."""
     with np.errstate(all="ignore"):
         estimates = _estimate(family, design, curvature, structure, inference)
         known_points = len(inference.limits.points)
-        profiled = _profile(family, design, inference, estimates) if known_points else set()
+        profiled: set[Key] = set()
+        if known_points and estimates and is_thorough:
+            profiled = DerivedLimits(family, design, inference).profile(estimates)
         if len(inference.limits.points) > known_points:
             estimates = _estimate(family, design, curvature, structure, inference)
         rows = []
@@ -107,7 +119,7 @@ def derive(
     return rows
 
 
-def _key(quantity: Derived) -> tuple[Any, ...]:
+def _key(quantity: Derived) -> Key:
     return quantity.quantity, *quantity.labels.items()
 
 
@@ -133,55 +145,75 @@ def _estimate(
     return [Estimated(*fields) for fields in zip(derived, firm, flat, is_constant, on_ridge, reached, strict=True)]
 
 
-def _profile(family: Family, design: Design, inference: Inference, estimates: list[Estimated]) -> set[tuple[Any, ...]]:
-    """Add the limits of the quantities that need them to the points that fit well enough. Returns their keys."""
-    limits, region = inference.limits, inference.limits.region
-    known = Known(inference.estimable, _no_variances, with_counts=False)
+class DerivedLimits:
+    """Searches for the profile limits of derived quantities, and adds them to the points that fit well enough."""
 
-    def derive_at(points: Floats) -> list[Derived]:
-        return family.derive(design, points, known)
+    def __init__(self, family: Family, design: Design, inference: Inference) -> None:
+        self._family, self._design, self._limits = family, design, inference.limits
+        self._known = Known(inference.estimable, _no_variances, with_counts=False)
+        self._points = [self._limits.region.z, *self._limits.points]
+        derived = self._derive(np.column_stack(self._points))
+        self._position = {_key(quantity): at for at, quantity in enumerate(derived)}
+        self._reached = np.array([quantity.values for quantity in derived])
 
-    points = [region.z, *limits.points]
-    at_points = derive_at(np.column_stack(points))
-    position = {_key(quantity): at for at, quantity in enumerate(at_points)}
-    reached = np.array([quantity.values for quantity in at_points])
+    def _derive(self, points: Floats) -> list[Derived]:
+        return self._family.derive(self._design, points, self._known)
 
-    # Quantities that agree at every point are the same function, as a constant lambda is in each year.
-    alike: dict[bytes, list[Estimated]] = {}
-    for estimated in _last_years_first(estimates):
-        if _key(estimated.quantity) in position and estimated.needs_profile:
+    def profile(self, estimates: list[Estimated]) -> set[Key]:
+        """Returns the quantities whose limits were searched for."""
+        wanted = []
+        for estimated in estimates:
+            if _key(estimated.quantity) not in self._position or estimated.is_constant or estimated.is_confounded:
+                continue
+            # The delta method takes a boundary estimate as known, so beside one it is in doubt for every quantity.
+            if self._limits.has_boundary or estimated.is_wald_wrong:
+                wanted.append(estimated)
+        # Quantities that agree at every point are the same function, as a constant lambda is in each year.
+        alike: dict[bytes, list[Estimated]] = {}
+        for estimated in _most_needed_first(wanted):
             alike.setdefault(np.round(estimated.reached, 9).tobytes(), []).append(estimated)
+        profiled = set()
+        for group in list(alike.values())[: max(LEAST_PROFILES, PROFILE_BUDGET // self._design.size)]:
+            for side in SIDES:
+                self._climb(group[0], side)
+            profiled |= {_key(estimated.quantity) for estimated in group}
+        return profiled
 
-    profiled = set()
-    for group in list(alike.values())[:MAX_PROFILES]:
-        at = position[_key(group[0].quantity)]
-        for side in SIDES:
-            # A size can grow without limit, and on its logarithm the search soon finds that out.
-            is_logged = side > 0 and group[0].quantity.scale == "log"
+    def _climb(self, estimated: Estimated, side: int) -> None:
+        region, at = self._limits.region, self._position[_key(estimated.quantity)]
+        # A size can grow without limit, and on its logarithm the search soon finds that out.
+        is_logged = side > 0 and estimated.quantity.scale == "log"
+        ceiling = math.log(estimated.ceiling) if is_logged else math.inf
 
-            def height(columns: Floats, at: int = at, side: int = side, is_logged: bool = is_logged) -> Floats:
-                values = derive_at(columns)[at].values
-                return np.log(values) if is_logged else side * values
+        def height(points: Floats) -> Floats:
+            values = self._derive(points)[at].values
+            return np.log(values) if is_logged else side * values
 
-            start = points[int(np.argmax(np.nan_to_num(side * reached[at], nan=-np.inf)))]
-            limit = Climb(region, height, start, math.log(group[0].ceiling) if is_logged else math.inf).limit()
-            if limit.z is not start:
-                points.append(limit.z)
-                limits.points.append(limit.z)
-                reached = np.hstack([reached, [quantity.values for quantity in derive_at(limit.z[:, None])]])
-        profiled |= {_key(estimated.quantity) for estimated in group}
-    return profiled
+        starts = [self._points[int(np.argmax(np.nan_to_num(side * self._reached[at], nan=-np.inf)))]]
+        if region.is_near_edge(region.z):
+            # Several estimates at 0 or 1 may have to come in together, and a search cannot feel that from out there.
+            starts.append(region.off_the_edge(region.z, NEAR_THE_EDGE))
+        for start in starts:
+            point = Climb(region, height, start, ceiling).highest()
+            if point is None:
+                continue
+            values = np.array([quantity.values for quantity in self._derive(point[:, None])])
+            if side * values[at, 0] > np.nanmax(side * self._reached[at]):
+                self._points.append(point)
+                self._limits.points.append(point)
+                self._reached = np.hstack([self._reached, values])
 
 
-def _last_years_first(estimates: list[Estimated]) -> list[Estimated]:
-    """In order of what managers read: the latest value of every quantity, then the one before, and so on."""
-    last = {estimated.quantity.quantity: estimated.quantity.labels.get("year", 0) for estimated in estimates}
+def _most_needed_first(estimates: list[Estimated]) -> list[Estimated]:
+    """The latest value of every quantity, which managers read. Then those shown to be wrong, and the rest."""
+    last_year = {estimated.quantity.quantity: estimated.quantity.labels.get("year", 0) for estimated in estimates}
 
-    def years_back(estimated: Estimated) -> int:
-        quantity = estimated.quantity
-        return int(last[quantity.quantity] - quantity.labels.get("from_year", quantity.labels.get("year", 0)))
+    def order(estimated: Estimated) -> tuple[bool, bool, int]:
+        labels = estimated.quantity.labels
+        years_back = abs(last_year[estimated.quantity.quantity] - labels.get("year", 0))
+        return years_back > 0 or "from_year" in labels, not estimated.is_wald_wrong, years_back
 
-    return sorted(estimates, key=years_back)
+    return sorted(estimates, key=order)
 
 
 def _row(estimated: Estimated, has_all_limits: bool) -> Row:

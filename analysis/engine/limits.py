@@ -24,6 +24,8 @@ MARGIN = 0.1
 """A Wald interval is too narrow if a profile limit lies beyond it by this share of its width."""
 SMALL_MARGIN = 0.04
 """The same for a point that was found for another estimate, since this one's own limit lies further out."""
+NEARLY = 0.75
+"""A Wald limit is checked if a point that was found for another estimate lies this share of the way to it."""
 OFF_THE_EDGE = 3.0
 """The link-scale value at which the search for a boundary estimate's limit starts: 0.05 or 0.95."""
 MOST_ERRORS = 20
@@ -47,6 +49,7 @@ class Target:
     is_coefficient: bool = False
     limits: dict[int, Limit] = field(default_factory=dict)
     is_tried: bool = False
+    sides_rechecked: set[int] = field(default_factory=set)
 
     @property
     def sides(self) -> Sequence[int]:
@@ -94,6 +97,7 @@ class Limits:
         self.points = [z for z in optima if self._is_rival(z)]
         self.is_cut_short = False
         """Whether some target that needed a profile went without."""
+        self.has_boundary = False
         self._checks = self._profiles = 0
 
     def _is_rival(self, z: Floats) -> bool:
@@ -120,6 +124,7 @@ class Limits:
         interior = []
         for target in targets:
             if target.se is None:
+                self.has_boundary = True
                 self.profile(target)
             else:
                 interior.append((target.se, target))
@@ -167,12 +172,20 @@ class Limits:
         return np.asarray(points[np.argmax(side * points @ target.row)])
 
     def _falls_short(self, target: Target, side: int) -> bool:
+        """Whether the points found so far show that the target's interval should reach further on one side."""
         reached = float(target.row @ self._outermost(target, side))
         if side in target.limits:
             return side * (reached - target.bound(side)) > 0.01
         if target.is_tried or target.se is None:
             return False
-        return side * (reached - target.link.past_wald_limit(target.estimate, target.se, side, SMALL_MARGIN)) > 0
+        if side * (reached - target.link.past_wald_limit(target.estimate, target.se, side, SMALL_MARGIN)) > 0:
+            return True
+        if side in target.sides_rechecked or side * (reached - target.estimate) < NEARLY * Z95 * target.se:
+            return False
+        # The curvature at the optimum cannot show what happens as another estimate leaves its boundary.
+        target.sides_rechecked.add(side)
+        probe = target.link.past_wald_limit(target.estimate, target.se, side, MARGIN)
+        return Profile(self.region, target.row).at(probe, self._outermost(target, side), enough=RISE).rise < RISE
 
     def _find(self, target: Target, side: int) -> None:
         """Walk to one limit from the outermost point that is known to fit well enough."""

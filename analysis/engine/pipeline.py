@@ -92,7 +92,7 @@ class Solution:
         self.warnings = [] if self.curvature.converged else [NOT_CONVERGED]
         self.warnings += [*specification.warnings, *(w for b in design.blocks for w in b.warnings), *search.warnings()]
 
-    def infer(self) -> tuple[Fit, list[tuple[Derived, Row]]]:
+    def infer(self, is_thorough: bool = True) -> tuple[Fit, list[tuple[Derived, Row]]]:
         """The result without its effects and smoothed states; and each derived quantity with its numbers."""
         from .delta import derive
         from .inference import Inference
@@ -101,7 +101,8 @@ class Solution:
         family, design, c_hat = self.family, self.design, self.specification.settings["c_hat"]
         curvature = self.curvature.inflated(c_hat)
         inference = Inference(family, self.surface, curvature, self.structure, self.optima)
-        derived, coefficients = derive(family, design, curvature, self.structure, inference), inference.coefficients()
+        derived = derive(family, design, curvature, self.structure, inference, is_thorough)
+        coefficients = inference.coefficients()
         tests = inference.tests(coefficients)
         self.limit_points, self.better_start = inference.limits.points, inference.limits.region.better_point()
         order = list(family.parameters)

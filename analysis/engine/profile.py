@@ -102,6 +102,11 @@ class Region:
         """Whether some probability is so near 0 or 1 that a descent may not move it."""
         return bool(np.abs(self.surface.design.eta(z)).max() > EXTREME)
 
+    def off_the_edge(self, z: Floats, eta_there: float) -> Floats:
+        """A nearby point at which each probability that is near 0 or 1 has come in to this link-scale distance."""
+        eta = self.surface.design.eta(z)
+        return self.surface.design.nearest(np.where(np.abs(eta) > EXTREME, np.sign(eta) * eta_there, eta))
+
 
 class Profile:
     """The least rise of -2 log L at each value of `row @ z`, which is on a link scale."""
@@ -175,6 +180,8 @@ class Profile:
             yield inside
         if self._region.is_near_edge(found.z):
             yield surface.pulled_in(found.z)
+            # One that the data hardly determine may even have to cross to the other end.
+            yield self._region.off_the_edge(found.z, 0)
         if beyond is not None and np.abs(surface.design.eta(beyond - found.z)).max() > 1:
             yield beyond
 
@@ -191,15 +198,17 @@ class Climb:
         self._axes = region.stretch
         self._last_trial: Trial | None = None
         self._last_slope: tuple[Floats, float, Floats] | None = None
-        self._best_z, self._best_value = start, -np.inf
+        self._best_z: Floats | None = None
+        self._best_value = -np.inf
 
-    def limit(self) -> Limit:
+    def highest(self) -> Floats | None:
+        """The highest point found that fits well enough, if any. The start need not."""
         origin = np.zeros(self._axes.shape[1])
         _, slope = self._value_and_slope(origin)
         # With a slope of Z95 the search's first guess at the curvature is right for a quadratic likelihood.
         scale = np.linalg.norm(slope) / Z95
         if not 1e-10 < scale < np.inf:
-            return Limit(self._start, is_open=self._best_value > self._ceiling)
+            return self._best_z
         with suppress(_Finished):
             found = minimize(  # type: ignore[call-overload]
                 lambda steps: -self._value_and_slope(steps)[0] / scale,
@@ -211,7 +220,7 @@ class Climb:
                 callback=self._check_ceiling,
             )
             self._back_inside(found.x)
-        return Limit(self._best_z, is_open=self._best_value > self._ceiling)
+        return self._best_z
 
     def _check_ceiling(self, steps: Floats) -> None:
         if self._best_value > self._ceiling:

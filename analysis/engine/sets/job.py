@@ -21,6 +21,8 @@ from .definition import Definition, read_definition
 from .ranking import criterion_name, rank, read_criterion, stage_tables, with_other_count
 
 AVERAGED_WEIGHT, MOST_AVERAGED = 0.999, 150
+THOROUGH_WEIGHT = 0.1
+"""A model with less weight moves an average too little to be worth profiles of its derived quantities."""
 
 
 class ModelSet(Job):
@@ -127,10 +129,11 @@ class ModelSet(Job):
             # Lambda is derived for the groups of phi and of whichever third parameter a model has.
             terms += [("phi", name) for parameter, name in terms if parameter != "p"]
         by = _extended(self.settings, "by", [f"{parameter}:{name}" for parameter, name in terms])
-        return [
-            {"number": row["number"], "formulas": row["formulas"], "z": members[row["number"]]["z"], "by": by}
-            for row in chosen
-        ]
+        items = []
+        for row in chosen:
+            item = {"number": row["number"], "formulas": row["formulas"], "z": members[row["number"]]["z"], "by": by}
+            items.append(item | {"is_thorough": row is chosen[0] or row["weight"] >= THOROUGH_WEIGHT})
+        return items
 
     def do(self, item: Item, tick: Callable[[], None]) -> Item:
         try:
@@ -163,7 +166,7 @@ class ModelSet(Job):
         }
 
     def _detail(self, item: Item, solution: Solution) -> Item:
-        result, derived = solution.infer()
+        result, derived = solution.infer(item.get("is_thorough", True))
         links = {name: cells.link for name, cells in solution.design.cells.items()}
         scales = [
             "logit" if row["parameter"] in solution.family.unlisted else links.get(row["parameter"], "logit")
