@@ -35,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     # Fits are many small products, on which BLAS threads only compete with the other workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The same for Accelerate, which NumPy uses on macOS.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     # Starting and migrating make many objects and little garbage, and what is left at the end needs no collecting.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -4,6 +4,7 @@ import argparse
 import io
 import multiprocessing
 import os
+import pickle
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -99,19 +100,42 @@ def note(program: str, notes: Sequence[str]) -> None:
 _job: Job
 
 
+def _unpack(pickled: bytes) -> None:
+    global _job
+    _job = pickle.loads(pickled)
+
+
 def _do(item: Item) -> Item:
     return _job.do(item, lambda: None)
 
 
-def run_job(job: Job, workers: int | None) -> dict[str, Any]:
-    """Forked processes inherit the job and the compiled code."""
+def _pool_for(job: Job, workers: int) -> ProcessPoolExecutor:
+    """Processes that each have the job. They are forked on Linux; on macOS a fork is not safe once NumPy is in use."""
     global _job
-    workers = min(workers or os.cpu_count() or 1, 64)
-    if workers == 1 or "fork" not in multiprocessing.get_all_start_methods():
-        return job.run()
-    _job = job
+    usual = "fork" if sys.platform == "linux" else "spawn"
+    method = multiprocessing.get_start_method(allow_none=True) or usual
+    context = multiprocessing.get_context(method)
+    if method == "fork":
+        # They inherit the job and the compiled code.
+        _job = job
+        job.load()
+        return ProcessPoolExecutor(workers, context)
+
+    # A job holds local functions, which pickle itself cannot write.
+    import cloudpickle
+
+    pickled = cloudpickle.dumps(job)
+    # This fills the disk's cache of compiled code, so that the processes do not each compile it.
     job.load()
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+    return ProcessPoolExecutor(workers, context, initializer=_unpack, initargs=(pickled,))
+
+
+def run_job(job: Job, workers: int | None) -> dict[str, Any]:
+    """Do all of a job, sharing its items among `workers` processes, or one for each core."""
+    workers = min(workers or os.cpu_count() or 1, 64)
+    if workers == 1:
+        return job.run()
+    with _pool_for(job, workers) as pool:
         return job.run(lambda items: list(pool.map(_do, items, chunksize=max(job.batch_size // 4, 1))))
 
 

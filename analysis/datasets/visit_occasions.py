@@ -27,8 +27,9 @@ Grid = Sequence[Sequence[Sequence[Survey]]]
 
 
 def visit_ranks(area: StudyArea) -> dict[Key, int]:
-    """Each visit's place in time. Those of one date with no times are in the order in which they were entered."""
-    visits = stream(Visit.objects.filter(study_area=area), "id", by=["date", "started_at", "created_at", "id"])
+    """Each visit's place in time. Those of one date with no times come last, in the order of their file."""
+    order = ["date", "sequence", "started_at", "created_at", "id"]
+    visits = stream(Visit.objects.filter(study_area=area), "id", by=order)
     return {key: rank for rank, (key,) in enumerate(visits)}
 
 

@@ -1,6 +1,5 @@
 """Child processes that restart when they die and never outlive their parent."""
 
-import ctypes
 import logging
 import os
 import signal
@@ -12,14 +11,17 @@ from contextlib import suppress
 
 from owlsite.environment import SetupError
 
-PR_SET_PDEATHSIG = 1
 GRACE_SECONDS = 8
 MAX_QUICK_DEATHS = 3
 
 
-def _die_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+def _stop_if_orphaned(pid: int) -> subprocess.Popen[bytes]:
+    """Start a shell that tells the process `pid` to stop when this one ends, even if this one is killed.
+
+    The shell waits on a pipe, which the system closes then. Only Linux could do without it, by a parent-death signal.
+    """
+    command = ["/bin/sh", "-c", 'read -r _; kill "$0" 2>/dev/null', str(pid)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0)
 
 
 class Child:
@@ -38,8 +40,8 @@ class Child:
             stdin=subprocess.DEVNULL,
             pass_fds=self._keep_open,
             process_group=0,
-            preexec_fn=_die_with_parent,
         )
+        self._watcher = _stop_if_orphaned(self._process.pid)
 
     def keep_alive(self) -> None:
         if self._process.poll() is None:
@@ -63,3 +65,6 @@ class Child:
     def _kill_group(self) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
+        # The child's id may now be given to another process, which the watcher must not stop.
+        self._watcher.kill()
+        self._watcher.communicate()

@@ -78,8 +78,11 @@ def _supervise(listener: socket.socket, greeting: str, with_worker: bool) -> Non
     web = [
         "gunicorn", "owlsite.wsgi", f"--bind=fd://{listener.fileno()}", "--config=python:owlsite.processes.web",
     ]  # fmt: skip
+    # gunicorn can only fork. Without this, macOS ends a forked process when it first uses some system libraries.
+    os.environ.setdefault("OBJC_DISABLE_INITIALIZE_FORK_SAFETY", "YES")
     children = [Child("web server", web, [listener.fileno()])]
-    children += [Child("worker", ["owlsite", "worker"])] if with_worker else []
+    if with_worker:
+        children.append(Child("worker", ["owlsite", "worker"]))
     try:
         print(greeting, flush=True)
         while not stop.wait(0.5):

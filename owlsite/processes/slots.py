@@ -3,37 +3,38 @@
 A slot is a lock on a file, so it is free again however its holder dies.
 """
 
-import fcntl
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO
+from typing import TYPE_CHECKING
 
-_files: list[IO[bytes]] = []
+if TYPE_CHECKING:
+    from .locks import FileLock
+
+_locks: list["FileLock"] = []
 
 
-def provide(count: int) -> None:
-    """Before the worker forks. The files have no name, so nothing is left behind."""
-    _files[:] = [tempfile.TemporaryFile() for _ in range(count)]  # noqa: SIM115
+def provide(locks: Sequence["FileLock"]) -> None:
+    """Give this process the worker's slots, one for each lock."""
+    _locks[:] = locks
+
+
+def provided() -> list["FileLock"]:
+    return list(_locks)
 
 
 def count() -> int:
     """0 outside a worker."""
-    return len(_files)
+    return len(_locks)
 
 
 @contextmanager
 def taken() -> Iterator[bool]:
-    """Whether there was one to take."""
-    for file in _files:
-        # Unlike flock, lockf belongs to one process, though all of them share the open file.
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            continue
-        try:
-            yield True
-        finally:
-            fcntl.lockf(file, fcntl.LOCK_UN)
-        return
+    """Hold a slot if one is free, and yield whether one was."""
+    for lock in _locks:
+        if lock.acquire(blocking=False):
+            try:
+                yield True
+            finally:
+                lock.release()
+            return
     yield False

@@ -2,19 +2,15 @@
 
 import argparse
 import os
-import resource
 import sys
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
 
-import django
+from . import slots
 
-from . import running, slots
-
-NICENESS = 10
+CHILD_START_SECONDS = 300
+"""Celery kills a process that is not ready in this time. A spawned one must first load Django and the engine."""
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -27,41 +23,28 @@ def main(arguments: Sequence[str]) -> int:
     if options.concurrency < 1:
         parser.error("--concurrency must be 1 or more")
 
-    from celery import signals
     from celery.exceptions import SecurityWarning
     from django.conf import settings
 
     from owlsite.celery import app
 
-    from . import prefork
+    from . import pool_process, prefork
+    from .locks import FileLock
 
-    django.setup()
-    running.announce()
+    pool_process.set_up_interpreter()
     _wait_for_the_database()
     # Django's checks would import every view, which a worker never uses.
     os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
     app.conf.worker_pool = prefork.Pool
     # A process that has grown is replaced between jobs, so that one run's memory never counts against the next.
     app.conf.worker_max_memory_per_child = int(max(settings.RUN_MEMORY_MB / 2, 400) * 1000)
-    signals.worker_process_init.connect(_hold_back)
-    # With a receiver here, Celery leaves Django's logging as it is.
-    signals.setup_logging.connect(lambda **_: None, weak=False)
+    app.conf.worker_proc_alive_timeout = CHILD_START_SECONDS
     # Celery warns about root because of pickled messages; this app accepts only JSON.
     warnings.simplefilter("ignore", SecurityWarning)
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    slots.provide(options.concurrency)
+    slots.provide([FileLock() for _ in range(options.concurrency)])
     app.start(["--quiet", "worker", f"--concurrency={options.concurrency + 1}", *quiet])
     return 0
-
-
-def _hold_back(**kwargs: Any) -> None:
-    """Pages come first. The heartbeat watches memory; this ceiling is for one leap that is too quick for it."""
-    from django.conf import settings
-
-    os.nice(0 if settings.WORKERS_ARE_URGENT else NICENESS)
-    ceiling = int((2 * settings.RUN_MEMORY_MB + 2000) * 1e6)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (ceiling, ceiling))
 
 
 def _wait_for_the_database() -> None:

@@ -106,3 +106,12 @@ def test_trouble_at_start_is_reported_with_its_remedy(tmp_path):
     assert "bare host names" in complaint("--port=0", OWLSITE_ALLOWED_HOSTS="https://owls.example.org")
     assert "from 400 up" in complaint("--port=0", OWLSITE_RUN_MEMORY_MB="4GB")
     assert "se/cret" not in complaint("--port=0", REDIS_URL="redis://:se/cret@127.0.0.1/0")
+
+
+def test_nothing_outlives_a_killed_server(demo_home, tmp_path):
+    with Site(copy_of(demo_home, tmp_path)).serving() as site:
+        children = services.descendants(site.process.pid)
+        site.process.kill()
+        services.wait_for(lambda: not any(map(is_running, children)), "its children to stop")
+    assert any("gunicorn" in command for command in children.values())
+    assert any("owlsite worker" in command for command in children.values())
