@@ -1,5 +1,6 @@
 PYTHON ?= $(shell for p in python3 python3.11 python3.12 python3.13 python3.14; do \
-	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null \
+	&& echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # More processes than two cores have, since browser and server tests spend much of their time waiting.
@@ -41,7 +42,7 @@ wheel-check: .venv/.test .venv/.lint
 	$(BIN)/python -m pytest --numprocesses=2 tests/installed
 
 .venv/.made:
-	@test -n "$(PYTHON)" || { echo "Owlsite needs Python 3.11 or later. Name yours: make PYTHON=/path/to/python"; exit 1; }
+	@test -n "$(PYTHON)" || { echo "Owlsite needs Python 3.11 to 3.14. Name yours: make PYTHON=/path/to/python"; exit 1; }
 	$(PYTHON) -m venv .venv
 	@touch $@
 
