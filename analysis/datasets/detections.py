@@ -85,6 +85,8 @@ class _Year(NamedTuple):
     """Where each visit is an occasion, those that are one."""
     past_limit: Sequence[int] = ()
     """The states of the visits that came after the most that a year may have."""
+    out_of_season: int = 0
+    """How many of those left out were outside the season."""
 
 
 def build(area: StudyArea, options: DetectionOptions) -> Built:
@@ -93,13 +95,15 @@ def build(area: StudyArea, options: DetectionOptions) -> Built:
     kept = _territories(area, reading, options)
     chosen = [key for key in reading.sites if key in kept]
     counted = {year for by_year in kept.values() for year, found in by_year.items() if found.counted}
+    if not counted and any(found.out_of_season for by_year in kept.values() for found in by_year.values()):
+        raise Invalid(f"No visit that counts is within the season. {_about_the_season(protocol)}")
     years = year_span(counted, options.first_year, options.last_year, "No visit counts towards a history")
 
     unvisited = _Year(Season([], barred=False, is_nesting=False))
     grid = [[kept[key].get(year, unvisited) for year in years] for key in chosen]
     own_species = _own_species(grid, options)
     covariates = _season_covariates(grid, own_species)
-    notes = _notes_on_visits(grid, options)
+    notes = _notes_on_visits(grid, options, protocol)
     more: dict[str, Any] = {"coding": options.coding, "occasions": options.occasions, "about": ABOUT}
     if options.occasions == VISITS:
         visits = [[found.visits for found in row] for row in grid]
@@ -179,7 +183,8 @@ def _with_barred_owls(grid: Sequence[Sequence[_Year]], own_species: Array) -> Ar
     barred = np.zeros_like(own_species)
     for site, row in enumerate(grid):
         for year, found in enumerate(row):
-            barred[site, year, list(found.barred_in)] = 1
+            for occasion in found.barred_in:
+                barred[site, year, occasion] = 1
     return np.where(own_species == MISSING, MISSING, 2 * own_species + barred).astype(np.int8)
 
 
@@ -203,12 +208,14 @@ def _half_month_covariates(protocol: Protocol) -> dict[str, Covariate]:
     }
 
 
-def _notes_on_visits(grid: Sequence[Sequence[_Year]], options: DetectionOptions) -> list[str]:
+def _notes_on_visits(grid: Sequence[Sequence[_Year]], options: DetectionOptions, protocol: Protocol) -> list[str]:
     """Which visits are in no history, and what to know of those that are."""
     notes = []
     every_year = list(chain.from_iterable(grid))
     if left_out := sum(found.left_out for found in every_year):
         notes.append(f"{_visits_are(left_out)} left out by the protocol's rules; each cell says which and why.")
+    if outside := sum(found.out_of_season for found in every_year):
+        notes.append(f"The season leaves out {outside:,} of those. {_about_the_season(protocol)}")
     if options.occasions != VISITS:
         return notes
 
@@ -232,6 +239,14 @@ def _notes_on_visits(grid: Sequence[Sequence[_Year]], options: DetectionOptions)
             "so if they were really one outing, use half-months."
         )
     return notes
+
+
+def _about_the_season(protocol: Protocol) -> str:
+    first, last = on(protocol.season_start, 2001), on(protocol.season_end, 2001)
+    return (
+        f"It runs from {first:%-d %B} to {last:%-d %B}. "
+        "If that is wrong, change it under Settings, Protocol, and build the histories again."
+    )
 
 
 def _visits_are(count: int) -> str:
@@ -261,9 +276,13 @@ def _territories(area: StudyArea, reading: Reading, options: DetectionOptions) -
             is_summary = reading.summary_for(key, year, findings) is not None
             if options.occasions == VISITS:
                 ordered = visit_occasions.in_order(findings, ranks)
-                kept[key][year] = _by_visit(whole, ordered, is_summary, options.visit_limit)
+                found = _by_visit(whole, ordered, is_summary, options.visit_limit)
             else:
-                kept[key][year] = _by_half_month(whole, findings, is_summary, protocol)
+                found = _by_half_month(whole, findings, is_summary, protocol)
+            if found.left_out:
+                outside = sum(not protocol.in_season(finding.survey.date) for finding in findings)
+                found = found._replace(out_of_season=outside)
+            kept[key][year] = found
     return kept
 
 

@@ -2,11 +2,13 @@
 
 from django.utils.text import slugify
 
+from analysis.codings import CODINGS
 from analysis.models import DataSet
 from surveys.exchange.sheets import CSV
 from surveys.records import Invalid
 
 from . import frozen
+from .describing import known_coding
 from .layouts.writers import as_zip, layouts_for
 
 
@@ -17,6 +19,9 @@ def download(data_set: DataSet, layout: str, is_bare: bool) -> tuple[bytes, str,
     if layout not in offered:
         raise Invalid({"layout": [f"This data set can be written as {', '.join(offered)}."]})
     written, stem = offered[layout].write(data), slugify(data_set.name.replace("–", "-")) or "histories"
+    if coding := known_coding(data_set):
+        # No file's layout says whether a 1 is any owl or a pair.
+        written.notes.insert(0, CODINGS[coding].key)
     if not is_bare or len(written.files) > 1:
         return as_zip(written), f"{stem}-{layout}.zip", "application/zip"
     ((name, content),) = written.files.items()

@@ -125,3 +125,14 @@ def test_only_histories_of_one_coding_are_combined(season):
 
     assert "mean different things" in str(refusal(combined, built("A", "pairs"), built("B", "detected")))
     assert combined(built("A", "pairs"), built("B", "pairs")).summary["coding"] == "pairs"
+
+
+def test_visits_outside_the_season_are_counted_with_the_remedy(study):
+    study.visit("2024-02-02", detections=PAIR)
+    assert "No visit that counts is within the season. It runs from 1 April" in str(refusal(study.data_set))
+    study.visit("2024-05-02", detections=PAIR)
+    study.visit("2024-05-20", cancelled=True)
+    for occasions in ("half-months", "visits"):
+        notes = " ".join(study.data_set(occasions=occasions).summary["notes"])
+        assert "2 visits are left out" in notes
+        assert "The season leaves out 1 of those. It runs from 1 April to 31 August. If that is wrong" in notes
