@@ -13,6 +13,7 @@ NAMES = (
     "change",
     "integrated",
     "coverage",
+    "boundaries",
     "verdicts",
     "habitat",
     "records",
