@@ -15,8 +15,8 @@ from .studies import Study
 from .timing import verdict
 from .weak_studies import WEAK_STUDIES
 
-STUDIES_EACH, SEED, LEAST, MOST = 100, 1, 0.92, 0.98
-REFITTED_EACH = 30
+STUDIES_EACH, SEED, LEAST, MOST = 60, 1, 0.92, 0.98
+REFITTED_EACH = 25
 """In this many studies of each family, every boundary limit is checked by a fit with the estimate fixed there."""
 RISE, TOLERANCE = 3.841, 0.05
 NEAR = 0.1

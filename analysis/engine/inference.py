@@ -11,15 +11,13 @@ from .curvature import Curvature, Structure
 from .errors import some_of
 from .family import Family
 from .limits import MAX_ASKED_PROFILES, SIDES, Limits, Target
-from .links import LINKS, Z95, Link
+from .links import FAR_WIDER, LINKS, Z95, Link
 from .listing import FEW_VALUES, MAX_LISTED, describe
 from .optimum import Surface
 from .profile import Region
-from .results import BOUNDARY, CONFOUNDED, FIXED, Row, numbers
+from .results import BOUNDARY, CONFOUNDED, FIXED, WEAK_DATA, Row, numbers
 from .term_tests import TermTests
 
-FAR_WIDER = 0.25
-"""A result warns where an interval reaches past the Wald interval by this share of the latter's width."""
 FEW_LEVELS = 3
 
 
@@ -213,9 +211,8 @@ class Inference:
             )
         if self.far_wider:
             warnings.append(
-                "The data say less about these than their standard errors suggest, so go by their intervals, which "
-                f"are profile intervals: {some_of(self.far_wider, most=12)}. {self._family.more_data} would help. "
-                "So might a simpler model."
+                f"{WEAK_DATA}, so go by their intervals, which are profile intervals: "
+                f"{some_of(self.far_wider, most=12)}. {self._family.more_data} would help. So might a simpler model."
             )
         if self._unlimited:
             warnings.append(

@@ -13,6 +13,8 @@ LINK_LIMIT = 100.0
 EXTREME = 6.0
 """A link-scale value past this (a probability within 0.0025 of 0 or 1) may be a boundary."""
 Z95 = 1.959963984540054
+FAR_WIDER = 0.25
+"""An interval is far wider than Wald's if it reaches past that by this share of its width."""
 
 
 @dataclass(frozen=True)

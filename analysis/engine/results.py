@@ -5,6 +5,8 @@ from typing import Any
 from .listing import RESULT_FIELDS
 
 BOUNDARY, CONFOUNDED, FIXED = "boundary", "confounded", "fixed"
+WEAK_DATA = "The data say less about these than their standard errors suggest"
+"""How the warning starts that lists the estimates whose profile intervals are far wider than Wald's."""
 
 Row = dict[str, Any]
 

@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..data import DataTable
 from ..errors import ModelError, some_of
 from ..jobs import Rounds
+from ..links import FAR_WIDER, Z95
 from ..results import BOUNDARY, CONFOUNDED, Row, numbers
 from .components import Components
 from .method import Earlier, Input, Method
@@ -177,6 +178,15 @@ def _lambdas(run: Earlier) -> list[tuple[str, float, float]]:
         raise ModelError(
             f"{run.name or 'A run'} does not give one lambda for its area. Use a fit with no groups in it."
         )
-    return [
-        (str(row.get("area") or run.name or "an unnamed area"), row["estimate"], row["se"] or np.nan) for row in rows
-    ]
+    return [(str(row.get("area") or run.name or "an unnamed area"), row["estimate"], _error_of(row)) for row in rows]
+
+
+def _error_of(row: Row) -> float:
+    """The standard error; or, where a profile interval is far wider than that implies, the error that it implies."""
+    if not row["se"]:
+        return np.nan
+    if row.get("lower") is not None:
+        implied = (row["upper"] - row["lower"]) / (2 * Z95)
+        if implied > (1 + FAR_WIDER) * row["se"]:
+            return float(implied)
+    return float(row["se"])

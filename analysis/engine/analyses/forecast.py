@@ -70,7 +70,8 @@ class Forecast(Method):
             self.warnings.append(f"These are held at their average, since the table lacks them: {some_of(held)}.")
         if self._fits:
             self.warnings += vital.cautions(self.chosen, bool(self._fits.emigration and self._fits.emigration[0]))
-        self.warnings += [words for rate in self._rates for words in rate.averaged(self._columns)]
+        for rate in self._rates:
+            self.warnings += rate.averaged(self._columns) + rate.on_boundary()
         if any(rate.find(name) for rate in self._rates for name in ("year", "T", "lnT")):
             self.warnings.append(
                 "The fits' own trends and year effects are averaged out, so only the weather varies here."

@@ -11,9 +11,9 @@ from ..arrays import Array, Floats
 from ..data import Data, DataTable
 from ..errors import ModelError, some_of
 from ..families.ages import marked_as_juvenile
-from ..links import LINKS
+from ..links import FAR_WIDER, LINKS, Z95
 from ..prediction import Fitted, encode_value
-from ..results import Fit
+from ..results import BOUNDARY, Fit
 from . import reproduction
 from .method import Earlier
 
@@ -40,6 +40,14 @@ class Uncertain:
 
     def times(self, factor: float) -> "Uncertain":
         return Uncertain(self.values * factor, self.root * factor)
+
+    def spanning(self, widths: Floats) -> "Uncertain":
+        """With larger errors where profile intervals of these widths are far wider than the errors imply."""
+        wald_widths = 2 * Z95 * self.errors
+        # The error of an estimate at 0 or 1 is rounding noise, and has no direction to scale.
+        is_far_wider = (widths > (1 + FAR_WIDER) * wald_widths) & (wald_widths > 1e-3 * widths)
+        factors = np.divide(widths, wald_widths, out=np.ones(len(widths)), where=is_far_wider)
+        return Uncertain(self.values, self.root * factors[:, None])
 
     def placed(self, before: int, after: int) -> "Uncertain":
         """Among the independent errors of other fits."""
@@ -161,7 +169,24 @@ class Rate:
         matrix, fixed = design.code(self.parameter, columns, size * len(kept))
         values = link.invert(np.where(np.isnan(fixed), matrix @ self.fitted.z + self.fitted.offset, fixed))
         gradient = (matrix * np.reshape(link.slope(values), (-1, 1))).reshape(size, len(kept), design.size).mean(axis=1)
-        return Uncertain(values.reshape(size, -1).mean(axis=1), gradient @ self.fitted.firm)
+        rate = Uncertain(values.reshape(size, -1).mean(axis=1), gradient @ self.fitted.firm)
+        if self.fitted.limits is None:
+            return rate
+        at_limits = []
+        for offset in self.fitted.limits.T:
+            eta = np.where(np.isnan(fixed), matrix @ (self.fitted.z + offset), fixed)
+            at_limits.append(link.invert(eta).reshape(size, -1).mean(axis=1))
+        return rate.spanning(np.ptp(at_limits, axis=0))
+
+    def on_boundary(self) -> list[str]:
+        """A warning if some estimates of the rate are 0 or 1, since those have no error to pass on."""
+        estimates = self.run.result["estimates"]
+        if not any(row["parameter"] == self.parameter and row.get("flag") == BOUNDARY for row in estimates):
+            return []
+        return [
+            f"Some estimates of {self.parameter} are 0 or 1. They have no standard error and count as exact here, so "
+            "the intervals are too narrow. Fit it with fewer terms, or to more data."
+        ]
 
     def _coded(self, name: str, value: Any, size: int) -> Floats:
         values: Array = np.broadcast_to(value, size)

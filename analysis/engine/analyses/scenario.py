@@ -71,7 +71,8 @@ class Scenario(Method):
             )
         held = {name: None for rate in self._rates for name in rate.covariates if not self.tables[0].find(name)}
         self.warnings += [f"These are held at their average: {some_of(list(held))}."] * bool(held)
-        self.warnings += [words for rate in self._rates for words in rate.averaged(self._columns)]
+        for rate in self._rates:
+            self.warnings += rate.averaged(self._columns) + rate.on_boundary()
 
     def _read_table(self) -> None:
         """Each column is put in pairs, before and after."""

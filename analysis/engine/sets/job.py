@@ -11,7 +11,7 @@ from ..errors import ModelError, some_of, suggest
 from ..families.groups import is_grouping
 from ..jobs import Item, Job, Rounds
 from ..pipeline import Solution, Stage
-from ..results import Row
+from ..results import WEAK_DATA, Row
 from ..specification import find_family, specify
 from ..statements import read_statements
 from .averaging import average, condensed, left_out
@@ -174,11 +174,11 @@ class ModelSet(Job):
         ]
         scales += ["count" if each.bounds else each.scale for each, _ in derived if not each.is_parameter]
         rows = condensed(result.estimates + result.derived, scales, has_profiles=bool(solution.limit_points))
-        return {
-            "number": item["number"],
-            "rows": rows,
-            "cautions": solution.family.cautions(solution.design, solution.z),
-        }
+        cautions = solution.family.cautions(solution.design, solution.z)
+        if item.get("is_thorough"):
+            weak = [words for words in result.warnings if words.startswith(WEAK_DATA)]
+            cautions += [f"In model {item['number']}: {words}" for words in weak]
+        return {"number": item["number"], "rows": rows, "cautions": cautions}
 
     def failed(self, item: Item, why: str) -> Item:
         if "stage" not in item:

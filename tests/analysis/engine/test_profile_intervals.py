@@ -10,7 +10,9 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import expit
 
 from analysis.datasets.layouts import read_path
-from analysis.engine import fit, fit_set, predict
+from analysis.engine import DataTable, analyse, fit, fit_set, predict
+from analysis.engine.analyses.method import Earlier
+from analysis.engine.analyses.rates import Rate
 from benchmarks.boundaries import rises_at_limits
 from benchmarks.weak_studies import WEAK_STUDIES
 from tests.support.histories import detections, from_codes, nests, pick, simulate_detections
@@ -71,6 +73,7 @@ def test_predictions_and_effects_are_as_wide_as_the_fit(one_visit):
 def test_a_model_average_keeps_the_profile_interval(one_visit):
     averaged = fit_set('model = "occupancy"\nmodels = [["psi ~ x"]]', one_visit[1])
     assert pick(averaged["derived"], quantity="occupancy")["lower"] < 0.35
+    assert "In model 1: The data say less" in " ".join(averaged["warnings"])
 
 
 def flat_ridge():
@@ -154,3 +157,31 @@ def test_a_well_determined_fit_keeps_its_wald_intervals():
     assert result.warnings == [] and "limits" not in result.covariance_roots
     for row in result.coefficients:
         assert row["upper"] - row["lower"] == pytest.approx(2 * 1.959964 * row["se"])
+
+
+def test_a_rate_passed_on_to_another_analysis_has_the_error_of_its_profile():
+    data = read_path(CASES / "one-visit.csv")
+    result = fit("occupancy", data, ["psi ~ x"])
+    p = pick(result.estimates, parameter="p")
+    (error,) = Rate(Earlier(result.as_dict(), data, ""), "p").at({}).errors
+    assert error == pytest.approx((p["upper"] - p["lower"]) / 3.92, rel=0.02) and error > 3 * p["se"]
+
+
+def test_a_boundary_rate_passed_on_to_another_analysis_is_warned_of():
+    data = detections(["11 01", "10 11", "00 00", "00 11"] * 5)
+    run = Earlier(fit("occupancy", data).as_dict(), data, "")
+    assert "count as exact here" in Rate(run, "epsilon").on_boundary()[0]
+    assert Rate(run, "gamma").on_boundary() == []
+
+
+def test_an_area_with_a_wide_profile_gets_no_more_weight_than_that_allows():
+    def area(name, estimate, se, half_width):
+        row = {"estimate": estimate, "se": se, "lower": estimate - half_width, "upper": estimate + half_width}
+        result = {"model": "pradel", "converged": True, "surveyed": [], "warnings": [], "estimates": []}
+        return Earlier(result | {"derived": [{"quantity": "mean_lambda"} | row]}, DataTable([], {}), name)
+
+    others = [area("north", 0.97, 0.02, 0.0392), area("south", 0.99, 0.02, 0.0392)]
+    weak = analyse("areas", [*others, area("east", 0.9, 0.01, 0.196)])
+    vague = analyse("areas", [*others, area("east", 0.9, 0.1, 0.196)])
+    for ours, wanted in zip(weak["derived"], vague["derived"], strict=True):
+        assert ours == pytest.approx(wanted, rel=1e-3)
