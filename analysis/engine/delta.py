@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .arrays import Floats
+from .climb import Climb
 from .curvature import Curvature, Structure
 from .design import Design
 from .family import Derived, Family, Known
@@ -15,7 +16,6 @@ from .inference import Inference, is_far_wider
 from .limits import HUGE_SE, SIDES, SMALL_MARGIN
 from .links import LINKS, Z95
 from .listing import describe
-from .profile import Climb
 from .results import BOUNDARY, CONFOUNDED, Row, numbers
 
 STEP = 1e-7
@@ -26,6 +26,8 @@ The rest are widened to the points that those searches found.
 """
 NO_LIMIT = 1000
 """A size or ratio that could be this many times its estimate is taken to have no upper limit."""
+VAST = 1e8
+"""So is one past this, which only a division by an estimate of 0 can give."""
 NEAR_THE_EDGE = 3.5
 """On the link scale: near enough to 0 or 1 to fit fairly well, and far enough for a search to feel a slope."""
 
@@ -57,7 +59,12 @@ class Estimated:
 
     @property
     def ceiling(self) -> float:
-        return NO_LIMIT * max(self.value, 1)
+        return min(NO_LIMIT * max(self.value, 1), VAST)
+
+    @property
+    def is_unlimited(self) -> bool:
+        """Whether it is a size or a ratio that fits well enough however large it is."""
+        return self.quantity.scale == "log" and max(self.reached) > self.ceiling
 
     @property
     def is_at_boundary(self) -> bool:
@@ -72,7 +79,7 @@ class Estimated:
     def is_confounded(self) -> bool:
         if self.is_on_ridge or not math.isfinite(self.se + sum(self.reached)):
             return True
-        if self.quantity.scale == "log" and max(self.reached) > self.ceiling:
+        if self.is_unlimited:
             return True
         if self.quantity.bounds:
             return self.flat > self.firm + self.quantity.extra + 1e-6 * self.quantity.bounds[2] ** 2
@@ -113,10 +120,16 @@ def derive(
             quantity = estimated.quantity
             estimated.is_profiled = _key(quantity) in profiled
             row = _row(estimated, has_all_limits=not inference.is_unprofiled)
-            if estimated.is_profiled and not quantity.bounds and is_far_wider(row, LINKS[quantity.scale]):
-                inference.far_wider.append(describe(quantity.quantity.replace("_", " "), quantity.labels))
+            if estimated.is_unlimited:
+                inference.unlimited_sizes.append(_in_words(quantity))
+            elif estimated.is_profiled and not quantity.bounds and is_far_wider(row, LINKS[quantity.scale]):
+                inference.far_wider.append(_in_words(quantity))
             rows.append((quantity, row))
     return rows
+
+
+def _in_words(quantity: Derived) -> str:
+    return describe(quantity.quantity.replace("_", " "), quantity.labels)
 
 
 def _key(quantity: Derived) -> Key:
@@ -160,7 +173,7 @@ class DerivedLimits:
         return self._family.derive(self._design, points, self._known)
 
     def profile(self, estimates: list[Estimated]) -> set[Key]:
-        """Returns the quantities whose limits were searched for."""
+        """Returns the quantities whose limits were found. The others keep their Wald intervals, widened."""
         wanted = []
         for estimated in estimates:
             if _key(estimated.quantity) not in self._position or estimated.is_constant or estimated.is_confounded:
@@ -174,12 +187,20 @@ class DerivedLimits:
             alike.setdefault(np.round(estimated.reached, 9).tobytes(), []).append(estimated)
         profiled = set()
         for group in list(alike.values())[: max(LEAST_PROFILES, PROFILE_BUDGET // self._design.size)]:
-            for side in SIDES:
-                self._climb(group[0], side)
-            profiled |= {_key(estimated.quantity) for estimated in group}
+            are_found = [self._climb(group[0], side) or self._reaches_end(group[0], side) for side in SIDES]
+            if all(are_found):
+                profiled |= {_key(estimated.quantity) for estimated in group}
         return profiled
 
-    def _climb(self, estimated: Estimated, side: int) -> None:
+    def _reaches_end(self, estimated: Estimated, side: int) -> bool:
+        """Whether the quantity can be as good as 0, or 1, where a search has no limit to converge on."""
+        values = self._reached[self._position[_key(estimated.quantity)]]
+        link = LINKS[estimated.quantity.scale]
+        eta = link.apply(values[_outermost(values, side)])
+        return bool(estimated.quantity.scale != "identity" and side * eta > 0 and link.is_edge(eta))
+
+    def _climb(self, estimated: Estimated, side: int) -> bool:
+        """Search for one limit, keeping any point that goes further than those known. Returns whether it converged."""
         region, at = self._limits.region, self._position[_key(estimated.quantity)]
         # A size can grow without limit, and on its logarithm the search soon finds that out.
         is_logged = side > 0 and estimated.quantity.scale == "log"
@@ -189,12 +210,15 @@ class DerivedLimits:
             values = self._derive(points)[at].values
             return np.log(values) if is_logged else side * values
 
-        starts = [self._points[int(np.argmax(np.nan_to_num(side * self._reached[at], nan=-np.inf)))]]
+        starts = [self._points[_outermost(self._reached[at], side)]]
         if region.is_near_edge(region.z):
             # Several estimates at 0 or 1 may have to come in together, and a search cannot feel that from out there.
             starts.append(region.off_the_edge(region.z, NEAR_THE_EDGE))
+        converged = False
         for start in starts:
-            point = Climb(region, height, start, ceiling).highest()
+            climb = Climb(region, height, start, ceiling)
+            point = climb.highest()
+            converged |= climb.converged
             if point is None:
                 continue
             values = np.array([quantity.values for quantity in self._derive(point[:, None])])
@@ -202,6 +226,11 @@ class DerivedLimits:
                 self._points.append(point)
                 self._limits.points.append(point)
                 self._reached = np.hstack([self._reached, values])
+        return converged
+
+
+def _outermost(values: Floats, side: int) -> int:
+    return int(np.argmax(np.where(np.isnan(values), -np.inf, side * values)))
 
 
 def _most_needed_first(estimates: list[Estimated]) -> list[Estimated]:

@@ -48,8 +48,10 @@ class Inference:
         """Whether some boundary estimate has no interval."""
         self.far_wider: list[str] = []
         """The estimates and derived quantities, in words, whose Wald intervals would have misled."""
+        self.unlimited_sizes: list[str] = []
+        """The derived quantities, in words, that could be any size."""
         self._flagged: dict[str, list[str]] = {BOUNDARY: [], CONFOUNDED: []}
-        self._unlimited: list[str] = []
+        self._unlimited_coefficients: list[str] = []
         self._test_warnings: list[str] = []
         self._targets: dict[tuple[str, bytes], Target] = {}
 
@@ -172,7 +174,7 @@ class Inference:
                 else:
                     found = numbers(value, se, self._coefficient_interval(gradients[at], se))
                     if found["lower"] is None:
-                        self._unlimited.append(f"{name} in {block.statement.subject}")
+                        self._unlimited_coefficients.append(f"{name} in {block.statement.subject}")
                 rows.append({"parameter": block.statement.subject, "term": name} | found)
         return rows
 
@@ -214,10 +216,15 @@ class Inference:
                 f"{WEAK_DATA}, so go by their intervals, which are profile intervals: "
                 f"{some_of(self.far_wider, most=12)}. {self._family.more_data} would help. So might a simpler model."
             )
-        if self._unlimited:
+        if self.unlimited_sizes:
+            warnings.append(
+                f"The data set no upper limit to these, so they have no estimate: {some_of(self.unlimited_sizes)}. "
+                f"{self._family.more_data} would help."
+            )
+        if self._unlimited_coefficients:
             warnings.append(
                 "These coefficients have no interval, because on one side the data set no limit: "
-                f"{some_of(self._unlimited)}."
+                f"{some_of(self._unlimited_coefficients)}."
             )
         if self.limits.region.better_point() is not None:
             warnings.append(

@@ -13,6 +13,8 @@ from analysis.datasets.layouts import read_path
 from analysis.engine import DataTable, analyse, fit, fit_set, predict
 from analysis.engine.analyses.method import Earlier
 from analysis.engine.analyses.rates import Rate
+from analysis.engine.climb import Climb
+from analysis.engine.links import LINKS
 from benchmarks.boundaries import rises_at_limits
 from benchmarks.weak_studies import WEAK_STUDIES
 from tests.support.histories import detections, from_codes, nests, pick, simulate_detections
@@ -183,5 +185,20 @@ def test_an_area_with_a_wide_profile_gets_no_more_weight_than_that_allows():
     others = [area("north", 0.97, 0.02, 0.0392), area("south", 0.99, 0.02, 0.0392)]
     weak = analyse("areas", [*others, area("east", 0.9, 0.01, 0.196)])
     vague = analyse("areas", [*others, area("east", 0.9, 0.1, 0.196)])
-    for ours, wanted in zip(weak["derived"], vague["derived"], strict=True):
-        assert ours == pytest.approx(wanted, rel=1e-3)
+    for key in ("estimate", "lower", "upper"):
+        assert [row[key] for row in weak["derived"]] == pytest.approx([row[key] for row in vague["derived"]], rel=1e-3)
+
+
+def test_a_size_with_no_upper_limit_is_flagged_and_named():
+    result = fit("occupancy", detections(["00 11 11"] * 6 + ["00 00 00"] * 6 + ["00 00 10"] * 2))
+    change = pick(result.derived, quantity="realized_change", year=2003)
+    assert (change["flag"], change["upper"]) == ("confounded", None)
+    assert "no upper limit to these, so they have no estimate: lambda (year 2001)" in " ".join(result.warnings)
+
+
+def test_a_search_that_fails_leaves_an_interval_no_narrower_than_walds(monkeypatch):
+    monkeypatch.setattr(Climb, "highest", lambda climb: None)
+    result = fit("occupancy", detections(["11 10 01", "01 11 11"] * 6 + ["00 00 00"] * 8 + ["00 11 11"] * 4))
+    row = pick(result.derived, quantity="occupancy", year=2003)
+    lower, upper = LINKS["logit"].interval(row["estimate"], row["se"])
+    assert row["lower"] <= lower + 1e-9 and row["upper"] >= upper - 1e-9
