@@ -7,6 +7,7 @@ from analysis import result_tables, wording
 from analysis.codings import title_of
 from analysis.dashboards import sampled, topics
 from analysis.dashboards.sentences import fit_verdict
+from analysis.engine.checks.curves import check_curves
 from analysis.names import TITLES
 
 Result = Mapping[str, Any]
@@ -73,7 +74,7 @@ def fit_text(result: Result) -> str:
 
 
 def analysis_text(result: Result) -> str:
-    found, parts = topics.finding(result), [TITLES[result["model"]]]
+    found, parts = topics.finding(result, check_curves(result, None)), [TITLES[result["model"]]]
     if "reported" in result:
         parts[0] += (
             f": {result['reported']}\n-2 log L ({result['method']}) {result['neg2loglik']:.3f}   k {result['k']}   "

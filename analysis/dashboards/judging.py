@@ -84,11 +84,23 @@ def judge_change(check: CurveCheck, labels: Mapping[str, Any], first: int, last:
     by_data, by_model = direction_of_ratio(yearly), direction_of_ratio(row)
     if {by_data, by_model} == {"decline", "increase"}:
         return Judgement(None, DEPARTS, yearly)
-    if by_data != "unclear" and (objection or by_model == "unclear"):
-        return Judgement(yearly, FROM_THE_DATA, yearly)
+    if by_data != "unclear":
+        # Nobody has looked over the year-by-year fit, so its figure leads only where the raw counts show the same.
+        if (objection or by_model == "unclear") and _counted_direction(check, labels, first, last) == by_data:
+            return Judgement(yearly, FROM_THE_DATA, yearly)
+        if by_model == by_data:
+            objection = ""
     if objection:
         return Judgement(None, objection, yearly)
     return Judgement(_widened(row, yearly), WIDENED, yearly)
+
+
+def _counted_direction(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int) -> str:
+    counted = check.curve("counted", {})
+    is_whole_population = labels in ({}, {"species": "B"})
+    if counted and is_whole_population and (change := counted.change(first, last)):
+        return direction_of_ratio(change)
+    return "none"
 
 
 def _size_curve(check: CurveCheck, labels: Mapping[str, Any]) -> Curve | None:
@@ -127,16 +139,23 @@ def error_of_log(row: Row) -> float:
     return _width(row) / (2 * Z95)
 
 
-def level_to_quote(check: CurveCheck, row: Row) -> Row:
-    """One year's occupancy or number: the run's own where the data bear it out, and otherwise theirs."""
+def level_to_quote(check: CurveCheck, row: Row, judgement: Judgement | None = None) -> Row:
+    """One year's occupancy or number: the run's own where the data bear it out, and otherwise theirs.
+
+    Beside the `judgement` of a change, it comes from the same fit as that change's figure.
+    """
     labels = labels_of(row)
     year = labels.pop("year")
-    if year in check.unusable_years and check.yardstick != "counts" and row["quantity"] != "adults":
+    if year in check.unusable_years:
         return row | {"lower": None, "upper": None}
     curve = check.curve(row["quantity"], labels) if check.yardstick == "yearly" else None
     yearly = curve.level(year) if curve else None
     if not curve or not yearly or row["lower"] is None:
         return row
-    if year in curve.departures or not yearly["lower"] <= row["estimate"] <= yearly["upper"]:
+    if judgement:
+        is_of_data = judgement.note != WIDENED
+    else:
+        is_of_data = year in curve.departures or not yearly["lower"] <= row["estimate"] <= yearly["upper"]
+    if is_of_data:
         return row | yearly
     return _widened(row, yearly)

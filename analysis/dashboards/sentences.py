@@ -106,7 +106,7 @@ def _occupancy(result: Any, check: CurveCheck) -> Finding:
     found = _trends(result, check, subject, "occupancy", f"The {coding.share}")
     if in_state_2 := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
         name, last = quantities_of(result)["reproducing"].lower(), level_to_quote(check, in_state_2[-1])
-        found.details.append(f"The {name} was {share_with_interval(last)} in {last['year']}.")
+        found.details.append(f"The {name} was {share_with_interval(last)} in {season(last['year'])}.")
     if result["model"] == "two-species" and coding.title:
         found.details.append("Species A is the dominant one, such as the barred owl. B counts only as pairs.")
     elif result["model"] == "two-species":
@@ -183,7 +183,9 @@ def _trend(check: CurveCheck, subject: str, levels: list[Row], changes: list[Row
     judgement = judge_change(check, group, first["year"], last["year"], change)
     found = judged_in_words(subject, f"from {season(first['year'])} to {last['year']}", judgement)
     if level_words:
-        start, end = (f"{level(level_to_quote(check, row))} in {season(row['year'])}" for row in (first, last))
+        start, end = (
+            f"{level(level_to_quote(check, row, judgement))} in {season(row['year'])}" for row in (first, last)
+        )
         found.details.insert(len(found.details) if found.is_withheld else 0, f"{level_words} was {start} and {end}.")
     if last is not levels[-1]:
         found.details.append("The change in later years cannot be estimated from this run.")

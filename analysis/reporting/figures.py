@@ -16,6 +16,7 @@ from analysis.habitat.joining import RESERVED
 from analysis.models import DataSet, Tally
 from analysis.result_tables import Report
 from surveys.models import SimulatedTruth, StudyArea
+from surveys.models.choices import Species
 
 from .published import Published
 
@@ -89,9 +90,13 @@ def _counts_in(data_set: DataSet) -> list[list[int]]:
     return list(found)
 
 
-def _with_counts(chart: Chart, table: Report, data_set: DataSet) -> tuple[Chart, Report]:
+def _with_counts(chart: Chart, table: Report, source: Published) -> tuple[Chart, Report]:
     """The share of the surveyed territories at which owls were found, in the run's own data."""
-    counts = {year: (surveyed, found) for year, surveyed, found in _counts_in(data_set) if surveyed}
+    counts = {}
+    for year, surveyed, found in _counts_in(source.run.data_set):
+        lacks_absences = found == surveyed and year in source.check.unusable_years
+        if surveyed and not lacks_absences:
+            counts[year] = surveyed, found
     line = {"name": "as counted", "x": list(counts), "y": [found / surveyed for surveyed, found in counts.values()]}
     at, labels = table.header.index("year"), table.header[:-3]
 
@@ -116,7 +121,7 @@ def of_run(source: Published, truth: dict[str, Any]) -> Figure:
     chart = charts.with_yearly_points(chart, source.result, source.check)
     table = table_of(chart["title"], rows)
     if source.topic in ("occupancy", "multistate", "two-species") and "year" in table.header:
-        chart, table = _with_counts(chart, table, data_set)
+        chart, table = _with_counts(chart, table, source)
     return Figure(
         source.topic,
         section,
@@ -227,12 +232,15 @@ def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
     barred = _counted(
         "barred-owls", "barred", "Territories with a barred owl", "Share of those surveyed", tally, table, is_share=True
     )
-    if known := [row for row in rows if row[1]]:
+    is_of_concern = tally.study_area.species == Species.SPOTTED_OWL or any(row[2] for row in rows)
+    if is_of_concern and (known := [row for row in rows if row[1]]):
         said = [
             f"{row[2]:,} of {row[1]:,} surveyed territories in {row[0]}" for row in (known[-1], known[0])[: len(known)]
         ]
         barred.finding = Finding(
-            "none", f"Barred owls were found at {', against '.join(said)}.", ["Surveys miss some, so there are more."]
+            "none",
+            f"Barred owls were found at {', against '.join(said)}.",
+            ["Surveys miss some, so there may be more."],
         )
         yield barred
     rows = [[own[name] for name in ("year", "surveyed", "hours", "visits")] for own in years]

@@ -61,8 +61,6 @@ def _without_positions(run: Run, findings: dict[str, Any]) -> CurveCheck:
 def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:
     if run.kind == Run.Kind.CHECK:
         return CurveCheck()
-    if result["model"] == "reproduction":
-        return built_on.check_reproduction(result)
     data = None
     if run.kind != Run.Kind.ANALYSIS or result["model"] == "five-state":
         data = jobs.data_of(run)

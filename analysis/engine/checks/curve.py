@@ -16,6 +16,7 @@ class Curve:
     """A quantity as the data show it year by year, in the years for which they can.
 
     `departures` are the years in which the run's own estimate lies further from it than chance allows.
+    The quantity 'counted' is the raw count or share, for all groups together.
     """
 
     quantity: str
@@ -32,8 +33,11 @@ class Curve:
         value, se = self.values[at], sqrt(self.covariance[at][at])
         if self.quantity not in SHARES:
             return numbers(value, se, LINKS["log"].interval(value, se))
-        # Near 0 or 1, an interval on the logit scale would span everything.
-        return numbers(value, se, (max(value - Z95 * se, 0), min(value + Z95 * se, 1)))
+        # Wilson's interval, for as many trials as would give this error. The logit's would span everything near 0 or 1.
+        trials = max(value * (1 - value), se) / se**2
+        centre = (value + Z95**2 / (2 * trials)) / (1 + Z95**2 / trials)
+        half = Z95 * sqrt(max(value * (1 - value), 0) / trials + (Z95 / (2 * trials)) ** 2) / (1 + Z95**2 / trials)
+        return numbers(value, se, (max(centre - half, 0), min(centre + half, 1)))
 
     def change(self, first: int, last: int) -> Row | None:
         """The last year's value over the first's."""

@@ -11,6 +11,7 @@ from ..data import MISSING, Data, DetectionHistories
 from ..errors import ModelError
 from ..links import Z95
 from . import site_selection, yearly_curves
+from .built_on import check_reproduction
 from .curve import Curve, CurveCheck
 from .departures import critical_z, describe_departure, list_years, with_departures
 from .site_selection import ADDED
@@ -67,6 +68,8 @@ def check_curves(
     `tick` is called often, and may raise to stop.
     """
     model, years = result["model"], result.get("surveyed", [])
+    if model == "reproduction":
+        return check_reproduction(result)
     if len(years) < 2 or not (result["estimates"] or result["derived"]):
         return CurveCheck()
     if model == "ipm":
@@ -134,8 +137,7 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
     if is_same_fit and not model.is_averaged:
         return replace(check, is_smooth=False)
     if name in SIZES:
-        curves = _of_original_sites(yearly_curves.sizes(yearly.solution, SIZES[name]))
-        curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
+        curves = _of_sizes(result, yearly)
         check = replace(check, curves=curves, yardstick="yearly", is_smooth=check.is_smooth and not is_same_fit)
     else:
         check = _of_survival(result, model, yearly, check)
@@ -143,6 +145,18 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
     if yearly.detection_varies and not isinstance(data, DetectionHistories):
         warnings.append(DETECTION_VARIES)
     return replace(check, warnings=[*warnings, *check.warnings])
+
+
+def _of_sizes(result: Result, yearly: YearlyFit) -> list[Curve]:
+    model, solution = result["model"], yearly.solution
+    curves = _of_original_sites(yearly_curves.sizes(solution, SIZES[model]))
+    data = solution.family.data
+    if yearly.detection_varies and not isinstance(data, DetectionHistories):
+        curves = [yearly_curves.with_doubt_at_the_ends(curve, solution) for curve in curves]
+    if ADDED in data.covariates:
+        data = data.keep(data.covariates[ADDED].values == 0)
+    curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
+    return [*curves, yearly_curves.as_counted(model, data)]
 
 
 def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCheck) -> CurveCheck:

@@ -14,12 +14,17 @@ LEAST_SHARE, LEAST_RATIO = 0.03, 0.05
 MOST_YEARS_NAMED = 8
 SUBJECTS = {
     "occupancy": "occupancy",
-    "reproducing": "the share in the higher state",
+    "reproducing": "the share with young",
     "abundance": "the number of birds",
     "realized_change": "the population's size relative to its first year",
     "phi": "survival",
     "s": "daily survival",
 }
+SUBJECTS_BY_CODING = {
+    ("pairs", "occupancy"): "occupancy by pairs",
+    ("single-pair", "reproducing"): "the share with a pair",
+}
+REMEDY = "A model whose rates differ by year would follow the data more closely."
 
 
 def model_row(result: Mapping[str, Any], curve: Curve, year: int) -> Row | None:
@@ -77,9 +82,11 @@ def list_years(years: Iterable[int]) -> str:
         parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
     if len(parts) > MOST_YEARS_NAMED:
         parts = [*parts[:MOST_YEARS_NAMED], "later years"]
-    if len(parts) == 1:
-        return parts[0]
-    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    # Files without years have their seasons numbered from 1.
+    if runs[0][0] < 1000:
+        return f"season {listed}" if listed.isdecimal() else f"seasons {listed}"
+    return listed
 
 
 def _in_words(quantity: str, value: float) -> str:
@@ -103,11 +110,15 @@ def describe_departure(result: Mapping[str, Any], curves: Sequence[Curve], yards
                 gaps.append((year, row["estimate"], curve.values[curve.years.index(year)], curve.labels))
         year, modelled, shown, labels = max(gaps, key=lambda gap: abs(gap[1] - gap[2]))
         group = ", ".join(f"{name} {value}" for name, value in labels.items() if not isinstance(value, float))
-        subject = f"{SUBJECTS[quantity]} ({group})" if group else SUBJECTS[quantity]
+        subject = SUBJECTS_BY_CODING.get((result.get("settings", {}).get("coding"), quantity), SUBJECTS[quantity])
+        if group:
+            subject += f" ({group})"
         source = "the count was" if yardstick == "counts" else "the data, taken year by year, give"
         warnings.append(
-            f"The model departs from the data in {list_years({gap[0] for gap in gaps})}. In {year} it puts {subject} "
-            f"at {_in_words(quantity, modelled)}, but {source} {_in_words(quantity, shown)}. "
-            "A model whose rates differ by year would follow the data more closely."
+            f"The model departs from the data in {list_years({gap[0] for gap in gaps})}. "
+            f"In {list_years([year])} it puts {subject} at {_in_words(quantity, modelled)}, "
+            f"but {source} {_in_words(quantity, shown)}."
         )
+    if warnings:
+        warnings[0] += f" {REMEDY}"
     return warnings

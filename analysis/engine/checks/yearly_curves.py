@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..data import MISSING, CaptureHistories, DetectionHistories
 from ..family import Known
 from ..pipeline import Solution
 from .curve import SHARES, Curve
+from .site_selection import site_years
 
 STEP = 1e-7
 
@@ -57,6 +59,37 @@ def rates(solution: Solution, parameter: str) -> list[Curve]:
         if line:
             curves.append(_curve(solution, parameter, dict(labels), line, None))
     return curves
+
+
+def with_doubt_at_the_ends(curve: Curve, solution: Solution) -> Curve:
+    """For a Jolly-Seber model in which capture varies: the first and last year's capture is only a guess.
+
+    Numbers go as 1 / p, so those two years get the variance of the usual step in log p from one year to the next.
+    """
+    listing = solution.design.listing("p", also=["year"])
+    log_p = np.log(np.maximum(expit(listing.eta(solution.z)), 1e-3))
+    years = np.array([labels["year"] for labels in listing.labels])
+    by_year = [log_p[years == year].mean() for year in np.unique(years)]
+    variance_of_log = float(np.mean(np.diff(by_year) ** 2))
+    covariance = np.array(curve.covariance)
+    for at, year in enumerate(curve.years):
+        if year in (years.min(), years.max()):
+            covariance[at, at] += variance_of_log * curve.values[at] ** 2
+    return replace(curve, covariance=covariance.tolist())
+
+
+def as_counted(model: str, data: DetectionHistories | CaptureHistories) -> Curve:
+    """With no model: the share of surveyed sites that had owls, or the number of birds caught."""
+    if isinstance(data, CaptureHistories):
+        caught = _counted(data)
+        return Curve("counted", {}, list(caught), list(caught.values()), np.diag(list(caught.values())).tolist())
+    sites = site_years(model, data)
+    surveyed, found = sites.surveyed.sum(axis=0), sites.found.sum(axis=0)
+    kept = surveyed > 0
+    # Half a site each way keeps a share off 0 and 1, where it would have no error.
+    shares = (found[kept] + 0.5) / (surveyed[kept] + 1)
+    covariance = np.diag(shares * (1 - shares) / surveyed[kept])
+    return Curve("counted", {}, np.array(data.years)[kept].tolist(), shares.tolist(), covariance.tolist())
 
 
 def _counted(data: DetectionHistories | CaptureHistories) -> dict[int, float]:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import CaptureHistories, Covariate, Data, surveyed_years
-from ..errors import ModelError
 from ..families.two_species import TwoSpecies
 from ..pipeline import Solution, Stage
 from ..specification import specify
@@ -86,11 +85,7 @@ def fit_yearly(
             solved[lines] = Solution(specification, 0, stage)
         return solved[lines]
 
-    as_modelled = solve()
-    try:
-        with_trend, by_year = solve("T"), solve(year_term)
-    except ModelError:
-        return YearlyFit(as_modelled, False)
+    as_modelled, with_trend, by_year = solve(), solve("T"), solve(year_term)
     if _is_clearly_better(by_year, with_trend):
         return YearlyFit(by_year, True)
     if _is_clearly_better(with_trend, as_modelled):
@@ -145,11 +140,12 @@ def _with_yearly_rates(model: str, statements: Sequence[Statement]) -> list[Stat
 def _year_of_detection(model: str, data: Data) -> tuple[Data, str]:
     """The term that lets detection differ by year, and the data that have it.
 
-    A Jolly-Seber model cannot estimate capture in its first or last year, so each shares it with its neighbour.
+    A Jolly-Seber model cannot estimate capture in its first or last year. Those two and their neighbours
+    therefore share one level of the term, and differ only by the trend.
     """
     if model not in ("pradel", "popan") or not isinstance(data, CaptureHistories):
         return data, "year"
     surveyed = surveyed_years(data)
-    tied = np.clip(data.years, surveyed[min(1, len(surveyed) - 1)], surveyed[max(len(surveyed) - 2, 0)])
-    covariates = {**data.covariates, TIED_YEAR: Covariate("year", tied.astype(str))}
-    return replace(data, covariates=covariates), TIED_YEAR
+    levels = [f"in {year}" if year in surveyed[2:-2] else "ends" for year in data.years]
+    covariates = {**data.covariates, TIED_YEAR: Covariate("year", np.array(levels))}
+    return replace(data, covariates=covariates), f"T + {TIED_YEAR}"

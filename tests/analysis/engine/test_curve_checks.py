@@ -38,7 +38,7 @@ def since(result, check, first, **labels):
 
 def test_with_every_owl_found_the_yearly_curve_is_the_counts_with_their_binomial_errors():
     _, check = checked(with_counts(REBOUND, p=1), [*TREND, "p = 1"])
-    (curve,) = check.curves
+    curve = check.curve("occupancy", {})
     shares = np.array(REBOUND) / 80
     assert curve.values == pytest.approx(shares, abs=1e-4)
     # The last term is the one site that is added for years in which none changed.
@@ -48,11 +48,13 @@ def test_with_every_owl_found_the_yearly_curve_is_the_counts_with_their_binomial
 def test_a_smooth_model_gives_no_verdict_on_a_rebound():
     result, check = checked(with_counts(REBOUND))
     assert 2020 in check.departures and "departs from the data" in check.warnings[0]
-    for first, ratio in ((2010, 1), (2015, 64 / 47), (2019, 2)):
+    for first, ratio in ((2010, 1), (2018, 64 / 36), (2019, 2)):
         judgement = since(result, check, first)
         assert judgement.row is None and judgement.yearly["estimate"] == pytest.approx(ratio, abs=0.03)
+    assert since(result, check, 2015).row["estimate"] == pytest.approx(64 / 47, abs=0.03)
     found = topics.finding(result, check)
-    assert found.direction == "none" and "80% (95% interval 71% to 89%) in 2020" in " ".join(found.details)
+    # Wilson's interval for 64 of 80.
+    assert found.direction == "none" and "80% (95% interval 70% to 87%) in 2020" in " ".join(found.details)
 
 
 def test_a_model_with_yearly_rates_keeps_its_own_figure_for_one_year():
@@ -182,6 +184,22 @@ def test_a_rebound_in_marked_birds_is_not_smoothed_over(model):
     judgement = since(result, check, 2016)
     assert judgement.row is None and check.departures
     assert judgement.yearly["lower"] < alive[-1] / alive[-3] < judgement.yearly["upper"]
+
+
+@pytest.mark.parametrize("model", ["pradel", "popan"])
+def test_crews_that_find_more_of_the_birds_make_no_increase(model):
+    data, alive = marked_birds([0.8] * 8, [40] * 8, p=np.linspace(0.3, 0.8, 9))
+    result, check = checked(data, [], model)
+    assert topics.finding(result).direction == "increase" != topics.finding(result, check).direction
+    yearly = since(result, check, 2010).yearly
+    assert yearly["lower"] < alive[-1] / alive[0] < yearly["upper"]
+
+
+@pytest.mark.parametrize("years", [2, 3, 4, 5])
+@pytest.mark.parametrize("model", ["occupancy", "cjs", "pradel", "popan"])
+def test_a_short_study_is_checked_too(model, years):
+    birds, _ = marked_birds([0.7] * (years - 1), [20] * (years - 1))
+    assert not checked(with_counts(DECLINE[:years]) if model == "occupancy" else birds, [], model)[1].objection
 
 
 def test_territories_added_to_a_banding_study_are_not_growth():
