@@ -12,9 +12,10 @@ enablePositions(form);
 enableKeys(form);
 enableColours(form);
 if (stations) offerStations(form, JSON.parse(stations.textContent));
-if (form.dataset.zone) enableVisitDate(form, form.dataset.zone, Date.now, !form.elements.version.value);
 
 let isUnsaved = "unsaved" in form.dataset;
+const isNew = !form.elements.version.value && !isUnsaved;
+if (form.dataset.zone) enableVisitDate(form, form.dataset.zone, Date.now, isNew);
 form.addEventListener("input", () => (isUnsaved = true));
 form.addEventListener("submit", () => (isUnsaved = false));
 addEventListener("beforeunload", (event) => isUnsaved && event.preventDefault());

@@ -24,7 +24,7 @@ from owlsite.accounts.models import User
 from owlsite.files import write_file
 from owlsite.outages import outage_of
 from surveys.exchange.errors import FileError
-from surveys.models import Import, Revision, StudyArea, Territory
+from surveys.models import Import, Revision, StudyArea, Territory, Visit
 from surveys.records import Invalid
 from surveys.records.write import writing
 
@@ -61,6 +61,10 @@ def begin(user: User, area: StudyArea, name: str, content: bytes, crs: str = "",
     access.require(user, area.id, Ability.ANALYSE)
     outlines = [plans.outline(table) for table in plans.tables_in(name, content, crs or None)]
     guesses = [plans.guess(outline, earlier_plans(area), kind) for outline in outlines]
+    # Detections join stored visits. Where there are none, the rows must make the visits too.
+    is_detections = kind is None and [plan["kind"] for plan in guesses] == ["detections"]
+    if is_detections and not Visit.objects.filter(study_area=area).exists():
+        guesses = [plans.guess(outlines[0], earlier_plans(area), "visits")]
     # With a list of territories to check against, an unknown code is more likely a slip than a new territory.
     has_list = Territory.objects.filter(study_area=area).exists() or any(p["kind"] == "territories" for p in guesses)
     for plan in guesses:

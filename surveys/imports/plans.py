@@ -6,13 +6,15 @@ the `order` of its dates, and whether a table of visits `adds_territories` that 
 With `has_night_dates`, a visit begun in the small hours has the date of the evening before.
 """
 
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from surveys.exchange import places
 from surveys.exchange.clocks import read_clock
-from surveys.exchange.dates import AmbiguousDates, read_dates
+from surveys.exchange.dates import AmbiguousDates, read_dates, split_time
 from surveys.exchange.tables import Limits, Table, read_tables
 from surveys.exchange.values import is_missing
 
@@ -23,6 +25,7 @@ LIMITS = Limits(bytes=90_000_000, cells=20_000_000)
 MOST_CODES, MOST_TABLES, MOST_COLUMNS = 40, 30, 200
 _OF_ONE_FILE = ("territory", "date", "year", "tree", "band_number", "bird", "code", "name")
 """A value of these for all rows is not remembered, since the next file will be of another."""
+_MIDNIGHT = re.compile(r"0?0:00(:00(\.0+)?)?Z?|12:00(:00)? ?AM", re.IGNORECASE)
 Outline = dict[str, Any]
 Plan = dict[str, Any]
 
@@ -32,7 +35,20 @@ def tables_in(name: str, content: bytes, crs: str | None) -> list[Table]:
     found = places.read_places(name, content, crs) if places.is_places(content) else read_tables(name, content, LIMITS)
     if len(found) > MOST_TABLES or any(len(table.header) > MOST_COLUMNS for table in found):
         raise found[0].error(f"a file can have at most {MOST_TABLES} tables of {MOST_COLUMNS} columns.")
-    return found
+    return [_with_date_column(table) for table in found]
+
+
+def _with_date_column(table: Table) -> Table:
+    """A table that has a year, a month and a day but no date gains a column that joins them."""
+    year, month, day = table.find("year"), table.find("month"), table.find("day")
+    if year is None or month is None or day is None or any("date" in folded(title) for title in table.header):
+        return table
+    rows = []
+    for row in table.rows:
+        # A year of two digits could be taken for the day, so it is left for the check to refuse.
+        joined = f"{row[year]}-{row[month]}-{row[day]}" if len(row[year]) == 4 else row[year]
+        rows.append([*row, joined])
+    return replace(table, header=[*table.header, "date"], rows=rows)
 
 
 def outline(table: Table) -> Outline:
@@ -68,19 +84,30 @@ def _match(layout: Layout, known: Outline, remembered: dict[str, str]) -> dict[s
         # All that a GPS calls a waypoint.
         matched["code"] = titles["name"]
     if layout.name == "visits":
-        # Beside a result, a row is a visit, and so its one time is the visit's start.
-        if "result" in matched and "started_at" not in matched and folded(matched.get("observed_at", "")) == "time":
-            matched["started_at"] = matched.pop("observed_at")
-        # One column may hold both the date and the start.
-        timed = [
-            c["title"]
-            for c in known["columns"]
-            if c["cells"] and len(c["cells"][0]) > 10 and (read_clock(c["cells"][0]) or "T" in c["cells"][0])
-        ]
-        for name, other in (("date", "started_at"), ("started_at", "date")):
-            if name not in matched and matched.get(other) in timed:
-                matched[name] = matched[other]
+        _settle_visit_columns(matched, known)
     return matched
+
+
+def _settle_visit_columns(matched: dict[str, str], known: Outline) -> None:
+    """Correct the matches of a table of visits where a title alone misleads."""
+    # With no x beside it, y is the statistician's name for what was found.
+    if "result" not in matched and "longitude" not in matched and folded(matched.get("latitude", "")) == "y":
+        matched["result"] = matched.pop("latitude")
+    # Beside a result, a row is a visit, and so its one time is the visit's start.
+    if "result" in matched and "started_at" not in matched and folded(matched.get("observed_at", "")) == "time":
+        matched["started_at"] = matched.pop("observed_at")
+    # One column may hold both the date and the start.
+    timed = [column["title"] for column in known["columns"] if _has_times(column["cells"])]
+    for name, other in (("date", "started_at"), ("started_at", "date")):
+        if name not in matched and matched.get(other) in timed:
+            matched[name] = matched[other]
+
+
+def _has_times(cells: list[str]) -> bool:
+    """Whether these are dates with times. Databases write a date that has no time with 00:00:00 after it."""
+    if not cells or len(cells[0]) <= 10 or not (read_clock(cells[0]) or "T" in cells[0]):
+        return False
+    return not all(_MIDNIGHT.fullmatch(split_time(cell)[1]) for cell in cells)
 
 
 def _named(known: Outline) -> list[str]:
@@ -95,10 +122,14 @@ def _named(known: Outline) -> list[str]:
 
 def _likeliest(known: Outline) -> str:
     named = _named(known)
+    has_dates = "date" in _match(LAYOUTS["visits"], known, {})
 
     def score(layout: Layout) -> float:
         matched = _match(layout, known, {})
         lacking = sum(column.required and name not in matched for name, column in layout.columns.items())
+        # A table with dates is of visits, even if it also has a year and a status.
+        if layout.name == "summaries" and has_dates:
+            lacking += 1
         return len(matched) - 1.5 * lacking + 4 * (layout.name in named and bool(matched)) - len(layout.columns) / 1000
 
     # Any table with a territory would pass for covariates.

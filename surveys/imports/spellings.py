@@ -3,9 +3,10 @@
 import re
 
 _COLUMNS = {
-    "territory": "site sitecode siteid terr territorycode territoryid pac activitycenter",
+    "territory": "site sitecode siteid terr territorycode territoryid pac activitycenter "
+    "sitename territoryname location",
     "name": "sitename territoryname",
-    "date": "surveydate visitdate capturedate checkdate datetime dateofvisit",
+    "date": "surveydate visitdate capturedate checkdate datetime dateofvisit obsdate observationdate eventdate",
     "started_at": "start starttime timestart begin timein time",
     "ended_at": "end endtime timeend stop stoptime finish timeout",
     "observed_at": "time detectiontime responsetime",
@@ -14,7 +15,7 @@ _COLUMNS = {
     "minutes": "duration mins min effort",
     "kind": "type visittype surveytype",
     "observers": "observer crew surveyor surveyors obs",
-    "result": "response detected detection outcome finding found status occupancy",
+    "result": "response detected detection outcome finding found status occupancy state observation",
     "young": "fledged fledglings juveniles numberfledged nyoung",
     "notes": "note comments comment remarks",
     "latitude": "lat y",

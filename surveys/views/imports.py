@@ -71,12 +71,7 @@ def match(request: AreaRequest, pk: UUID) -> HttpResponse:
         PlanForm(*pair, posted(request), f"t{at}") for at, pair in enumerate(zip(job.outlines, job.plans, strict=True))
     ]
     if all(form.is_valid() for form in forms):
-        chosen = [
-            form.chosen()
-            if form.cleaned_data["kind"] == form.plan["kind"]
-            else plans.guess(form.outline, jobs.earlier_plans(request.area), form.cleaned_data["kind"])
-            for form in forms
-        ]
+        chosen = [_chosen(request, form) for form in forms]
         is_seen = all(new["kind"] == old["kind"] for new, old in zip(chosen, job.plans, strict=True))
         if is_seen and "check" in request.POST:
             _ask(request, job, State.CHECKING, plans=chosen)
@@ -84,6 +79,15 @@ def match(request: AreaRequest, pk: UUID) -> HttpResponse:
         Import.objects.filter(id=pk, state__in=[State.NEW, State.CHECKED]).update(plans=chosen, state=State.NEW)
         return redirect(request.path)
     return render(request, "surveys/import_match.html", {"job": job, "forms": forms})
+
+
+def _chosen(request: AreaRequest, form: PlanForm) -> plans.Plan:
+    """The plan as it was edited; or, where its kind was changed, a new guess for that kind."""
+    kind = form.cleaned_data["kind"]
+    if kind == form.plan["kind"]:
+        return form.chosen()
+    guessed = plans.guess(form.outline, jobs.earlier_plans(request.area), kind)
+    return guessed | {"adds_territories": form.plan.get("adds_territories", False)}
 
 
 @area_view(Ability.ANALYSE)

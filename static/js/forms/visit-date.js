@@ -54,7 +54,7 @@ function explanation(form, zone, now) {
 export function enableVisitDate(form, zone, now, isNew) {
   if (isNew) followStart(form, zone, now);
   const note = Object.assign(document.createElement("p"), { className: "help", id: "counts-for", role: "status" });
-  form.elements.date.closest(".fields").after(note);
+  form.elements.ended_at.closest(".field").after(note);
   function explain() {
     const text = explanation(form, zone, now);
     if (text !== note.textContent) note.textContent = text;

@@ -129,6 +129,27 @@ def test_other_plain_lists(study, text, history):
     assert new_in(run_import(study, text)) == {}
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "results"),
+    [
+        ("Outcome,Survey date,Site name", "{},31/01/2008,Eiger Süd", ("Single", "None")),
+        ("territory_name,date,observation", "Eiger Süd,2008-01-31,{}", ("single", "none")),
+        ("site,year,month,day,result", "Eiger Süd,2008,1,31,{}", ("single", "none")),
+        ("site,year,date,status", "Eiger Süd,2008,2008-01-31,{}", ("single", "unoccupied")),
+        ("site_name,obs_date,y", "Eiger Süd,2008-01-31,{}", (1, 0)),
+        ("location,date,count", "Eiger Süd,2008-01-31,{}", (1, 0)),
+        ("territory,date,state", "Eiger Süd,2008-01-31 00:00:00,{}", ("single", "none")),
+        ("territory,date,result", "Eiger Süd,1/31/2008 12:00:00 AM,{}", ("single", "none")),
+    ],
+)
+def test_other_titles_and_dates_give_the_same_visits(study, header, row, results):
+    study.delete(study.territory)
+    found, empty = results
+    text = "\n".join([header, row.format(found), row.format(empty), row.format(found), ""])
+    run_import(study, text.encode("cp1252"), "owls.csv")
+    assert stored_list() == [["Eiger Süd", "2008-01-31", result] for result in ("single", "none", "single")]
+
+
 def test_rows_of_detections_with_no_times_make_one_visit(study):
     text = "site,date,sex\nT1,2024-05-10,M\nT1,2024-05-10,F\n"
     assert new_in(run_import(study, text, "visits.csv")) == {"visits": 1, "detections": 2}
