@@ -20,6 +20,12 @@ CALLED_OFF, NEIGHBOUR_HEARD = 0.02, 0.03
 CREWS = ("Crew A", "Crew B", "Crew C")
 
 
+def _into(visit: Visit, minutes: int) -> datetime:
+    """The moment so many minutes into a visit."""
+    assert visit.started_at
+    return visit.started_at + timedelta(minutes=minutes)
+
+
 class Fieldwork:
     def __init__(self, ledger: Ledger, code: str, core: Point) -> None:
         self.ledger, self.rng, self.core = ledger, ledger.rng, core
@@ -65,9 +71,7 @@ class Fieldwork:
             return False
         visit = self._visit(Visit.Kind.NIGHT, day, rng.uniform(21.5, 23.9), rng.randint(55, 90))
         for at, station in enumerate(self.stations):
-            self.ledger.add_row(
-                StationCall, visit, station=station, started_at=visit.started_at + timedelta(minutes=20 * at)
-            )
+            self.ledger.add_row(StationCall, visit, station=station, started_at=_into(visit, 20 * at))
         if home.has_barred_owls and rng.random() < 0.5:
             self._hear(visit, "barred_owl", "unknown", self._near(100, 900))
         if rng.random() < NEIGHBOUR_HEARD:
@@ -85,7 +89,7 @@ class Fieldwork:
         self.ledger.add_row(
             Detection, visit, species=species, sex=sex, station=station,
             bearing=round(degrees(atan2(east, north))) % 360, distance_m=round(hypot(north, east)),
-            observed_at=visit.started_at + timedelta(minutes=20 * at + 5),
+            observed_at=_into(visit, 20 * at + 5),
         )  # fmt: skip
 
     def _walk_in(self, day: date, home: Home) -> None:
@@ -121,9 +125,7 @@ class Fieldwork:
         else:
             fates = self.rng.choice((["eaten", "cached"], ["eaten", "eaten", "cached", "eaten"], ["eaten", "lost"]))
         for at, fate in enumerate(fates):
-            self.ledger.add_row(
-                Mouse, visit, owl=sex, fate=fate, offered_at=visit.started_at + timedelta(minutes=30 + 10 * at)
-            )
+            self.ledger.add_row(Mouse, visit, owl=sex, fate=fate, offered_at=_into(visit, 30 + 10 * at))
 
     def _check_nest(self, visit: Visit, stage: str, young: int | None) -> None:
         year, rng = visit.date.year, self.rng

@@ -58,13 +58,6 @@ class _Visit(NamedTuple):
     temperature_c: float | None
     started_at: datetime | None
 
-    def calendar_date(self, zone: tzinfo) -> date:
-        """The day on which it began, which after midnight is not the `date` that a night survey counts for."""
-        if self.started_at is None:
-            return self.date
-        # SQLite gives times without their zone.
-        return self.started_at.replace(tzinfo=self.started_at.tzinfo or UTC).astimezone(zone).date()
-
     @property
     def method(self) -> str:
         """A nest check is not named as one."""
@@ -75,6 +68,14 @@ class _Visit(NamedTuple):
     def effort(self, terms: Row) -> Row:
         """The terms that state the visit's length, or none where it was not recorded."""
         return {} if self.minutes is None else terms
+
+
+def _calendar_date(visit: _Visit, zone: tzinfo) -> date:
+    """The day on which a visit began, which after midnight is not the date that a night survey counts for."""
+    if visit.started_at is None:
+        return visit.date
+    # SQLite gives times without their zone.
+    return visit.started_at.replace(tzinfo=visit.started_at.tzinfo or UTC).astimezone(zone).date()
 
 
 class Sampling:
@@ -138,7 +139,7 @@ class Sampling:
             }
             yield positions.get(visit.territory, {}) | {
                 "eventID": as_uuid(visit.id),
-                "eventDate": visit.calendar_date(self.area.zone),
+                "eventDate": _calendar_date(visit, self.area.zone),
                 "samplingProtocol": visit.method,
                 **visit.effort(effort),
                 "eventRemarks": self.remark,
@@ -198,7 +199,7 @@ class Sampling:
             }
 
     def _description(self) -> Description:
-        who, days = self.publisher, [visit.calendar_date(self.area.zone) for visit in self.visits.values()]
+        who, days = self.publisher, [_calendar_date(visit, self.area.zone) for visit in self.visits.values()]
         territories = {visit.territory for visit in self.visits.values()}
         summary = (
             f"Repeated visits to territories of {who.scientific_name}, one event for each visit. The species is "

@@ -1,8 +1,10 @@
+from typing import Any
+
 from django.db import migrations
 from django.db.models import F
 
 
-def put_counts_out_of_date(apps, schema_editor):
+def put_counts_out_of_date(apps: Any, schema_editor: Any) -> None:
     """Counts and data sets made under the earlier rules of the protocol are compared with this number."""
     apps.get_model("surveys", "StudyArea").objects.update(revision=F("revision") + 1)
 

@@ -24,6 +24,8 @@ def of_visits(area: StudyArea, condition: Q) -> Iterator[Doubt]:
         groups[visit.territory_id, visit.date, visit.kind].append(visit)
     for group in groups.values():
         for a, b in pairwise(group):
+            # A visit that lacks a start or an end has no twin.
+            assert a.ended_at and b.started_at
             if b.started_at < a.ended_at or b.started_at == a.started_at:
                 yield doubt(
                     "duplicate", f"{a} overlaps another of its kind.", a.date, ("visits", a.id), ("visits", b.id)
