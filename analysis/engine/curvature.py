@@ -6,17 +6,12 @@ import numpy as np
 
 from .arrays import Floats
 from .family import Family
-from .links import EXTREME
-from .optimum import Point, Search, Surface
+from .optimum import Point, Surface
 
 STEP = 1e-5
 FLAT = 1e-3
 """Curvature per unit of the link scale below which a direction is flat: a standard error above 30 logits."""
 LEAST_CURVATURE = 1e-6
-FEW_STARTS, MORE_STARTS, MOST_STARTS = 2, 8, 24
-AMPLE = 200
-"""With this sample size for each parameter, a weak spot gets half as many starts."""
-WEAK = 1.0
 SCRAMBLES = 8
 CONVERGED = 1e-4
 """The gain in log-likelihood that a further Newton step may still promise."""
@@ -37,33 +32,6 @@ class Curvature:
 
     def inflated(self, c_hat: float) -> "Curvature":
         return replace(self, firm=self.firm * np.sqrt(c_hat), flat=self.flat * np.sqrt(c_hat))
-
-
-def locate(surface: Surface, search: Search, starts: int | None, sample_size: float) -> Curvature:
-    """The best optimum and its curvature. Unless `starts` is given, the effort follows the signs of other optima.
-
-    Two starts suffice where they agree and every probability is well determined. Weak data get more starts, and
-    starts that disagree get more still.
-    """
-    best = search.widen(starts or 1)
-    curvature = measure(surface, best)
-    if starts or not surface.design.size:
-        return curvature
-    search.learn(curvature.point, curvature.firm, curvature.flat)
-    more = MORE_STARTS // 2 if sample_size > AMPLE * surface.design.size else MORE_STARTS
-    search.widen(more if _is_weak(surface, curvature) else FEW_STARTS)
-    if not search.agrees():
-        search.widen(MOST_STARTS)
-    better = search.widen(1)
-    return curvature if better is curvature.point else measure(surface, better)
-
-
-def _is_weak(surface: Surface, curvature: Curvature) -> bool:
-    """Whether some probability is at a boundary, or has a standard error above WEAK on the link scale."""
-    design = surface.design
-    if np.abs(design.eta(curvature.point.z)).max() > EXTREME:
-        return True
-    return bool(np.max(sum((design.eta(part) ** 2).sum(axis=1) for part in design.batches(curvature.firm))) > WEAK**2)
 
 
 def measure(surface: Surface, point: Point) -> Curvature:

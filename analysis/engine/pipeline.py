@@ -51,11 +51,23 @@ def warm_up() -> None:
 
 
 class Solution:
-    """A model at its optimum, before any estimate is listed. A `start` is an optimum found before."""
+    """A model at its optimum, before any estimate is listed.
 
-    def __init__(self, specification: Specification, seed: int, stage: Stage, start: Floats | None = None) -> None:
-        from .curvature import locate, structure
-        from .optimum import Search, Surface
+    A `start` is the best optimum of an earlier search, and `optima` are that search's others.
+    """
+
+    def __init__(
+        self,
+        specification: Specification,
+        seed: int,
+        stage: Stage,
+        start: Floats | None = None,
+        optima: Sequence[Floats] = (),
+    ) -> None:
+        from .curvature import structure
+        from .optimum import Surface
+        from .search import Search
+        from .second_optima import NEAR, warn_of_second_optima
 
         self.specification, self.family, self._stage = specification, specification.family, stage
         family, settings = self.family, specification.settings
@@ -74,15 +86,17 @@ class Solution:
 
         searching(0)
         search = Search(self.surface, guess, seed, searching)
-        if not np.isfinite(search.widen(1).value):
-            raise ModelError("Some history is impossible under this model, so it cannot be fitted.")
-        self.curvature = locate(self.surface, search, settings["starts"] if start is None else 1, family.sample_size)
+        search.run(settings["starts"] if start is None else 1, family.sample_size)
+        self.curvature = search.curvature
+        search.include(optima)
+        others = search.others(within=NEAR * settings["c_hat"])
+        self.optima = [other.z for other in others]
+        """The other optima that fit too well to be ruled out."""
         self.structure = structure(self.surface, self.curvature, family)
         self.k = self.structure.rank + family.hidden_parameters
         # MARK's k is the rank of the Hessian, which is flat at a boundary as well as along a ridge.
         self.k_mark = min(self.curvature.firm.shape[1] + family.hidden_parameters, self.k)
         self.z, self.neg2loglik = self.curvature.point.z, 2 * self.curvature.point.value
-        self.optima: list[Floats] = []
         self.limit_points: list[Floats] = []
         """After `infer`: the points at the profile limits that it found."""
         self.better_start: Floats | None = None
@@ -90,7 +104,13 @@ class Solution:
         n = settings["sample_size"] or family.sample_size
         self.n = int(n) if n == int(n) else n
         self.warnings = [] if self.curvature.converged else [NOT_CONVERGED]
-        self.warnings += [*specification.warnings, *(w for b in design.blocks for w in b.warnings), *search.warnings()]
+        self.warnings += [
+            *specification.warnings,
+            *(w for b in design.blocks for w in b.warnings),
+        ]
+        if start is None:
+            self.warnings += search.warnings()
+        self.warnings += warn_of_second_optima(family, design, self.curvature, others)
 
     def infer(self, is_thorough: bool = True) -> tuple[Fit, list[tuple[Derived, Row]]]:
         """The result without its effects and smoothed states; and each derived quantity with its numbers."""
@@ -170,8 +190,9 @@ def fit(
     for _ in range(MAX_RESTARTS):
         if solution.better_start is None:
             break
-        earlier, solution = solution, Solution(specification, seed, stage, solution.better_start)
-        solution.optima += [earlier.z, *earlier.limit_points]
+        earlier = solution
+        solution = Solution(specification, seed, stage, earlier.better_start, [earlier.z, *earlier.optima])
+        solution.optima += earlier.limit_points
         result = solution.infer()[0]
     seconds += time.perf_counter() - began
     curvature = solution.curvature.inflated(specification.settings["c_hat"])

@@ -131,7 +131,9 @@ class ModelSet(Job):
         by = _extended(self.settings, "by", [f"{parameter}:{name}" for parameter, name in terms])
         items = []
         for row in chosen:
-            item = {"number": row["number"], "formulas": row["formulas"], "z": members[row["number"]]["z"], "by": by}
+            member = members[row["number"]]
+            item = {"number": row["number"], "formulas": row["formulas"], "by": by}
+            item |= {"z": member["z"], "optima": member.get("optima", [])}
             items.append(item | {"is_thorough": row is chosen[0] or row["weight"] >= THOROUGH_WEIGHT})
         return items
 
@@ -141,7 +143,8 @@ class ModelSet(Job):
                 self.definition.model, self.data, item["formulas"], self.settings | item.get("by", {})
             )
             start = np.array(item["z"]) if "z" in item else None
-            solution = Solution(specification, self._seed, Stage(lambda *_: tick()), start)
+            optima = [np.array(z) for z in item.get("optima", [])]
+            solution = Solution(specification, self._seed, Stage(lambda *_: tick()), start, optima)
             return self._summary(item, solution) if start is None else self._detail(item, solution)
         except ModelError as error:
             return self.failed(item, str(error))
@@ -160,6 +163,7 @@ class ModelSet(Job):
             "k_mark": solution.k_mark,
             "n": solution.n,
             "z": solution.z.tolist(),
+            "optima": [z.tolist() for z in solution.optima],
             "neg2loglik": solution.neg2loglik,
             "converged": solution.curvature.converged,
             "remarks": remarks,

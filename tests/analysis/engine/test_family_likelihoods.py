@@ -13,6 +13,7 @@ from scipy.special import expit
 from analysis.engine import Covariate
 from analysis.engine.specification import specify
 from tests.support.histories import captures, from_codes, nests
+from tests.support.likelihoods import bernoulli, expected_birds
 
 seeds = st.integers(0, 10**6)
 
@@ -37,10 +38,6 @@ def check(family, design, eta, expected):
     for row, step in enumerate(np.eye(len(eta)) * 1e-5):
         up, down = (likelihood(eta + sign * step, likelihood.weights)[0] for sign in (1, -1))
         assert slope[row] == pytest.approx((up - down) / 2e-5, abs=1e-6)
-
-
-def bernoulli(happens, chance):
-    return chance if happens else 1 - chance
 
 
 def check_sites(family, design, eta, states, path_chance):
@@ -128,21 +125,6 @@ def test_constrained_occupancy(seed, constraint):
         return chance * prod(bernoulli(data.codes[site, t, j], path[t] * rate["p"][site, t, j]) for t, j in made)
 
     check_sites(family, design, eta, 2, path_chance)
-
-
-def expected_birds(row, arrivals, survival, p, is_lost=False):
-    """How many have this history: the sum over when a bird came and when it was last alive."""
-    seen, total = [t for t, code in enumerate(row) if code == "1"], 0
-    end = seen[-1] if is_lost else len(row) - 1
-    for came, went in product(range(len(row)), range(end + 1)):
-        if came <= min(seen, default=went) and went >= max(seen, default=came):
-            alive = prod(survival[came:went]) * (1 - survival[went] if went < end else 1)
-            total += (
-                arrivals[came]
-                * alive
-                * prod(bernoulli(row[t] == "1", p[t]) for t in range(came, went + 1) if row[t] != ".")
-            )
-    return total
 
 
 def bird_data(rng, years, unequal):

@@ -1,0 +1,119 @@
+"""Likelihoods written as plain sums over all that could have happened. They share nothing with the engine."""
+
+import csv
+from collections import Counter
+from itertools import product
+from math import lgamma, log, prod
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import expit
+
+
+def bernoulli(happens, chance):
+    return chance if happens else 1 - chance
+
+
+def expected_birds(row, arrivals, survival, p, is_lost=False):
+    """How many have this history: the sum over when a bird came and when it was last alive."""
+    seen, total = [t for t, code in enumerate(row) if code == "1"], 0
+    end = seen[-1] if is_lost else len(row) - 1
+    for came, went in product(range(len(row)), range(end + 1)):
+        if came <= min(seen, default=went) and went >= max(seen, default=came):
+            alive = prod(survival[came:went]) * (1 - survival[went] if went < end else 1)
+            total += (
+                arrivals[came]
+                * alive
+                * prod(bernoulli(row[t] == "1", p[t]) for t in range(came, went + 1) if row[t] != ".")
+            )
+    return total
+
+
+def _rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _lengths(folder, occasions):
+    path = folder / "intervals.csv"
+    return np.array([float(row["length"]) for row in _rows(path)]) if path.exists() else np.ones(occasions - 1)
+
+
+def _rates(result, parameter, years, bird):
+    """A parameter's listed estimates in these years, for the bird's group."""
+    rows = [row for row in result["estimates"] if row["parameter"] == parameter]
+    rows = [row for row in rows if all(row[name] == bird[name] for name in bird.keys() & row.keys())]
+    return np.array([next(row["estimate"] for row in rows if row.get("year", year) == year) for year in years])
+
+
+def cjs_neg2loglik(folder, result):
+    total = 0
+    for bird in _rows(folder / "histories.csv"):
+        history, count = bird["ch"], int(bird["freq"])
+        occasions, first = len(history), history.index("1")
+        survival = _rates(result, "phi", range(first + 1, occasions), bird) ** _lengths(folder, occasions)[first:]
+        p = [1, *_rates(result, "p", range(first + 2, occasions + 1), bird)]
+        marked = [1] + [0] * len(survival)
+        total += abs(count) * log(expected_birds(history[first:], marked, survival, p, count < 0))
+    return -2 * total
+
+
+def pradel_neg2loglik(folder, result):
+    birds = _rows(folder / "histories.csv")
+    occasions = len(birds[0]["ch"])
+    lengths = _lengths(folder, occasions)
+    phi, f = (_rates(result, name, range(1, occasions), {}) for name in ("phi", "f"))
+    p = _rates(result, "p", range(1, occasions + 1), {})
+    size, survival = np.cumprod([1, *(phi + f) ** lengths]), phi**lengths
+    arrivals = [1, *(size[1:] - size[:-1] * survival)]
+    caught = sum(arrivals) - expected_birds("0" * occasions, arrivals, survival, p)
+    return -2 * sum(
+        int(bird["freq"]) * log(expected_birds(bird["ch"], arrivals, survival, p) / caught) for bird in birds
+    )
+
+
+def popan_neg2loglik(folder, result):
+    """For one group, with the superpopulation that fits best."""
+    birds = _rows(folder / "histories.csv")
+    occasions = len(birds[0]["ch"])
+    entry = _rates(result, "entry", range(1, occasions), {})
+    survival = _rates(result, "phi", range(1, occasions), {}) ** _lengths(folder, occasions)
+    rates = [1 - entry.sum(), *entry], survival, _rates(result, "p", range(1, occasions + 1), {})
+    total, first_captures = 0, Counter()
+    for bird in birds:
+        count = int(bird["freq"])
+        total += abs(count) * log(expected_birds(bird["ch"], *rates, count < 0))
+        first_captures[bird["ch"].index("1")] += abs(count)
+    missed, caught = expected_birds("0" * occasions, *rates), first_captures.total()
+
+    def loss(never):
+        return lgamma(never + 1) - lgamma(caught + never + 1) - never * log(missed)
+
+    total -= minimize_scalar(loss, bounds=(0, 1e5), options={"xatol": 1e-9}).fun
+    return -2 * (total - sum(lgamma(count + 1) for count in first_captures.values()))
+
+
+def two_species_neg2loglik(path, result):
+    """For one season, from the coefficients of formulas whose terms are columns of the file."""
+    equal = dict(line.split(" = ") for line in result["formulas"] if " = " in line)
+    total = 0
+    for site in _rows(path):
+        logits = Counter()
+        for row in result["coefficients"]:
+            logits[row["parameter"]] += row["estimate"] * (
+                1 if row["term"] == "Intercept" else float(site[row["term"]])
+            )
+        rate = {name: expit(logit) for name, logit in logits.items()}
+        rate |= {name: rate[source] for name, source in equal.items()}
+        codes = [int(code) for title, code in site.items() if title[0].isdigit() and code]
+        total += log(sum(_two_species_chance(codes, a, b, rate) for a, b in product((0, 1), repeat=2)))
+    return -2 * total
+
+
+def _two_species_chance(codes, a, b, rate):
+    chance = bernoulli(a, rate["psiA"]) * bernoulli(b, rate["psiBA" if a else "psiBa"])
+    for code in codes:
+        saw_a, saw_b = code % 2, code // 2
+        chance *= bernoulli(saw_a, a * rate["rA" if b else "pA"])
+        chance *= bernoulli(saw_b, b * rate[["rBa", "rBA"][saw_a] if a else "pB"])
+    return chance
