@@ -45,6 +45,9 @@ class StatusSerializer(Serializer):
     nesting = serializers.BooleanField(allow_null=True)
     young = serializers.IntegerField(allow_null=True)
     is_summary = serializers.BooleanField(help_text="From a yearly summary, with no visits behind it.")
+    is_surveyed = serializers.BooleanField(
+        help_text="The year would be on record had no owl been found. Make a share only from such rows."
+    )
     override_reason = serializers.CharField(allow_blank=True)
     states = serializers.ListField(child=serializers.IntegerField(allow_null=True), help_text="By half-month, 0 to 4.")
     evidence = EvidenceSerializer(many=True)
@@ -61,6 +64,7 @@ def status_row(study: Study, territory: Key, year: int, today: date) -> dict[str
         "summary": status.summary,
         **{name: answer.value for name, answer in status._asdict().items()},
         "is_summary": study.is_summary(territory, year),
+        "is_surveyed": study.was_surveyed(territory, year, findings),
         "override_reason": override.reason if override else "",
         "states": season(findings, study.protocol, year).states,
         "evidence": [

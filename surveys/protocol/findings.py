@@ -134,7 +134,7 @@ def _residents(survey: Survey, site: Site, rules: Rules) -> tuple[Sequence[Owl],
         kept.append(owl)
     if not notes:
         return survey.owls, (), ()
-    return kept, tuple(distant), sorted(notes)
+    return kept, tuple(distant), sorted(set(notes))
 
 
 def _state(survey: Survey, owls: Sequence[Owl], is_nesting: bool) -> int:

@@ -12,7 +12,7 @@ from surveys.display import record_url
 from surveys.models import NestAttempt, Territory
 from surveys.protocol.capture_histories import Marked
 from surveys.protocol.detection_histories import period_of, season
-from surveys.protocol.findings import STATES, Finding
+from surveys.protocol.findings import STATES, Finding, for_histories
 from surveys.protocol.periods import periods
 from surveys.protocol.status import style_of
 from surveys.reading import places
@@ -37,7 +37,7 @@ def territory_context(request: AreaRequest, territory: Territory) -> dict[str, A
     years = []
     for year in reversed(study.years(own)):
         findings, status = study.findings[own].get(year, []), study.status(own, year)
-        states = season(findings, study.protocol, year).states
+        states = season(for_histories(findings), study.protocol, year).states
         years.append(
             {
                 "year": year,
@@ -79,12 +79,13 @@ def territory_year(request: AreaRequest, pk: UUID, year: int) -> HttpResponse:
     study = Study(request.area, territory, year)
     findings = sorted(study.findings[key(pk)].get(year, []), key=lambda finding: finding.survey.date)
     status = study.status(key(pk), year)
+    in_history = for_histories(findings)
 
     def listed(period: int | None) -> list[tuple[Finding, str]]:
-        own = (finding for finding in findings if period_of(finding, study.protocol) == period)
+        own = (finding for finding in in_history if period_of(finding, study.protocol) == period)
         return [(finding, "" if finding.state is None else STATES[finding.state]) for finding in own]
 
-    states = season(findings, study.protocol, year).states
+    states = season(in_history, study.protocol, year).states
     context = {
         "territory": territory,
         "year": year,

@@ -7,6 +7,7 @@ from django.core.management import call_command
 
 from analysis.datasets import reproduction, tallies
 from analysis.runs import guided
+from surveys.models import Territory
 from tests.support.study import refusal
 
 COLUMNS = {
@@ -51,4 +52,4 @@ def test_goshawks_with_no_young_count_and_empty_searches_show_a_territory_empty(
     table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
     assert table.covariates["young"].values.mean() == pytest.approx(2.8)
     assert not table.covariates["checked_early"].values.any()
-    assert study.status(2019, study.area.territories.get(code="G6")).summary == "Unoccupied"
+    assert study.status(2019, Territory.objects.get(code="G6")).summary == "Unoccupied"

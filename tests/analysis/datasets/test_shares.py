@@ -7,6 +7,7 @@ from analysis.datasets import reproduction, tallies, territories
 from analysis.engine.analyses.summaries import summarise
 from analysis.models import AnnualReport
 from analysis.reporting import annual
+from tests.support.pages import words
 from tests.support.study import day, mice, owl, refusal, young
 
 PAIR = [owl("male"), owl("female")]
@@ -124,3 +125,17 @@ def test_a_visit_with_no_times_and_no_owl_is_a_survey(study, sites):
     (year,) = tallies.count(study.area)["years"]
     assert (year["surveyed"], year["occupied"], year["hours"]) == (2, 1, 0)
     assert study.data_set().summary["counts"] == [[2023, 2, 1]]
+
+
+def test_the_api_and_the_territorys_page_mark_a_year_of_bandings_alone(study, eras):
+    route = f"/api/v1/study-areas/{study.area.id}/statuses/?territory={study.territory.id}"
+    rows = {row["year"]: row for row in study.api().get(route).json()["results"]}
+    assert {year: row["is_surveyed"] for year, row in rows.items()} == {
+        2020: False,
+        2021: False,
+        2022: True,
+        2023: True,
+    }
+    assert rows[2020]["occupied"]
+    page = words(study.browser().get(study.url(f"territories/{study.territory.id}/2020/")))
+    assert "Left out: with no visit here that year" in page
