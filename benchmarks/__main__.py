@@ -8,6 +8,7 @@ import sys
 NAMES = (
     "fitting",
     "sets",
+    "optima",
     "population",
     "bayes",
     "change",

@@ -39,11 +39,13 @@ def _lengths(folder, occasions):
     return np.array([float(row["length"]) for row in _rows(path)]) if path.exists() else np.ones(occasions - 1)
 
 
-def _rates(result, parameter, years, bird):
-    """A parameter's listed estimates in these years, for the bird's group."""
+def _rates(result, parameter, count, bird):
+    """A parameter's estimates for the bird's group, in the last `count` occasions or intervals."""
     rows = [row for row in result["estimates"] if row["parameter"] == parameter]
     rows = [row for row in rows if all(row[name] == bird[name] for name in bird.keys() & row.keys())]
-    return np.array([next(row["estimate"] for row in rows if row.get("year", year) == year) for year in years])
+    if len(rows) == 1:
+        return np.full(count, rows[0]["estimate"])
+    return np.array([row["estimate"] for row in rows[len(rows) - count :]])
 
 
 def cjs_neg2loglik(folder, result):
@@ -51,8 +53,8 @@ def cjs_neg2loglik(folder, result):
     for bird in _rows(folder / "histories.csv"):
         history, count = bird["ch"], int(bird["freq"])
         occasions, first = len(history), history.index("1")
-        survival = _rates(result, "phi", range(first + 1, occasions), bird) ** _lengths(folder, occasions)[first:]
-        p = [1, *_rates(result, "p", range(first + 2, occasions + 1), bird)]
+        survival = _rates(result, "phi", occasions - first - 1, bird) ** _lengths(folder, occasions)[first:]
+        p = [1, *_rates(result, "p", len(survival), bird)]
         marked = [1] + [0] * len(survival)
         total += abs(count) * log(expected_birds(history[first:], marked, survival, p, count < 0))
     return -2 * total
@@ -62,8 +64,8 @@ def pradel_neg2loglik(folder, result):
     birds = _rows(folder / "histories.csv")
     occasions = len(birds[0]["ch"])
     lengths = _lengths(folder, occasions)
-    phi, f = (_rates(result, name, range(1, occasions), {}) for name in ("phi", "f"))
-    p = _rates(result, "p", range(1, occasions + 1), {})
+    phi, f = (_rates(result, name, occasions - 1, {}) for name in ("phi", "f"))
+    p = _rates(result, "p", occasions, {})
     size, survival = np.cumprod([1, *(phi + f) ** lengths]), phi**lengths
     arrivals = [1, *(size[1:] - size[:-1] * survival)]
     caught = sum(arrivals) - expected_birds("0" * occasions, arrivals, survival, p)
@@ -76,9 +78,9 @@ def popan_neg2loglik(folder, result):
     """For one group, with the superpopulation that fits best."""
     birds = _rows(folder / "histories.csv")
     occasions = len(birds[0]["ch"])
-    entry = _rates(result, "entry", range(1, occasions), {})
-    survival = _rates(result, "phi", range(1, occasions), {}) ** _lengths(folder, occasions)
-    rates = [1 - entry.sum(), *entry], survival, _rates(result, "p", range(1, occasions + 1), {})
+    entry = _rates(result, "entry", occasions - 1, {})
+    survival = _rates(result, "phi", occasions - 1, {}) ** _lengths(folder, occasions)
+    rates = [1 - entry.sum(), *entry], survival, _rates(result, "p", occasions, {})
     total, first_captures = 0, Counter()
     for bird in birds:
         count = int(bird["freq"])

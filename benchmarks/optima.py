@@ -1,0 +1,32 @@
+"""How often the default search misses the best optimum that a much larger one finds, on weak simulated data."""
+
+from analysis.engine.pipeline import Solution, Stage
+from analysis.engine.specification import specify
+
+from .timing import verdict
+from .weak_data import SIMULATORS, WeakStudy, weak_study
+
+STUDIES, MANY_STARTS = 48, 100
+MISS, MOST_MISSED = 0.01, 0.01
+"""The shortfall in -2 log L that counts as a miss, and the share of the studies that may have one."""
+
+
+def _neg2loglik(study: WeakStudy, settings: dict[str, int], seed: int) -> float:
+    return Solution(specify(study.model, study.data, study.formulas, settings), seed, Stage(None)).neg2loglik
+
+
+def shortfall(study: WeakStudy) -> float:
+    """How far the default search's -2 log L lies above that of many starts from another seed."""
+    return _neg2loglik(study, {}, seed=0) - _neg2loglik(study, {"starts": MANY_STARTS}, seed=1)
+
+
+def run() -> bool:
+    print(f"The default search beside one of {MANY_STARTS} starts, on weak simulated studies")
+    missed = 0
+    for model in SIMULATORS:
+        shortfalls = [shortfall(weak_study(model, number)) for number in range(STUDIES)]
+        misses = sum(gap > MISS for gap in shortfalls)
+        print(f"  {model}: {misses} of {STUDIES} missed; the largest shortfall is {max(*shortfalls, 0):.3f}")
+        missed += misses
+    total = STUDIES * len(SIMULATORS)
+    return verdict(missed <= MOST_MISSED * total, f"{missed} of {total} missed, against {MOST_MISSED:.0%}")
