@@ -2,6 +2,7 @@
 
 import os
 import resource
+import sys
 from pathlib import Path
 
 from analysis.datasets.layouts import read_path
@@ -27,7 +28,7 @@ def _large_cjs(reference: Path) -> bool:
     print("CJS, phi ~ year + x, p ~ year, on 5,000 birds and 25 years")
     data = read_path(reference / "simulated_cjs_5000x25")
     seconds, _ = median_seconds(lambda: fit("cjs", data, ["phi ~ year + x", "p ~ year"]), 3)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
     claim = f"{seconds:.2f} s and {peak:.0f} MB for the whole process, against {LARGE_SECONDS} s and {LARGE_MB} MB"
     return verdict(seconds < LARGE_SECONDS and peak < LARGE_MB, claim)
 

@@ -1,11 +1,16 @@
 import logging
 import os
+import sys
 
 from celery import Celery
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "owlsite.settings")
 
+_path = list(sys.path)
 app = Celery("owlsite", include=["analysis.tasks"])
+# Celery puts the working folder first on the path, where a user's analysis.py would hide the package. It does so again
+# while it imports the tasks, unless the folder is somewhere on the path already. So the folder goes last.
+sys.path[:] = [*_path, os.getcwd()]
 app.config_from_object("django.conf:settings", namespace="CELERY")
 
 

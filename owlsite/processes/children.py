@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from owlsite.environment import SetupError
 
@@ -25,9 +26,12 @@ def _stop_if_orphaned(pid: int) -> subprocess.Popen[bytes]:
 
 
 class Child:
-    def __init__(self, name: str, module: Sequence[str], keep_open: Sequence[int] = ()) -> None:
+    def __init__(
+        self, name: str, module: Sequence[str], keep_open: Sequence[int] = (), cwd: Path | None = None
+    ) -> None:
         # -P keeps the working folder off the path, where a folder named analysis would hide the package.
         self.name, self._command, self._keep_open = name, [sys.executable, "-P", "-m", *module], keep_open
+        self._cwd = cwd
         self._quick_deaths = 0
         self._start()
 
@@ -38,6 +42,7 @@ class Child:
         self._process = subprocess.Popen(
             self._command,
             stdin=subprocess.DEVNULL,
+            cwd=self._cwd,
             pass_fds=self._keep_open,
             process_group=0,
         )

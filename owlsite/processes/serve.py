@@ -6,10 +6,11 @@ import signal
 import socket
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 
 import django
 
-from owlsite.environment import SetupError, site_url
+from owlsite.environment import SetupError, home, site_url, uploads
 
 from .children import Child
 
@@ -34,6 +35,10 @@ def main(arguments: Sequence[str]) -> int:
         # A site that knows its own HTTPS address answers to no other name.
         is_open = options.host in EVERY_ADDRESS and not site_url().startswith("https:")
         os.environ["OWLSITE_ALLOWED_HOSTS"] = "*" if is_open else name
+    # The web server has another working folder, where a relative path would name another place.
+    os.environ["OWLSITE_HOME"] = str(home())
+    if os.environ.get("OWLSITE_FILES"):
+        os.environ["OWLSITE_FILES"] = str(uploads())
     with _listen(options.host, options.port) as listener:
         shown = "127.0.0.1" if options.host in EVERY_ADDRESS else name
         _supervise(listener, _prepare(f"http://{shown}:{listener.getsockname()[1]}"), not options.no_worker)
@@ -80,7 +85,8 @@ def _supervise(listener: socket.socket, greeting: str, with_worker: bool) -> Non
     ]  # fmt: skip
     # gunicorn can only fork. Without this, macOS ends a forked process when it first uses some system libraries.
     os.environ.setdefault("OBJC_DISABLE_INITIALIZE_FORK_SAFETY", "YES")
-    children = [Child("web server", web, [listener.fileno()])]
+    # gunicorn puts the folder that it starts in first on the path, where a user's analysis.py would hide the package.
+    children = [Child("web server", web, [listener.fileno()], cwd=Path(__file__).resolve().parents[2])]
     if with_worker:
         children.append(Child("worker", ["owlsite", "worker"]))
     try:

@@ -2,7 +2,6 @@
 
 import gc
 import sys
-from pathlib import Path
 from typing import Any
 
 from owlsite.logs import Discreet
@@ -17,8 +16,6 @@ timeout = 120
 graceful_timeout = 5
 loglevel = "warning"
 control_socket_disable = True
-# gunicorn puts its working folder on the path, where a user's folder named analysis would hide the package.
-chdir = str(Path(__file__).resolve().parents[2])
 
 
 def on_starting(server: Any) -> None:

@@ -108,6 +108,12 @@ def test_trouble_at_start_is_reported_with_its_remedy(tmp_path):
     assert "se/cret" not in complaint("--port=0", REDIS_URL="redis://:se/cret@127.0.0.1/0")
 
 
+def test_folders_named_by_relative_paths_are_the_same_for_every_process(demo_home, tmp_path):
+    copy_of(demo_home, tmp_path)
+    with Site(tmp_path, OWLSITE_HOME="home", OWLSITE_FILES="home/uploads").serving(healthy=False) as site:
+        assert site.api("data-sets/")["count"] > 0
+
+
 def test_nothing_outlives_a_killed_server(demo_home, tmp_path):
     with Site(copy_of(demo_home, tmp_path)).serving() as site:
         children = services.descendants(site.process.pid)

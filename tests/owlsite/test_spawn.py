@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import contents, services
-from tests.support.site import Site, set_up, timeless
+from tests.support.site import Site, copy_of, set_up, timeless
 
 ROOT = Path(__file__).parents[2]
 SPAWN = {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests/support/spawn"), os.environ.get("PYTHONPATH", str(ROOT))])}
@@ -66,8 +66,12 @@ def test_spawned_processes_are_replaced_when_killed(spawning):
     finished(spawning, model="occupancy", settings={"starts": "12"})
 
 
-def test_a_spawned_worker_stops_cleanly(demo_home, tmp_path):
-    with set_up(demo_home, tmp_path, False, **SPAWN) as site, site.serving():
+def test_a_spawned_worker_starts_beside_a_users_scripts_and_stops_cleanly(demo_home, tmp_path):
+    site = Site(copy_of(demo_home, tmp_path), **SPAWN)
+    # The site is started in its data folder.
+    for name in ("analysis.py", "surveys.py", "numba.py"):
+        (site.home / name).write_text("raise SystemExit('A script in the working folder was imported.')")
+    with site.serving():
         finished(site, model="occupancy")
         children = services.descendants(site.process.pid)
         semaphores = semaphores_of(pool_of(site)[0])
