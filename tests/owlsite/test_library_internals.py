@@ -26,7 +26,7 @@ from kombu.transport import sqlalchemy, virtual
 from owlsite import broker
 from owlsite.processes import pool_process, prefork
 from owlsite.processes.locks import FileLock
-from tests.support.services import USUAL_SECONDS, wait_for
+from tests.support.services import USUAL_SECONDS, is_running, wait_for
 from tests.support.site import Site
 
 ROOT = Path(__file__).parents[2]
@@ -134,6 +134,8 @@ def task_pool(monkeypatch):
     pool = prefork.Pool(1, initargs=(None, "host"), threads=True)
     pool.start()
     yield pool
+    # After a failure, the pool would wait for ever on the job that was lost.
+    pool._pool._cache.clear()
     pool.stop()
 
 
@@ -149,6 +151,8 @@ def test_an_idle_child_holds_our_lock_on_the_pipe_and_its_death_frees_it(task_po
 
     wait_for(is_held, "the child to take the lock")
     os.kill(child, signal.SIGKILL)
+    # Until it has gone, it could still take the next job from the pipe.
+    wait_for(lambda: not is_running(child), "the child to die")
     assert task_pool._pool.apply_async(os.getpid).get(USUAL_SECONDS) != child
 
 
