@@ -42,7 +42,7 @@ class CaptureOptions:
 def build(area: StudyArea, options: CaptureOptions) -> Built:
     seen = sightings(area)
     if not seen.encounters:
-        raise Invalid("No bird has been captured yet. Survival needs banded birds that are sought in later years.")
+        raise Invalid("Survival needs banded birds that are sought in later years. No bird has been captured yet.")
     codes = dict(rows(Territory.everything.filter(study_area=area), "id", "code"))
     met = {encounter.date.year for encounter in seen.encounters}
     hours = _walk_in_hours(area)
