@@ -13,14 +13,14 @@ from .curvature import Curvature, Structure
 from .design import Design
 from .family import Derived, Family, Known
 from .inference import Inference, is_far_wider
-from .limits import HUGE_SE, SIDES, SMALL_MARGIN
+from .limits import HUGE_SE, MARGIN, SIDES
 from .links import LINKS, Z95
 from .listing import describe
 from .results import BOUNDARY, CONFOUNDED, Row, numbers
 
 STEP = 1e-7
-PROFILE_BUDGET, LEAST_PROFILES = 240, 8
-"""How many derived quantities get a search of their own: the budget over the count of parameters, or the least.
+PROFILE_BUDGET, LEAST_PROFILES, MOST_PROFILES = 200, 8, 24
+"""How many derived quantities get a search of their own: the budget over the count of parameters, within limits.
 
 The rest are widened to the points that those searches found.
 """
@@ -94,7 +94,7 @@ class Estimated:
         eta, se = link.apply(self.value), self.se / np.float64(link.slope(self.value))
         if self.quantity.scale != "identity" and not se < HUGE_SE:
             return True
-        lower, upper = (link.invert(link.past_wald_limit(eta, se, side, SMALL_MARGIN)) for side in SIDES)
+        lower, upper = (link.invert(link.past_wald_limit(eta, se, side, MARGIN)) for side in SIDES)
         return bool(min(self.reached) < lower or max(self.reached) > upper)
 
 
@@ -186,7 +186,8 @@ class DerivedLimits:
         for estimated in _most_needed_first(wanted):
             alike.setdefault(np.round(estimated.reached, 9).tobytes(), []).append(estimated)
         profiled = set()
-        for group in list(alike.values())[: max(LEAST_PROFILES, PROFILE_BUDGET // self._design.size)]:
+        most = int(np.clip(PROFILE_BUDGET // self._design.size, LEAST_PROFILES, MOST_PROFILES))
+        for group in list(alike.values())[:most]:
             are_found = [self._climb(group[0], side) or self._reaches_end(group[0], side) for side in SIDES]
             if all(are_found):
                 profiled |= {_key(estimated.quantity) for estimated in group}
@@ -211,7 +212,7 @@ class DerivedLimits:
             return np.log(values) if is_logged else side * values
 
         starts = [self._points[_outermost(self._reached[at], side)]]
-        if region.is_near_edge(region.z):
+        if region.has_edge:
             # Several estimates at 0 or 1 may have to come in together, and a search cannot feel that from out there.
             starts.append(region.off_the_edge(region.z, NEAR_THE_EDGE))
         converged = False

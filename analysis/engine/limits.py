@@ -180,7 +180,9 @@ class Limits:
             return False
         if side * (reached - target.link.past_wald_limit(target.estimate, target.se, side, SMALL_MARGIN)) > 0:
             return True
-        if side in target.sides_rechecked or side * (reached - target.estimate) < NEARLY * Z95 * target.se:
+        if not self.has_boundary or side in target.sides_rechecked:
+            return False
+        if side * (reached - target.estimate) < NEARLY * Z95 * target.se:
             return False
         # The curvature at the optimum cannot show what happens as another estimate leaves its boundary.
         target.sides_rechecked.add(side)

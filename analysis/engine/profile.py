@@ -101,6 +101,11 @@ class Region:
             descend(objective, np.zeros(axes.shape[1]), tolerance=SETTLED * scale)
         return min(trials, key=lambda trial: trial.rise)
 
+    @cached_property
+    def has_edge(self) -> bool:
+        """Whether the optimum itself has a probability near 0 or 1."""
+        return self.is_near_edge(self.z)
+
     def is_near_edge(self, z: Floats) -> bool:
         """Whether some probability is so near 0 or 1 that a descent may not move it."""
         return bool(np.abs(self.surface.design.eta(z)).max() > EXTREME)
@@ -181,7 +186,7 @@ class Profile:
         surface = self._region.surface
         if found.rise > RISE + TOLERANCE:
             yield inside
-        if self._region.is_near_edge(found.z):
+        if self._region.has_edge and self._region.is_near_edge(found.z):
             yield surface.pulled_in(found.z)
             # One that the data hardly determine may even have to cross to the other end.
             yield self._region.off_the_edge(found.z, 0)

@@ -95,17 +95,16 @@ class Popan(Arrivals):
         np.add.at(lost, (kinds.of_bird, self.observed.last), weights * (self.data.freq < 0))
         catches = np.zeros(kinds.p.shape)
         np.add.at(catches, kinds.of_bird, weights[:, None] * (self.data.codes == 1))
-        totals, entries, sizes = [], [], []
-        for column in z.T:
-            first = FirstCaptures(self, kinds, design.complete(design.eta(column)))
-            chance = np.minimum(first.chance, 1 - 1e-15)
-            totals.append(caught / chance if known.is_probe else caught + _never_caught(caught, chance))
-            entries.append(first.inflow.arrivals)
-            size = entries[-1] * totals[-1][:, None]
-            for t in range(size.shape[1] - 1):
-                size[:, t + 1] += np.maximum(size[:, t] - lost[:, t], 0) * first.survival[:, t]
-            sizes.append(size)
-        total, entry, size = (np.moveaxis(np.array(each), 0, -1) for each in (totals, entries, sizes))
+        firsts = [FirstCaptures(self, kinds, logits) for logits in design.complete(design.eta(z)).T]
+        # Each array has a last axis for the columns of z.
+        chance = np.minimum(np.stack([first.chance for first in firsts], axis=-1), 1 - 1e-15)
+        entry = np.stack([first.inflow.arrivals for first in firsts], axis=-1)
+        survival = np.stack([first.survival for first in firsts], axis=-1)
+        seen = np.broadcast_to(caught[:, None], chance.shape)
+        total = seen / chance if known.is_probe else seen + _never_caught(seen, chance)
+        size = entry * total[:, None]
+        for t in range(size.shape[1] - 1):
+            size[:, t + 1] += np.maximum(size[:, t] - lost[:, t, None], 0) * survival[:, t]
         # The variance of the superpopulation if the other parameters were known; nothing where nobody was missed.
         never = total[:, 0] - caught
         own = np.where(never > 0, 1 / (polygamma(1, never + 1) - polygamma(1, total[:, 0] + 1)), 0)
