@@ -25,6 +25,8 @@ TOPICS = TITLES | {
 def _page(topic: str) -> str:
     text = (settings.MODEL_HELP / f"{topic}.md").read_text(encoding="utf-8")
     html: str = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
+    # The site has only the pages on models, so a link to the rest of the manual is left as its words.
+    html = re.sub(r'<a href="\.\./[^"]*">(.*?)</a>', r"\1", html, flags=re.DOTALL)
     html = re.sub(r'href="([\w-]+)\.md(#[\w-]+)?"', r'href="../\1/\2"', html)
     html = re.sub("<h2>(.*?)</h2>", lambda m: f'<h2 id="{"-".join(m[1].lower().split())}">{m[1]}</h2>', html)
     html = html.replace("<table>", '<div class="scroll" tabindex="0"><table>').replace("</table>", "</table></div>")
