@@ -1,7 +1,7 @@
 """A study area, a territory or a year, judged by the protocol."""
 
 import gc
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -20,6 +20,8 @@ from .rows import Key, rows
 from .surveys import Scope, read_surveys
 
 FROM_SUMMARY = "From the yearly summary."
+SAME_LENGTH = 0.1
+"""The share by which two years' lists of territories may differ, and still be taken for the same survey."""
 ByYear = dict[int, list[Finding]]
 
 
@@ -116,8 +118,16 @@ class Reading:
     @cached_property
     def _years_with_stated_absences(self) -> set[int]:
         """In any other year, the summaries may list only the territories where owls were found."""
-        empty = Summary.objects.filter(study_area=self._scope.area, occupied=False)
-        return set(empty.values_list("year", flat=True))
+        summaries = Summary.objects.filter(study_area=self._scope.area)
+        listed = Counter(summaries.values_list("year", flat=True))
+        with_absences = set(summaries.filter(occupied=False).values_list("year", flat=True))
+        years = set(with_absences)
+        for year in listed:
+            # A list of finds is shorter than a full one. One as long as next year's or last year's is a good year.
+            for neighbour in with_absences & {year - 1, year + 1}:
+                if abs(listed[year] - listed[neighbour]) <= SAME_LENGTH * listed[neighbour]:
+                    years.add(year)
+        return years
 
 
 class Study(Reading):

@@ -40,6 +40,9 @@ def test_fable_creek_keeps_its_summaries_and_is_asked_for_juvenile_survival(stud
 
     early = [year for year in tallies.count(study.area)["years"] if year["year"] < 2012]
     assert (sum(year["pairs"] for year in early), sum(year["young"] for year in early)) == (224, 158)
+    assert all(year["surveyed"] >= year["occupied"] > 0 for year in early)
+    share = sum(year["occupied"] for year in early) / sum(year["surveyed"] for year in early)
+    assert share == pytest.approx(0.88, abs=0.005)
     assert study.data_set().summary["years"][0] == 2012
     refused = refusal(guided.start, study.biologist, study.area, None, None, "constant", {})
     assert "No banded juvenile was seen again" in str(refused)

@@ -125,7 +125,7 @@ def years_without_absences(sites: SiteYears, years: Sequence[int]) -> list[int]:
         nearest = others[np.argsort(np.abs(others - at), kind="stable")[:2]]
         usual_share = found[nearest].sum() / surveyed[nearest].sum()
         if usual_share ** surveyed[at] < TOO_LUCKY:
-            listed.append(years[at])
+            listed.append(years[int(at)])
     return listed
 
 
