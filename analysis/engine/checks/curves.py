@@ -37,6 +37,10 @@ ADDED_FOR_OWLS = (
     "follows the original sites, and counts each added one only after its first detection."
 )
 DETECTION_VARIES = (
+    "The chance of finding an owl on a visit changed over the years more than this model allows, which can pass for a "
+    "change in occupancy. Give detection the term year."
+)
+CAPTURE_VARIES = (
     "The chance of finding a marked bird changed over the years more than this model allows, which can pass for a "
     "change in survival or numbers. Give p the term year."
 )
@@ -143,6 +147,8 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
         check = _of_survival(result, model, yearly, check)
     warnings = describe_departure(result, check.curves, "yearly")
     if yearly.detection_varies and not isinstance(data, DetectionHistories):
+        warnings.append(CAPTURE_VARIES)
+    elif yearly.detection_varies and check.departures:
         warnings.append(DETECTION_VARIES)
     return replace(check, warnings=[*warnings, *check.warnings])
 

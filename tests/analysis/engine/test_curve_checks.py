@@ -81,6 +81,7 @@ def test_changing_effort_is_no_trend(chances):
     result, check = checked(with_counts([210] * 11, sites=300, p=chances, visits=3), ["gamma ~ T", "epsilon ~ T"])
     assert topics.finding(result).direction in ("decline", "increase")
     assert topics.finding(result, check).direction in ("none", "unclear")
+    assert "Give detection the term year" in check.warnings[-1]
     yearly = since(result, check, 2010).yearly
     assert yearly["lower"] < 1 < yearly["upper"]
 
