@@ -16,12 +16,14 @@ class Answer(NamedTuple):
     """`short_by` counts the visits that the protocol still wants.
 
     `override` is set where a person gave the answer: it is a biologist's reason, or names the yearly summary.
+    `rules_out_no` marks an unknown answer that cannot be no or zero, such as a brood that fledged uncounted.
     """
 
     value: Any = None
     evidence: Sequence[Reason] = ()
     short_by: int = 0
     override: str = ""
+    rules_out_no: bool = False
 
 
 class Status(NamedTuple):

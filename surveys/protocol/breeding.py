@@ -11,10 +11,10 @@ from .settings import Protocol, on
 
 def nesting_and_young(findings: Sequence[Finding], protocol: Protocol) -> tuple[Answer, Answer]:
     signs = reasons(findings, _nesting_signs)
-    against = reasons(findings, lambda finding: _signs_against(finding, protocol))
     if signs:
-        return Answer(True, signs), _young_of_a_nest(findings, against, protocol)
+        return Answer(True, signs), _young_of_a_nest(findings, protocol)
 
+    against = reasons(findings, lambda finding: _signs_against(finding, protocol))
     # After incubation, owls whose nest has failed behave like owls that never nested.
     in_time = [reason for reason in against if _is_before_incubation_ends(reason.survey.date, protocol)]
     nesting = by_visits(False, in_time, protocol.visits_for_not_nesting)
@@ -56,12 +56,16 @@ def _signs_against(finding: Finding, protocol: Protocol) -> str:
     return ", ".join(signs_against_nesting(finding.survey, finding.owls, protocol))
 
 
-def _young_of_a_nest(findings: Sequence[Finding], against: Sequence[Reason], protocol: Protocol) -> Answer:
+def _young_of_a_nest(findings: Sequence[Finding], protocol: Protocol) -> Answer:
     with_signs = [finding for finding in findings if finding.nesting]
     if brood := _brood(with_signs, protocol):
         return brood
     if uncounted := reasons(findings, lambda finding: _uncounted_young(finding, protocol)):
-        return Answer(None, uncounted, protocol.visits_to_count_young)
+        return Answer(None, uncounted, protocol.visits_to_count_young, rules_out_no=True)
+
+    # A male with a nest caches spare mice too, so mousing shows a failure only once there would be young to feed.
+    after_fledging = [finding for finding in findings if _is_after_fledging(finding, protocol)]
+    against = reasons(after_fledging, lambda finding: _signs_against(finding, protocol))
 
     # Owls can nest again, so only what was found after the last sign of a nest shows that none fledged.
     last_sign = max((finding.survey.date for finding in with_signs), default=date.min)

@@ -39,7 +39,7 @@ class Survey(NamedTuple):
 
     Mice are in the order offered. `minutes` is None where the visit's length was not recorded. `no_young` says that the
     crew searched for young and found none. `distant` is filled in when the visit is judged: it holds the owls that
-    answered at night from too far away to count.
+    answered at night from too far away to count. `mice_left_out` counts the mice that went to another species.
     """
 
     id: Hashable
@@ -52,9 +52,10 @@ class Survey(NamedTuple):
     nest_checks: tuple[NestCheck, ...] = ()
     barred: bool = False
     source: str = "visits"
-    in_rain: bool = False
+    in_bad_weather: bool = False
     no_young: bool = False
     distant: tuple[Owl, ...] = ()
+    mice_left_out: int = 0
 
 
 class Site(NamedTuple):

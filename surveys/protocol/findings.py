@@ -70,6 +70,8 @@ def judge(survey: Survey, site: Site, rules: Rules) -> Finding:
     if notes and survey.mice:
         gone = {owl.sex for owl in survey.owls} - {owl.sex for owl in owls}
         survey = survey._replace(mice=tuple(mouse for mouse in survey.mice if owls and mouse.owl not in gone))
+    if survey.mice_left_out:
+        notes = (*notes, "Mice are left out: the only owl on the visit that they fit is of another species.")
 
     if year in rules.unsurveyed_years:
         return _left_out(survey._replace(nest_checks=()), owls, (), notes, "the year is marked as not surveyed")

@@ -14,14 +14,32 @@ class Need(NamedTuple):
     text: str
 
 
-def needs(status: Status, findings: Sequence[Finding], protocol: Protocol, year: int, today: date) -> list[Need]:
+class Methods(NamedTuple):
+    """The field methods that a study uses. It is asked for no others."""
+
+    mousing: bool = True
+    banding: bool = True
+
+
+EVERY_METHOD = Methods()
+
+
+def needs(
+    status: Status,
+    findings: Sequence[Finding],
+    protocol: Protocol,
+    year: int,
+    today: date,
+    methods: Methods = EVERY_METHOD,
+) -> list[Need]:
     """The work still to do, soonest first."""
     end = on(protocol.season_end, year)
     wanted = list(_walk_in(status, findings, end))
     if status.occupied.value:
         wanted += _mate(status, findings, end)
-        wanted += _breeding(status, protocol, end, today)
-        wanted += _bands(findings, end)
+        wanted += _breeding(status, protocol, end, today, methods)
+        if methods.banding:
+            wanted += _bands(findings, end)
     elif short_by := status.occupied.short_by:
         # The last day on which the surveys left can still be spaced as the protocol asks.
         start_by = end - timedelta(days=protocol.days_between_surveys * (short_by - 1))
@@ -52,19 +70,20 @@ def _mate(status: Status, findings: Sequence[Finding], end: date) -> Iterator[Ne
         yield Need(end, f"a mate, or {_more(status.pair.short_by, 'visit')} with a lone owl")
 
 
-def _breeding(status: Status, protocol: Protocol, end: date, today: date) -> Iterator[Need]:
+def _breeding(status: Status, protocol: Protocol, end: date, today: date, methods: Methods) -> Iterator[Need]:
     if status.nesting.value:
         if status.young.short_by:
             yield Need(end, _more(status.young.short_by, "fledgling count"))
         return
     if status.pair.value is False:
         return
+    visit = "mousing visit" if methods.mousing else "breeding check"
     # Until incubation ends, a nest that later fails can still be told from no nest at all.
     last_in_time = on(protocol.incubation_end, end.year) - timedelta(days=1)
     if status.nesting.short_by and today <= last_in_time:
-        yield Need(min(last_in_time, end), _more(status.nesting.short_by, "mousing visit"))
+        yield Need(min(last_in_time, end), _more(status.nesting.short_by, visit))
     elif status.young.short_by:
-        yield Need(end, _more(status.young.short_by, "mousing visit"))
+        yield Need(end, _more(status.young.short_by, visit))
 
 
 def _bands(findings: Sequence[Finding], end: date) -> Iterator[Need]:

@@ -1,6 +1,6 @@
 """The owls on one visit, from its detections, mice, captures and resights together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from .evidence import Mouse, Owl, maker
 
@@ -21,6 +21,24 @@ def gather(detected: Iterable[Owl], mice: Sequence[Mouse], handled: Sequence[Owl
         if not own:
             owls.append(known)
     return tuple(owls)
+
+
+def without_mice_of_others(
+    mice: Iterable[Mouse], owls: Sequence[Owl], other_sexes: Collection[str]
+) -> tuple[Mouse, ...]:
+    """The mice that went to the study's species. `other_sexes` are those of the related owls on the visit.
+
+    A mouse's row names only a sex. It is left out if that fits a related owl, and none of the study's `owls`.
+    """
+    # Young of the study's species show that their parents were there to be moused.
+    sexes = {"unknown" if owl.is_young else owl.sex for owl in owls}
+    return tuple(mouse for mouse in mice if _fits(mouse, sexes) or not _fits(mouse, other_sexes))
+
+
+def _fits(mouse: Mouse, sexes: Collection[str]) -> bool:
+    if mouse.owl == "unknown":
+        return bool(sexes)
+    return mouse.owl in sexes or "unknown" in sexes
 
 
 def _moused_only(detected: Iterable[Owl], mice: Iterable[Mouse]) -> list[Owl]:

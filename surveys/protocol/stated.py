@@ -53,7 +53,7 @@ def with_summary(status: Status, summary: Override) -> Status:
         if name not in stated:
             continue
         found = answers[name]
-        if _shows_more(found.value, stated[name]):
+        if _shows_more(found, stated[name]):
             # The summary's later answers fall with it: "no pair" said of an empty territory says nothing of its owls.
             break
         if found.value != stated[name] or found.short_by:
@@ -70,13 +70,16 @@ def contradicted(status: Status, summary: Override) -> str | None:
     """
     stated = implied(summary)
     for name in QUESTIONS:
-        found = getattr(status, name).value
-        if name not in stated or found is None:
+        if name not in stated:
             continue
-        if _shows_more(found, stated[name]) or (stated[name] and not found):
+        found = getattr(status, name)
+        shows_none = found.value is not None and not found.value
+        if _shows_more(found, stated[name]) or (stated[name] and shows_none):
             return name
     return None
 
 
-def _shows_more(found: bool | int | None, stated: bool | int) -> bool:
-    return found is not None and found > stated
+def _shows_more(found: Answer, stated: bool | int) -> bool:
+    if found.value is None:
+        return found.rules_out_no and not stated
+    return bool(found.value > stated)

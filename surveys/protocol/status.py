@@ -41,6 +41,11 @@ def _state_in_words(finding: Finding) -> str:
     return STATES[finding.state or 0]
 
 
+def _can_show_absence(finding: Finding) -> bool:
+    """Whether the visit says anything about an owl that it did not find."""
+    return finding.state is not None and not finding.survey.in_bad_weather
+
+
 def to_follow_up(findings: Sequence[Finding]) -> list[Survey]:
     """The night surveys with a distant response that no later walk-in has followed up.
 
@@ -49,7 +54,7 @@ def to_follow_up(findings: Sequence[Finding]) -> list[Survey]:
     responses = [finding.survey for finding in findings if finding.survey.distant]
     if not responses:
         return []
-    walk_ins = [f.survey.date for f in findings if f.survey.kind == "walk_in" and f.state is not None]
+    walk_ins = [f.survey.date for f in findings if f.survey.kind == "walk_in" and _can_show_absence(f)]
     resident_sexes = {owl.sex for finding in findings if finding.state for owl in finding.owls}
     waiting = []
     for survey in responses:
@@ -88,8 +93,9 @@ def may_be_two(findings: Iterable[Finding]) -> bool:
 
 def _single(findings: Sequence[Finding], found: Sequence[Reason], protocol: Protocol) -> Answer:
     if may_be_two(findings):
-        return Answer(None, found, 1)
+        return Answer(None, found, 1, rules_out_no=True)
     lone = [finding for finding in findings if finding.state and len({owl.sex for owl in finding.owls}) == 1]
+    lone = [finding for finding in lone if _can_show_absence(finding)]
     answer = by_visits(False, reasons(lone, _state_in_words), protocol.visits_for_single)
     return _unless_followed_up(answer, findings) if found else answer
 
@@ -102,7 +108,7 @@ def _unoccupied(findings: Sequence[Finding], protocol: Protocol) -> Answer:
     spaced: list[Reason] = []
     for finding in findings:
         survey = finding.survey
-        if finding.state is None or survey.kind not in kinds or survey.in_rain:
+        if survey.kind not in kinds or not _can_show_absence(finding):
             continue
         if not spaced or (survey.date - spaced[-1].survey.date).days >= protocol.days_between_surveys:
             spaced.append(Reason(survey, f"no owl on {kinds[survey.kind]}"))

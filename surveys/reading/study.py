@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 
-from surveys.models import Season, StatusOverride, StudyArea, Summary, Territory
+from surveys.models import Band, Mouse, Season, StatusOverride, StudyArea, Summary, Territory
 from surveys.protocol import status
 from surveys.protocol.breeding import was_checked_early
 from surveys.protocol.findings import Finding, Rules, find_homes, judge, was_visited
-from surveys.protocol.needs import Need, needs
+from surveys.protocol.needs import EVERY_METHOD, Methods, Need, needs
 from surveys.protocol.status import Status
 
 from . import places
@@ -152,4 +152,15 @@ class Study(Reading):
         site = self.sites[territory]
         if not site.is_monitored(year) or year in self.rules.unsurveyed_years or self.is_summary(territory, year):
             return []
-        return needs(so_far, self.findings[territory].get(year, ()), self.protocol, year, today)
+        return needs(so_far, self.findings[territory].get(year, ()), self.protocol, year, today, self._methods)
+
+    @cached_property
+    def _methods(self) -> Methods:
+        """The spotted owl's protocol has mousing and banding. Another species' study has each once it records any."""
+        area = self._scope.area
+        if area.species == "spotted_owl":
+            return EVERY_METHOD
+        return Methods(
+            mousing=Mouse.objects.filter(study_area=area).exists(),
+            banding=Band.objects.filter(study_area=area).exists(),
+        )

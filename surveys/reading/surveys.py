@@ -15,7 +15,7 @@ from surveys import models
 from surveys.protocol.capture_histories import Marked
 from surveys.protocol.evidence import Mouse, NestCheck, Owl, Point, Survey, maker
 from surveys.protocol.geometry import travel
-from surveys.protocol.owls import gather
+from surveys.protocol.owls import gather, without_mice_of_others
 
 from .identities import Sightings
 from .rows import Key, rows, stream
@@ -38,6 +38,9 @@ class Scope(NamedTuple):
         return model.objects.filter(visit__in=models.Visit.objects.filter(self.where()))  # type: ignore[misc]
 
 
+RELATED_OWLS = ("spotted_owl", "barred_owl", "hybrid_owl")
+"""These take mice alike, and crews mouse them to tell them apart."""
+
 _survey, _owl = maker(Survey), maker(Owl)
 _Visit = tuple[Key, Key, date, str, int | None, bool]
 """ID, territory, date, kind, minutes, and whether it was called off."""
@@ -58,8 +61,9 @@ class _Recorded:
     handled: tuple[Owl, ...] = ()
     mice: tuple[Mouse, ...] = ()
     checks: tuple[NestCheck, ...] = ()
+    other_sexes: tuple[str, ...] = ()
     barred = False
-    in_rain = False
+    in_bad_weather = False
     no_young = False
 
     def add(self, evidence: Owl | NestCheck) -> None:
@@ -89,10 +93,13 @@ class _Evidence:
         found, take, nothing = [], self.on.pop, _Recorded()
         for visit, _, day, kind, minutes, cancelled in visits:
             on = take(visit, nothing)
-            owls = gather(on.detected, on.mice, on.handled) if on.mice or on.handled else on.detected
+            mice = on.mice
+            if mice and on.other_sexes:
+                mice = without_mice_of_others(mice, on.detected + on.handled, on.other_sexes)
+            owls = gather(on.detected, mice, on.handled) if mice or on.handled else on.detected
             found.append(_survey((
-                visit, day, kind, minutes, cancelled, owls, on.mice, on.checks, on.barred, "visits", on.in_rain,
-                on.no_young, (),
+                visit, day, kind, minutes, cancelled, owls, mice, on.checks, on.barred, "visits", on.in_bad_weather,
+                on.no_young, (), len(on.mice) - len(mice),
             )))  # fmt: skip
         for day, (record, source, _) in standing_alone:
             on = take(record)
@@ -143,12 +150,13 @@ def _read_detections(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
     places = rows(models.Station.everything.filter(study_area=area), "id", "latitude", "longitude")
     stations = {station: (latitude, longitude) for station, latitude, longitude in places}
     for visit, species, sex, age, count, behaviour, minutes, latitude, longitude, station, bearing, metres in stream(
-        scope.parts(models.Detection).filter(species__in=[studied, "barred_owl"]),
+        scope.parts(models.Detection).filter(species__in=[studied, *RELATED_OWLS]),
         "visit", "species", "sex", "age_class", "count", "behaviour", "roost_minutes",
         "latitude", "longitude", "station", "bearing", "distance_m",
     ):  # fmt: skip
         if species != studied:
-            on[visit].barred = True
+            on[visit].other_sexes += (sex,)
+            on[visit].barred |= species == "barred_owl"
             continue
         position: Point | None = None
         if latitude is not None:
@@ -160,10 +168,11 @@ def _read_detections(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
 
 
 def _read_remarks(scope: Scope, on: Mapping[Key, _Recorded]) -> None:
-    """Mark the few visits made in rain or that found no young. The index that visits are read from does not say."""
-    remarked = models.Visit.objects.filter(scope.where(), Q(precipitation="rain") | Q(no_young=True))
-    for visit, precipitation, no_young in stream(remarked, "id", "precipitation", "no_young"):
-        on[visit].in_rain = precipitation == "rain"
+    """Mark the few visits in bad weather or that found no young. The index that visits are read from omits both."""
+    wet, windy = ("rain", "snow"), "strong"
+    remarked = models.Visit.objects.filter(scope.where(), Q(precipitation__in=wet) | Q(wind=windy) | Q(no_young=True))
+    for visit, precipitation, wind, no_young in stream(remarked, "id", "precipitation", "wind", "no_young"):
+        on[visit].in_bad_weather = precipitation in wet or wind == windy
         on[visit].no_young = bool(no_young)
 
 

@@ -12,6 +12,7 @@ from .. import identities
 from ..rows import key
 from .birds import of_birds
 from .doubt import TOPICS, Doubt
+from .out_of_season import of_out_of_season
 from .positions import of_positions
 from .summaries import of_summaries
 from .visits import of_visits
@@ -23,6 +24,7 @@ def all_doubts(area: StudyArea) -> list[Doubt]:
     """Newest first, dismissed ones included."""
     found = [*of_birds(area, identities.sightings(area), None), *of_visits(area, Q()), *of_positions(area, None)]
     found += of_summaries(area)
+    found += of_out_of_season(area)
     return sorted(found, key=lambda doubt: (doubt.day or date.max, doubt.key), reverse=True)
 
 
@@ -37,6 +39,8 @@ def doubts_about(record: Any) -> list[Doubt]:
         found += of_summaries(area, record.territory, record.year)
     if isinstance(record, models.Visit | models.Capture | models.Resight):
         found += of_summaries(area, record.territory, record.date.year)
+        if not area.protocol.in_season(record.date):
+            found += of_out_of_season(area, record.territory, record.date.year)
     if isinstance(record, models.Located | models.Visit):
         found += of_positions(area, record)
     if isinstance(record, models.Bird | models.Band | models.Capture | models.Resight) or len(ids) > 1:

@@ -15,6 +15,7 @@ TOPICS = {
     "colours": "Colours name no one bird",
     "duplicate": "Possible duplicate visit",
     "summary": "Summary disagrees with the records",
+    "out_of_season": "Owls just outside the season",
     "outside": "Outside the study area",
     "datum": "Possible datum shift",
     "short_call": "Station called too briefly",

@@ -11,6 +11,7 @@ from ..study import Reading, without_collection
 from .doubt import Doubt, doubt
 
 MOST_LINKS = 3
+_MORE_THAN_NONE = {"pair": "two owls", "young": "young that were not counted"}
 
 
 def of_summaries(area: StudyArea, territory: Territory | None = None, year: int | None = None) -> list[Doubt]:
@@ -41,9 +42,12 @@ def _contradictions(reading: Reading, ids: dict[tuple[Key, int], Key]) -> Iterat
 
             stated = derive([], reading.protocol, summary=summary)
             in_use = reading.status_from(territory, year, findings)
+            shown = f'"{recorded.summary}"'
+            if getattr(recorded, question).value is None:
+                shown = _MORE_THAN_NONE[question]
             text = (
                 f'The summary of {reading.sites[territory].code} in {year} says "{stated.summary}", but the other '
-                f'records show "{recorded.summary}". The status in use is "{in_use.summary}".'
+                f'records show {shown}. The status in use is "{in_use.summary}".'
             )
             surveys = [reason.survey for reason in getattr(recorded, question).evidence[:MOST_LINKS]]
             links = [(survey.source, survey.id) for survey in surveys]

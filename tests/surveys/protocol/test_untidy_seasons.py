@@ -88,9 +88,9 @@ def test_owls_only_heard_at_night_need_a_walk_in():
     assert "a walk-in to find the owls" not in still_needed([night("05-01", *PAIR), survey("05-02", *PAIR)])
 
 
-def test_a_silent_night_in_rain_does_not_show_a_territory_empty():
+def test_a_silent_night_in_bad_weather_does_not_show_a_territory_empty():
     """Franklin et al. 2000: surveys are not made on days with precipitation."""
-    visits = [night("05-01"), night("05-10"), night("05-20", in_rain=True)]
+    visits = [night("05-01"), night("05-10"), night("05-20", in_bad_weather=True)]
     assert (status(visits).summary, still_needed(visits)) == ("Unknown", ["1 more night survey"])
 
 
@@ -207,3 +207,24 @@ def test_young_out_in_may_are_fledged_though_the_history_cannot_say_so():
 def test_which_pairs_were_checked_in_time_for_the_share_that_nested(visits, is_early):
     """Forsman et al. 1996: pairs nesting, over pairs checked for reproductive activity before 1 June."""
     assert was_checked_early(findings(visits), Protocol()) is is_early
+
+
+def test_a_nesting_male_that_caches_before_the_fledging_day_shows_no_failure():
+    """Franklin et al. 1996: young are counted, or confirmed absent, once they would have left the nest."""
+    visits = [survey("04-20", MALE, mice=offered("taken_to_nest")), *moused(["04-25", "04-28", "05-31"])]
+    assert status(visits).summary == "Nesting pair"
+    assert "2 more fledgling counts" in still_needed(visits)
+
+
+def test_counts_late_in_august_still_show_no_young():
+    """Forsman et al. 1996: counts after 15 July did not differ, and all up to 1 September were used."""
+    visits = [survey("06-10", MALE, mice=offered("taken_to_nest")), *moused(["08-29", "08-31"])]
+    assert status(visits).young.value == 0
+
+
+def test_bad_weather_shows_neither_that_a_distant_pair_is_absent_nor_a_mate():
+    """Franklin et al. 2000: surveys are not made on days with precipitation."""
+    visits = [*(night(day, distant("male")) for day in NIGHTS), survey("05-21", in_bad_weather=True)]
+    assert status(visits).summary == "Unknown"
+    assert still_needed(visits) == ["a walk-in to follow up the distant response of 20 May"]
+    assert status([survey(day, MALE, in_bad_weather=True) for day in NIGHTS]).summary == "Occupied"

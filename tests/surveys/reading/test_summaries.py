@@ -4,7 +4,7 @@ import pytest
 
 from surveys.reading.doubts import doubts_about
 from tests.support.pages import words
-from tests.support.study import owl, young
+from tests.support.study import mice, owl, young
 
 
 def summarise(study, **answers):
@@ -80,3 +80,21 @@ def test_a_summary_of_breeding_makes_a_site_a_territory(study, rule, answers, ke
     summarise(study, **answers)
     study.set_protocol(territory_rule=rule)
     assert ("T1" in study.histories()) is kept
+
+
+def test_a_single_is_in_doubt_once_both_sexes_are_banded(study):
+    summarise(study, occupied=True, pair=False)
+    study.capture("2020-04-20", sex="male")
+    assert (study.status(2020).pair.value, study.doubts()) == (False, [])
+    study.capture("2020-04-22", sex="female")
+    assert study.status(2020).summary == "Occupied"
+    (doubt,) = study.doubts()
+    assert "the other records show two owls" in doubt.text
+
+
+def test_no_young_is_in_doubt_once_young_were_fed_after_the_fledging_day(study):
+    summarise(study, nesting=True, young=0)
+    study.visit("2020-07-01 06:00", kind="walk_in", detections=[owl()], mice=mice("given_to_young"))
+    assert study.status(2020).summary == "Nesting pair"
+    (doubt,) = study.doubts()
+    assert "young that were not counted" in doubt.text
