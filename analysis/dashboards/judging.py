@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import log
 from typing import Any, NamedTuple
 
-from analysis.engine.checks.curve import Curve, CurveCheck
+from analysis.engine.checks.curve import Curve, CurveCheck, Panel
 from analysis.engine.links import Z95
 from analysis.engine.results import Row, labels_of
 
@@ -15,7 +15,8 @@ SHORTEST_SPAN = 3
 MOST_BORROWED = 0.5
 """Where a smooth model's error is under this share of the year-by-year one, its figure comes from its shape."""
 
-WIDENED = "The interval is wide enough to hold that of a year-by-year estimate from the same data."
+WIDENED = "The interval allows for yearly ups and downs that the model smooths over."
+WIDENED_FOR_SITES = "The list of sites changed, so the interval also holds the change at those surveyed in both years."
 FROM_THE_DATA = "This figure is from the data taken year by year, which show the change better than the model does."
 TOO_SHORT = (
     f"The published model is a smooth curve, which cannot speak of fewer than {SHORTEST_SPAN} years. A model whose "
@@ -25,7 +26,7 @@ BORROWED = (
     "The published model is a smooth curve, and its figure for these years follows from its shape more than from "
     "their data. A model whose rates differ by year could give a verdict."
 )
-DEPARTS = "The published model does not follow the data over these years. One whose rates differ by year could."
+DEPARTS = "The published model does not follow the data over these years."
 TOO_WEAK = (
     "The data of those years are too weak to bear out the model. More sites, more repeat visits or more marked birds "
     "would help."
@@ -63,6 +64,28 @@ def judge_change(check: CurveCheck, labels: Mapping[str, Any], first: int, last:
     for year in (first, last):
         if year in check.unusable_years:
             return Judgement(None, check.unusable_years[year])
+    judgement = _against_yardstick(check, labels, first, last, row)
+    for panel in check.panels:
+        if (panel.first, panel.last) == (first, last) and _is_whole_population(labels):
+            return _against_panel(panel, judgement)
+    return judgement
+
+
+def _is_whole_population(labels: Mapping[str, Any]) -> bool:
+    return labels in ({}, {"species": "B"})
+
+
+def _against_panel(panel: Panel, judgement: Judgement) -> Judgement:
+    """Where the list of sites changed, those that both years share must bear the figure out."""
+    row = judgement.row or judgement.yearly
+    if not row or not panel.contradicts(row):
+        return judgement
+    if judgement.row and panel.change and direction_of_ratio(panel.change) == direction_of_ratio(row):
+        return Judgement(_widened(row, panel.change), WIDENED_FOR_SITES, judgement.yearly)
+    return Judgement(None, panel.in_words)
+
+
+def _against_yardstick(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int, row: Row) -> Judgement:
     if not check.yardstick:
         return Judgement(row)
 
@@ -97,8 +120,7 @@ def judge_change(check: CurveCheck, labels: Mapping[str, Any], first: int, last:
 
 def _counted_direction(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int) -> str:
     counted = check.curve("counted", {})
-    is_whole_population = labels in ({}, {"species": "B"})
-    if counted and is_whole_population and (change := counted.change(first, last)):
+    if counted and _is_whole_population(labels) and (change := counted.change(first, last)):
         return direction_of_ratio(change)
     return "none"
 
@@ -139,23 +161,23 @@ def error_of_log(row: Row) -> float:
     return _width(row) / (2 * Z95)
 
 
-def level_to_quote(check: CurveCheck, row: Row, judgement: Judgement | None = None) -> Row:
-    """One year's occupancy or number: the run's own where the data bear it out, and otherwise theirs.
+def level_to_quote(check: CurveCheck, row: Row, judgement: Judgement | None = None) -> Row | None:
+    """One year's occupancy or number: the run's own where the data bear it out, and otherwise theirs, `is_yearly`.
 
     Beside the `judgement` of a change, it comes from the same fit as that change's figure.
     """
     labels = labels_of(row)
     year = labels.pop("year")
     if year in check.unusable_years:
-        return row | {"lower": None, "upper": None}
+        return None
     curve = check.curve(row["quantity"], labels) if check.yardstick == "yearly" else None
     yearly = curve.level(year) if curve else None
     if not curve or not yearly or row["lower"] is None:
         return row
     if judgement:
-        is_of_data = judgement.note != WIDENED
+        is_of_data = judgement.note not in (WIDENED, WIDENED_FOR_SITES)
     else:
         is_of_data = year in curve.departures or not yearly["lower"] <= row["estimate"] <= yearly["upper"]
     if is_of_data:
-        return row | yearly
+        return row | yearly | {"is_yearly": True}
     return _widened(row, yearly)

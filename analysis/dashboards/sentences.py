@@ -8,9 +8,14 @@ from analysis.engine.results import labels_of
 from analysis.wording import capital
 
 from .charts import Row, group_name, held, rows_of
-from .judging import Judgement, direction_of, direction_of_ratio, judge_change, level_to_quote
+from .judging import LEAST_CHANGE, Judgement, direction_of, direction_of_ratio, judge_change, level_to_quote
 
 MOST_GROUPS = 4
+SIMPLER = "If detection differs by year as the other rates do, give it a simpler formula, such as p ~ 1 or p ~ T."
+CAPTURE_CHANGED = (
+    "The chance of finding a marked bird changed over the years, and this model leaves that out. Its survival may be "
+    "too high or too low."
+)
 STEADY = (
     "This model holds colonization and extinction the same in every year, so it can only show a smooth drift. "
     "Compare it with a model that lets them change."
@@ -67,6 +72,8 @@ def change_in_words(subject: str, span: str, estimate: float, lower: float, uppe
 
 
 def _rise_or_fall(ratio: float) -> str:
+    if abs(ratio - 1) < LEAST_CHANGE:
+        return "no change"
     return f"a {'fall' if ratio < 1 else 'rise'} of {percent(abs(ratio - 1))}"
 
 
@@ -104,9 +111,10 @@ def _occupancy(result: Any, check: CurveCheck) -> Finding:
     # With two species, only B can be coded as pairs, so the sentences that A shares keep the plain word.
     subject = "occupancy" if result["model"] == "two-species" else coding.subject
     found = _trends(result, check, subject, "occupancy", f"The {coding.share}")
-    if in_state_2 := [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]:
-        name, last = quantities_of(result)["reproducing"].lower(), level_to_quote(check, in_state_2[-1])
-        found.details.append(f"The {name} was {share_with_interval(last)} in {season(last['year'])}.")
+    in_state_2 = [row for row in rows_of(result, "reproducing") if labels_of(row).keys() == {"year"}]
+    if in_state_2 and (last := level_to_quote(check, in_state_2[-1])):
+        name = _by_whom(f"The {quantities_of(result)['reproducing'].lower()}", last)
+        found.details.append(f"{name} was {share_with_interval(last)} in {season(last['year'])}.")
     if result["model"] == "two-species" and coding.title:
         found.details.append("Species A is the dominant one, such as the barred owl. B counts only as pairs.")
     elif result["model"] == "two-species":
@@ -165,6 +173,13 @@ def _trends(result: Any, check: CurveCheck, subject: str, quantity: str, level_w
     return found[0]._replace(details=[*found[0].details, *(other.headline for other in found[1:])])
 
 
+def _by_whom(subject: str, row: Row) -> str:
+    """A level that is not the run's own says so, since the run's table gives another."""
+    if row.get("is_yearly"):
+        return f"By the year-by-year fit, {subject[0].lower()}{subject[1:]}"
+    return subject
+
+
 def _trend(check: CurveCheck, subject: str, levels: list[Row], changes: list[Row], level_words: str | None) -> Finding:
     first, level = levels[0], count_with_interval if levels[0]["quantity"] == "abundance" else share_with_interval
     if len(levels) == 1:
@@ -174,7 +189,8 @@ def _trend(check: CurveCheck, subject: str, levels: list[Row], changes: list[Row
         return Finding("none", f"The change in {subject} cannot be estimated from this run.", [why])
     known = [row for row in changes[1:] if row["lower"] is not None and row["year"] <= levels[-1]["year"]]
     if not known:
-        return Finding("none", f"The change in {subject} since {first['year']} cannot be estimated from this run.", [])
+        headline = f"The change in {subject} since {first['year']} cannot be estimated from this run."
+        return Finding("none", headline, [SIMPLER])
     change = known[-1]
     last = next(row for row in levels if row["year"] == change["year"])
     if change["upper"] - change["lower"] < 1e-5:
@@ -182,11 +198,11 @@ def _trend(check: CurveCheck, subject: str, levels: list[Row], changes: list[Row
     group = {name: value for name, value in labels_of(first).items() if name != "year"}
     judgement = judge_change(check, group, first["year"], last["year"], change)
     found = judged_in_words(subject, f"from {season(first['year'])} to {last['year']}", judgement)
-    if level_words:
-        start, end = (
-            f"{level(level_to_quote(check, row, judgement))} in {season(row['year'])}" for row in (first, last)
-        )
-        found.details.insert(len(found.details) if found.is_withheld else 0, f"{level_words} was {start} and {end}.")
+    start_row, end_row = (level_to_quote(check, row, judgement) for row in (first, last))
+    if level_words and start_row and end_row:
+        levels_at = " and ".join(f"{level(row)} in {season(row['year'])}" for row in (start_row, end_row))
+        said = f"{_by_whom(level_words, end_row)} was {levels_at}."
+        found.details.insert(len(found.details) if found.is_withheld else 0, said)
     if last is not levels[-1]:
         found.details.append("The change in later years cannot be estimated from this run.")
     return found
@@ -258,10 +274,12 @@ def _survival(result: Any, check: CurveCheck) -> Finding:
             if is_yearly
             else "holds survival the same in every year"
         )
-        return Finding("none", levels[0], [*levels[1:], f"This model {why}, so it says nothing about a trend."])
+        details = [*levels[1:], f"This model {why}, so it says nothing about a trend."]
+        return Finding("none", levels[0], details, CAPTURE_CHANGED if check.misses_detection else "")
 
-    if check.objection:
-        return Finding("none", "This run gives no verdict on the trend in survival.", [check.objection], "", True)
+    if check.objection or check.misses_detection:
+        reason = check.objection or CAPTURE_CHANGED
+        return Finding("none", "This run gives no verdict on the trend in survival.", [reason], is_withheld=True)
     if check.is_smooth:
         rows = [_with_scatter(row, check.error_factor) for row in rows]
 

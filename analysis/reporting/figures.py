@@ -142,7 +142,8 @@ def _abundance(source: Published) -> Iterator[Figure]:
         if source.topic == "cjs"
         else []
     )
-    if rows and "year" in rows[0]:
+    # These numbers are the birds found over the chance of finding one, so they are wrong where that chance is.
+    if rows and "year" in rows[0] and not source.check.misses_detection:
         chart, last = charts.chart("Abundance", "Birds", rows), max(rows, key=lambda row: row["year"])
         group = charts.group_name({name: value for name, value in labels_of(last).items() if name != "year"})
         said = f"There were about {count_with_interval(last)} birds{f' ({group})' * bool(group)} in {last['year']}."

@@ -59,14 +59,31 @@ def comparable(sources: Sequence[Published]) -> dict[str, list[tuple[Published, 
     return {topic: found[topic] for topic in METHODS if len(found.get(topic, ())) > 1}
 
 
-def pooled(pairs: Sequence[tuple[Published, Earlier]]) -> Figure | None:
+def _left_out(pairs: Sequence[tuple[Published, Earlier]], sources: Sequence[Published]) -> list[str]:
+    """A caution for each area that has published the same method but is not in the mean."""
+    pooled_runs, example = {source.run.id for source, _ in pairs}, pairs[0][0]
+    cautions = []
+    for source in sources:
+        area = source.publication.study_area
+        if source.topic != example.topic or source.run.id in pooled_runs or source.is_of_several_areas:
+            continue
+        if area.is_simulated == example.publication.study_area.is_simulated:
+            cautions.append(
+                f"The mean leaves out {area}, whose run gives no yearly rate with an error that its data bear out. "
+                f"{source.finding.headline}"
+            )
+    return cautions
+
+
+def pooled(pairs: Sequence[tuple[Published, Earlier]], sources: Sequence[Published] = ()) -> Figure | None:
+    """`sources` are all the published runs, of which `pairs` are those to pool."""
     try:
         result: Any = AcrossAreas([rate for _, rate in pairs], [], {}, 0).run()
     except ModelError:
         return None
     chart, rows = topics.headline(result, [], {})
     origin = " ".join(f"{rate.name}: the run {own.run}, on {own.data_words}. {own.freshness}" for own, rate in pairs)
-    cautions = list(result["warnings"])
+    cautions = [*_left_out(pairs, sources), *result["warnings"]]
     if warned := [rate.name for own, rate in pairs if own.cautions]:
         cautions.append(f"The runs of {', '.join(warned)} have warnings. Read them on those areas' pages.")
     if pairs[0][0].publication.study_area.is_simulated:

@@ -226,7 +226,9 @@ def _without_a_change(sources: Sequence[Published], since: int | None) -> Verdic
     reasons = []
     for source in counting:
         if len(source.result["surveyed"]) > 1:
-            why = source.finding.headline if source.result["converged"] else "its sampling failed the checks."
+            why = "its sampling failed the checks."
+            if source.result["converged"]:
+                why = " ".join([source.finding.headline, *source.finding.details])
             reasons.append(f"{source.run}: {why}")
     need = "A trend needs occupancy or numbers for this area in two years or more."
     return Verdict("none", "No published run gives a trend for this study area.", reasons or [need])

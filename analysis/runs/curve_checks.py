@@ -14,7 +14,7 @@ from analysis.engine.checks.curves import NOT_CHECKED, check_curves
 from analysis.models import DataSet, Publication, Run, StoredCheck
 from analysis.signals import publications_changed
 from owlsite.positions import withhold_within
-from surveys.models import Visit, Whereabouts
+from surveys.models import Summary, Visit, Whereabouts
 
 from . import jobs
 from .heartbeat import Stopped
@@ -72,12 +72,16 @@ def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:
 
 
 def _entry_years(run: Run, result: Any) -> list[int]:
-    """For a count of birds from the study's own records, the year in which each territory was first visited."""
+    """For a count of birds from the study's own records, the year in which each territory was first surveyed."""
     if result["model"] not in COUNTING_BIRDS:
         return []
     behind = DataSet.objects.filter(id__in=run.plan.get("data_sets", [run.data_set_id]))
     if behind.filter(records_revision=None).exists():
         return []
     visits = Visit.objects.filter(study_area=run.study_area_id).exclude(territory=None)
-    first_visits = visits.values("territory").annotate(first=Min("date")).values_list("first", flat=True)
-    return [date.year for date in first_visits]
+    first_visits = visits.values("territory").annotate(first=Min("date")).values_list("territory", "first")
+    first_years = {territory: date.year for territory, date in first_visits}
+    # A study's early decades may be known only from yearly summaries.
+    for territory, year in Summary.objects.filter(study_area=run.study_area_id).values_list("territory", "year"):
+        first_years[territory] = min(year, first_years.get(territory, year))
+    return list(first_years.values())

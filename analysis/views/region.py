@@ -21,7 +21,7 @@ def compare(request: HttpRequest) -> HttpResponse:
         if request.GET.get("by") in offered
         else max(offered, key=lambda own: len(offered[own]), default="")
     )
-    figure = region.pooled(offered[by]) if by else None
+    figure = region.pooled(offered[by], sources) if by else None
     if figure and "format" in request.GET:
         return figure_file(request, figure, f"region-{by}", f"{region.METHODS[by]}.")
     pooled = {own.run.study_area_id for own, _ in offered.get(by, ())}

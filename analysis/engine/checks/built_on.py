@@ -1,6 +1,7 @@
 """Checks of the analyses that are not refitted: those built on other runs, and the trend in young fledged."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..results import Row, labels_of
@@ -8,6 +9,10 @@ from .curve import CurveCheck
 
 Result = Mapping[str, Any]
 INHERITED = "A run behind this one does not follow its data closely, so this one's intervals may be too narrow."
+CAPTURE_BEHIND = (
+    "The survival behind these rates comes from a model that leaves out changes in recapture. Fit it again with "
+    "p ~ year."
+)
 AREA_DEPARTS = (
     "The trend of at least one area does not follow that area's data in its first or last year, so their mean cannot "
     "be trusted. Use runs whose rates differ by year."
@@ -46,7 +51,7 @@ def inherit(result: Result, check: CurveCheck, upstream: Sequence[Upstream]) -> 
         objection = _against_numbers(result, upstream)
     if objection and objection not in warnings:
         warnings.append(objection)
-    return CurveCheck(check.curves, check.yardstick, check.is_smooth, unusable_years, 1, objection, warnings)
+    return replace(check, unusable_years=unusable_years, objection=objection, warnings=warnings)
 
 
 def _against_numbers(result: Result, upstream: Sequence[Upstream]) -> str:
@@ -54,6 +59,8 @@ def _against_numbers(result: Result, upstream: Sequence[Upstream]) -> str:
     implied = _overall(result, "lambda")
     for run in upstream:
         counted = _overall(run.result, "abundance_lambda")
+        if run.check.misses_detection:
+            return CAPTURE_BEHIND
         if not implied or not counted or counted["lower"] <= implied["estimate"] <= counted["upper"]:
             continue
         if (implied["estimate"] - 1) * (counted["estimate"] - 1) <= 0:

@@ -56,6 +56,35 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Panel:
+    """The sites that were surveyed in both of two years whose lists of sites differ, and how many had owls in each."""
+
+    first: int
+    last: int
+    sites: int
+    found_first: int
+    found_last: int
+    change: Row | None
+    """The ratio of those counts, unless the sites are too few."""
+
+    def contradicts(self, row: Row) -> bool:
+        """Whether a change that is estimated from all sites could be owed to the change of sites."""
+        if self.change is None:
+            return True
+        return not self.change["lower"] <= row["estimate"] <= self.change["upper"]
+
+    @property
+    def in_words(self) -> str:
+        opening = f"The sites surveyed in {self.first} are not those of {self.last}, which can pass for a trend."
+        if self.change is None:
+            return f"{opening} Too few were surveyed in both years to compare them."
+        return (
+            f"{opening} Of the {self.sites} surveyed in both years, {self.found_first} had owls in {self.first} and "
+            f"{self.found_last} in {self.last}. Fit the model to the sites that were surveyed throughout."
+        )
+
+
+@dataclass(frozen=True)
 class CurveCheck:
     """The default is for a run that needs no check."""
 
@@ -71,6 +100,9 @@ class CurveCheck:
     objection: str = ""
     """Why the run may give no verdict at all."""
     warnings: list[str] = field(default_factory=list)
+    panels: list[Panel] = field(default_factory=list)
+    misses_detection: bool = False
+    """Whether detection changed over the years in a way that the run leaves out."""
 
     @property
     def departures(self) -> set[int]:
@@ -90,7 +122,8 @@ class CurveCheck:
         curves = [Curve(**curve) for curve in stored["curves"]]
         # The keys of a JSON object are always text.
         unusable_years = {int(year): reason for year, reason in stored["unusable_years"].items()}
-        return cls(**{**stored, "curves": curves, "unusable_years": unusable_years})
+        panels = [Panel(**panel) for panel in stored["panels"]]
+        return cls(**{**stored, "curves": curves, "unusable_years": unusable_years, "panels": panels})
 
 
 NO_CHECK = CurveCheck()

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data import MISSING, Data, DetectionHistories
+from ..data import Data, DetectionHistories
 from ..errors import ModelError
 from ..links import Z95
-from . import site_selection, yearly_curves
+from ..results import labels_of
+from . import effort, site_selection, yearly_curves
 from .built_on import check_reproduction
 from .curve import Curve, CurveCheck
-from .departures import critical_z, describe_departure, list_years, with_departures
+from .departures import critical_z, describe_departure, with_departures
 from .site_selection import ADDED
+from .usable_data import ADDED_FOR_OWLS, Selection, without_selection
 from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth, p_value
 
 Result = Mapping[str, Any]
@@ -30,11 +32,6 @@ SIZES = {
 NOT_CHECKED = (
     "The curve could not be checked against the data, because a model with rates for each year cannot be fitted to "
     "them. More sites or birds, or fewer covariates, would help."
-)
-ADDED_FOR_OWLS = (
-    "Sites seem to have joined the study because owls were found there: in their first year, they had owls more often "
-    "than the older sites. That makes occupancy look better in later years than it was. The check of the trend "
-    "follows the original sites, and counts each added one only after its first detection."
 )
 DETECTION_VARIES = (
     "The chance of finding an owl on a visit changed over the years more than this model allows, which can pass for a "
@@ -55,15 +52,6 @@ class Model(NamedTuple):
     is_averaged: bool
 
 
-class Selection(NamedTuple):
-    """Detection histories without what the choice of sites put into them."""
-
-    data: Data
-    constraints: list[str]
-    unusable_years: dict[int, str]
-    warnings: list[str]
-
-
 def check_curves(
     result: Result, data: Data | None, entry_years: Sequence[int] = (), tick: Callable[[], None] = lambda: None
 ) -> CurveCheck:
@@ -79,7 +67,7 @@ def check_curves(
     if model == "ipm":
         check = _against_counts(result)
     elif model == "five-state" and isinstance(data, DetectionHistories):
-        selection = _without_selection("occupancy", data)
+        selection = without_selection("occupancy", data)
         check = CurveCheck(unusable_years=selection.unusable_years, warnings=selection.warnings)
         if selection.constraints:
             # This model has no yardstick, so it must start after the sites were added.
@@ -90,7 +78,23 @@ def check_curves(
         check = _against_yearly_fit(result, data, tick)
     else:
         return CurveCheck()
+    if isinstance(data, DetectionHistories):
+        check = _with_panels(check, result, data)
     return _with_expansion(check, site_selection.years_before_expansion(entry_years, years))
+
+
+def _with_panels(check: CurveCheck, result: Result, data: DetectionHistories) -> CurveCheck:
+    """The warning is for the whole study. Each shorter span is judged by its own panel."""
+    panels = effort.panels(site_selection.site_years(result["model"], data), list(data.years))
+    warnings = list(check.warnings)
+    ends = [row for row in result["derived"] if row["quantity"] == "realized_change"]
+    for panel in panels[:1]:
+        if panel.first != result["surveyed"][0] or panel.first in check.unusable_years:
+            continue
+        whole = [row for row in ends if labels_of(row) in ({"year": panel.last}, {"species": "B", "year": panel.last})]
+        if whole and panel.contradicts(whole[0]):
+            warnings.append(panel.in_words)
+    return replace(check, panels=panels, warnings=warnings)
 
 
 def _with_expansion(check: CurveCheck, years: Sequence[int]) -> CurveCheck:
@@ -111,7 +115,7 @@ def _against_counts(result: Result) -> CurveCheck:
         return CurveCheck()
     curve = Curve("abundance", {}, [row["year"] for row in result["counts"]], counts, np.diag(counts).tolist())
     curve = with_departures(result, curve, critical_z(len(counts)))
-    return CurveCheck([curve], "counts", warnings=describe_departure(result, [curve], "counts"))
+    return CurveCheck([curve], "counts", warnings=describe_departure(result, [curve], "counts", False))
 
 
 def _model_of(result: Result) -> Model:
@@ -124,7 +128,7 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
     name, model, settings = result["model"], _model_of(result), dict(result.get("settings", {}))
     selection = Selection(data, [], {}, [])
     if isinstance(data, DetectionHistories):
-        selection = _without_selection(name, data)
+        selection = without_selection(name, data)
     if selection.constraints:
         settings["by"] = ADDED
     check = CurveCheck(
@@ -145,12 +149,12 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
         check = replace(check, curves=curves, yardstick="yearly", is_smooth=check.is_smooth and not is_same_fit)
     else:
         check = _of_survival(result, model, yearly, check)
-    warnings = describe_departure(result, check.curves, "yearly")
-    if yearly.detection_varies and not isinstance(data, DetectionHistories):
+    warnings = describe_departure(result, check.curves, "yearly", check.is_smooth)
+    if yearly.detection_surely_varies and not isinstance(data, DetectionHistories):
         warnings.append(CAPTURE_VARIES)
-    elif yearly.detection_varies and check.departures:
+    elif yearly.detection_surely_varies and check.departures:
         warnings.append(DETECTION_VARIES)
-    return replace(check, warnings=[*warnings, *check.warnings])
+    return replace(check, warnings=[*warnings, *check.warnings], misses_detection=yearly.detection_surely_varies)
 
 
 def _of_sizes(result: Result, yearly: YearlyFit) -> list[Curve]:
@@ -195,45 +199,3 @@ def _of_original_sites(curves: Sequence[Curve]) -> list[Curve]:
         for curve in curves
         if curve.labels.get(ADDED) == 0
     ]
-
-
-def _without_selection(model: str, data: DetectionHistories) -> Selection:
-    sites = site_selection.site_years(model, data)
-    unusable_years: dict[int, str] = {}
-    warnings = []
-    if only_finds := site_selection.years_without_absences(sites, data.years):
-        reason = (
-            f"Owls were found at every site recorded in {list_years(only_finds)}, so empty sites seem to have been "
-            "left out. The share of sites with owls cannot be known without the surveys that found none."
-        )
-        unusable_years = dict.fromkeys(only_finds, reason)
-        warnings.append(reason)
-        is_left_out = np.isin(data.years, only_finds)
-        usable = replace(data, codes=np.where(is_left_out[None, :, None], MISSING, data.codes).astype(data.codes.dtype))
-        if head_start := _years_of_head_start(model, usable, sites, is_left_out):
-            reason = (
-                f"Most sites were chosen because they had owls in {only_finds[0]}, so their occupancy would fall "
-                f"until about {head_start[-1] + 1} even in a steady population."
-            )
-            unusable_years = dict.fromkeys(head_start, reason) | unusable_years
-            warnings.append(reason)
-        data = usable
-
-    constraints: list[str] = []
-    if site_selection.were_added_for_their_owls(site_selection.site_years(model, data)):
-        data, constraints = site_selection.given_first_detection(model, data)
-        warnings.append(ADDED_FOR_OWLS)
-    return Selection(data, constraints, unusable_years, warnings)
-
-
-def _years_of_head_start(
-    model: str, usable: DetectionHistories, sites: site_selection.SiteYears, is_left_out: np.ndarray
-) -> list[int]:
-    """The years after a first one in which most of the study's sites were picked for their owls."""
-    surveyed_at = np.flatnonzero(sites.surveyed.any(axis=0))
-    first, later = surveyed_at[0], surveyed_at[~is_left_out[surveyed_at]]
-    if not is_left_out[first] or not len(later):
-        return []
-    if sites.surveyed[sites.surveyed[:, later[0]], first].mean() < 0.5:
-        return []
-    return list(usable.years[first + 1 : first + site_selection.years_to_fade(model, usable)])

@@ -97,7 +97,9 @@ def _in_words(quantity: str, value: float) -> str:
     return f"{value:.0%}"
 
 
-def describe_departure(result: Mapping[str, Any], curves: Sequence[Curve], yardstick: str) -> list[str]:
+def describe_departure(
+    result: Mapping[str, Any], curves: Sequence[Curve], yardstick: str, is_smooth: bool
+) -> list[str]:
     """A warning for each quantity that departs. It names the years, and gives the widest gap."""
     warnings = []
     for quantity in dict.fromkeys(curve.quantity for curve in curves if curve.departures):
@@ -119,6 +121,6 @@ def describe_departure(result: Mapping[str, Any], curves: Sequence[Curve], yards
             f"In {list_years([year])} it puts {subject} at {_in_words(quantity, modelled)}, "
             f"but {source} {_in_words(quantity, shown)}."
         )
-    if warnings:
+    if warnings and is_smooth:
         warnings[0] += f" {REMEDY}"
     return warnings

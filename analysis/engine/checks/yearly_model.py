@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import CaptureHistories, Covariate, Data, surveyed_years
+from ..data import CaptureHistories, Covariate, Data, DetectionHistories, surveyed_years
 from ..families.two_species import TwoSpecies
 from ..pipeline import Solution, Stage
 from ..specification import specify
 from ..statements import Statement, read_statements
+from .effort import visits_shift
 
 RATES = {
     "occupancy": ("gamma", "epsilon"),
@@ -33,15 +34,24 @@ DETECTION = {
     "popan": ("p",),
     "nest": (),
 }
-SIGNIFICANT = 0.05
+SIGNIFICANT, SURE = 0.05, 0.01
 TIED_YEAR = "year_with_tied_ends"
 
 
 @dataclass(frozen=True)
 class YearlyFit:
     solution: Solution
-    detection_varies: bool
-    """Whether the data show yearly changes in detection that the original model leaves out."""
+    detection_p_value: float
+    """Of the test for yearly changes in detection that the original model leaves out."""
+
+    @property
+    def detection_varies(self) -> bool:
+        return self.detection_p_value < SIGNIFICANT
+
+    @property
+    def detection_surely_varies(self) -> bool:
+        """Two tests are made, so it takes more to fault the original model than to widen an interval."""
+        return self.detection_p_value < SURE
 
 
 def has_term(statement: Statement, name: str) -> bool:
@@ -74,26 +84,30 @@ def fit_yearly(
     stage = Stage(lambda share, words: tick())
     statements = _with_yearly_rates(model, read_statements(formulas))
     data, year_term = _year_of_detection(model, data)
+    if isinstance(data, DetectionHistories) and visits_shift(data):
+        # Owls are easier to find at some times of the season, and these years did not all have the same times.
+        statements = read_statements([_with_detection_term(model, each, "visit") for each in statements])
     solved: dict[tuple[str, ...], Solution] = {}
 
     def solve(detection_term: str = "") -> Solution:
-        lines = tuple(
-            _with_term(each, detection_term) if each.parameter in DETECTION[model] else str(each) for each in statements
-        )
+        lines = tuple(_with_detection_term(model, each, detection_term) for each in statements)
         if lines not in solved:
             specification = specify(model, data, [*lines, *constraints], {**settings, "starts": 1})
             solved[lines] = Solution(specification, 0, stage)
         return solved[lines]
 
     as_modelled, with_trend, by_year = solve(), solve("T"), solve(year_term)
-    if _is_clearly_better(by_year, with_trend):
-        return YearlyFit(by_year, True)
-    if _is_clearly_better(with_trend, as_modelled):
-        return YearlyFit(with_trend, True)
+    of_trend = p_value(as_modelled.neg2loglik, as_modelled.k, with_trend)
+    of_years = p_value(with_trend.neg2loglik, with_trend.k, by_year)
+    least = min(of_trend, of_years)
+    if of_years < SIGNIFICANT:
+        return YearlyFit(by_year, least)
+    if of_trend < SIGNIFICANT:
+        return YearlyFit(with_trend, least)
     # A drift in detection too small to prove still shifts a long trend in size, so the interval must allow for one.
     if is_smooth(model, formulas) and model != "cjs":
-        return YearlyFit(with_trend, False)
-    return YearlyFit(as_modelled, False)
+        return YearlyFit(with_trend, least)
+    return YearlyFit(as_modelled, least)
 
 
 def p_value(simple_fit: float, simple_k: int, fuller: Solution) -> float:
@@ -106,12 +120,15 @@ def p_value(simple_fit: float, simple_k: int, fuller: Solution) -> float:
     return float(chdtrc(fuller.k - simple_k, max(chi_square, 0)))
 
 
-def _is_clearly_better(fuller: Solution, simpler: Solution) -> bool:
-    return p_value(simpler.neg2loglik, simpler.k, fuller) < SIGNIFICANT
+def _with_detection_term(model: str, statement: Statement, term: str) -> str:
+    if not term or statement.parameter not in DETECTION[model]:
+        return str(statement)
+    return _with_term(statement, term)
 
 
 def _with_term(statement: Statement, term: str) -> str:
-    if not term or not statement.formula or has_term(statement, "year") or has_term(statement, term):
+    is_needless = has_term(statement, term) or (has_term(statement, "year") and term != "visit")
+    if not statement.formula or is_needless:
         return str(statement)
     return f"{statement} + {term}"
 

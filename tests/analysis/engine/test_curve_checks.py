@@ -14,7 +14,7 @@ from analysis.engine.checks.curve import CurveCheck
 from analysis.engine.checks.curves import check_curves
 from benchmarks import untidy, verdicts
 from surveys.demo.upsets import Effort, Fortunes
-from tests.support.histories import DECLINE, REBOUND, pick, table, with_counts
+from tests.support.histories import DECLINE, REBOUND, from_codes, pick, table, with_counts
 
 TREND = ["gamma ~ 1", "epsilon ~ T"]
 STEADY = [56] * 11
@@ -53,8 +53,10 @@ def test_a_smooth_model_gives_no_verdict_on_a_rebound():
         assert judgement.row is None and judgement.yearly["estimate"] == pytest.approx(ratio, abs=0.03)
     assert since(result, check, 2015).row["estimate"] == pytest.approx(64 / 47, abs=0.03)
     found = topics.finding(result, check)
+    assert found.direction == "none" and "By the year-by-year fit, the share of territories" in found.details[-1]
     # Wilson's interval for 64 of 80.
-    assert found.direction == "none" and "80% (95% interval 70% to 87%) in 2020" in " ".join(found.details)
+    level = check.curve("occupancy", {}).level(2020)
+    assert (level["lower"], level["upper"]) == pytest.approx((0.6995, 0.873), abs=0.005)
 
 
 def test_a_model_with_yearly_rates_keeps_its_own_figure_for_one_year():
@@ -124,6 +126,46 @@ def test_sites_added_at_random_are_no_cause_for_a_warning():
     data = with_counts(DECLINE)
     data.codes[np.random.default_rng(0).choice(80, 30, replace=False), :4] = -1
     assert not checked(data)[1].warnings
+
+
+def good_and_poor_sites():
+    """Both kinds hold steady: 32 of 40 good sites are occupied, and 4 of 40 poor ones."""
+    good, poor = (with_counts([count] * 11, sites=40, seed=count).codes for count in (32, 4))
+    return from_codes(np.concatenate([good, poor]))
+
+
+@pytest.mark.parametrize("formulas", [TREND, ["gamma ~ year", "epsilon ~ year"]])
+@pytest.mark.parametrize("years_missing", [slice(0, 6), slice(6, None)], ids=["added", "dropped"])
+def test_poor_sites_that_are_added_or_dropped_make_no_trend(years_missing, formulas):
+    data = good_and_poor_sites()
+    data.codes[40:, years_missing] = -1
+    result, check = checked(data, formulas)
+    assert abs(pick(result["derived"], quantity="realized_change", year=2011)["estimate"] - 1) > 0.25
+    assert topics.finding(result, check).is_withheld
+    assert "Of the 40 surveyed in both years, 32 had owls in 2001 and 32 in 2011" in check.warnings[-1]
+
+
+def test_an_unfinished_season_is_no_crash():
+    data = with_counts(STEADY)
+    data.codes[:, :, 0] &= np.random.default_rng(1).random((80, 11)) < 0.35
+    data.codes[:, -1, 1:] = -1
+    result, check = checked(data, ["gamma ~ year", "epsilon ~ year"])
+    assert topics.finding(result).direction == "decline"
+    assert "If a season is not over" in topics.finding(result, check).details[0]
+
+
+def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
+    data = with_counts([210] * 6, sites=300, visits=6)
+    data.codes[:, :, :2] &= np.random.default_rng(1).random((300, 6, 2)) < 0.3
+    data.codes[:, -1, 2:] = -1
+    result, check = checked(data, ["gamma ~ year", "epsilon ~ year"])
+    assert topics.finding(result).direction == "decline" != topics.finding(result, check).direction
+
+
+def test_a_trend_may_end_with_no_owls_but_not_start_so():
+    result, check = checked(with_counts([40, 34, 28, 20, 12, 5, 0, 0, 0, 0]))
+    assert topics.finding(result, check).direction == "decline"
+    assert "No owl was found in 2016" in since(result, check, 2016).note
 
 
 def test_years_that_record_only_the_sites_with_owls_start_no_trend():
@@ -225,7 +267,8 @@ def test_a_true_trend_in_survival_stands():
 
 def test_a_change_in_recapture_is_named():
     data, _ = marked_birds([0.85] * 6, [30] * 6, p=np.linspace(0.3, 0.9, 7))
-    assert "Give p the term year" in " ".join(checked(data, [], "cjs")[1].warnings)
+    result, check = checked(data, ["phi ~ T"], "cjs")
+    assert "Give p the term year" in " ".join(check.warnings) and topics.finding(result, check).is_withheld
 
 
 def test_a_bad_year_for_nests_is_named():

@@ -71,6 +71,7 @@ def test_the_region_leaves_it_out_of_the_pooled_estimate(study, rebound):
     manager = study.browser("manager")
     page = words(manager.get("/region/"))
     assert "the mean of the 2 areas" in page and page.count("Not in the pooled estimate") == 1
+    assert f"The mean leaves out {study.area}" in page
     assert "No verdict" in page and "No verdict" in words(manager.get("/"))
 
 
