@@ -43,6 +43,9 @@ _LABELLED = re.compile(
 )
 _PAIR = re.compile(rf"(?P<first>{_number(2)})(?P<gap>\D{{1,24}})(?P<second>{_number(2)})")
 _ALONE = re.compile(_number(4))
+# 38_9123_120_4123, as in a file's name. Underscores have become spaces by now.
+_WITHOUT_POINTS = re.compile(r"(?<![\d.,])(\d{1,3}) (\d{4,8})[ -]{1,2}(\d{1,3}) (\d{4,8})(?!\d)")
+_YEAR = re.compile(r"(?:19|20)\d\d")
 
 _PLAIN_GAP = re.compile(r"°?[\"')\]]?(?: ?[,;/|:&\\~x] ?[(\[]?| ?- | )?[\"']?[-+]? ?|\) ?\(-?")
 _LETTER_BEFORE = re.compile(rf"{_HEMISPHERE}[.:]? ?-?$", re.IGNORECASE)
@@ -70,6 +73,17 @@ def find(text: str, near: Near) -> Iterator[Span]:
     for found in _ALONE.finditer(text):
         if _is_half_a_position(found, near):
             yield found.span()
+    for found in overlapping(_WITHOUT_POINTS, text):
+        if _is_position_without_points(found, near):
+            yield found.span()
+
+
+def _is_position_without_points(numbers: re.Match[str], near: Near) -> bool:
+    """Four whole numbers could be a row of counts, so they must fit the study, and not be counts beside their years."""
+    if len(numbers[2]) != len(numbers[4]) or (_YEAR.fullmatch(numbers[2]) and _YEAR.fullmatch(numbers[4])):
+        return False
+    first, second = float(f"{numbers[1]}.{numbers[2]}"), float(f"{numbers[3]}.{numbers[4]}")
+    return is_near(near, first, second) or is_near(near, second, first)
 
 
 def _value(number: str) -> float:

@@ -46,6 +46,9 @@ _QUANTITY_BEFORE = re.compile(
 _RANGE_WORD = re.compile(r"\b(?:to|of|than|from|in|vs|versus)\b|[$€£¥]")
 _DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?")
 _RUN_TOGETHER = re.compile(r"(?<![\d.])[1-8]\d{5}(\d{7})(?!\d)")
+_KILOMETRES = re.compile(
+    r"(?<![\d.,])[1-8]\d\d\.\d{2,3}(?: ?km)? ?[,;/ ] ?(?P<northing>\d{4}\.\d{2,3}) ?km\b", re.IGNORECASE
+)
 
 
 def find(text: str, near: Near) -> Iterator[Span]:
@@ -56,6 +59,9 @@ def find(text: str, near: Near) -> Iterator[Span]:
             yield found.span()
     for found in _RUN_TOGETHER.finditer(text):
         if _is_study_northing(int(found[1]), near):
+            yield found.span()
+    for found in _KILOMETRES.finditer(text):
+        if _is_study_northing(round(1000 * float(found["northing"])), near):
             yield found.span()
 
 
