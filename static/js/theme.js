@@ -18,7 +18,7 @@
   apply();
   for (const query of [prefersDark, onPaper]) query.addEventListener("change", apply);
   document.addEventListener("DOMContentLoaded", () => {
-    for (const link of document.querySelectorAll("nav > [aria-current]")) {
+    for (const link of document.querySelectorAll('nav > [aria-current]:not([aria-current="false"])')) {
       const row = link.parentElement;
       row.scrollLeft = link.getBoundingClientRect().x - (row.clientWidth - link.offsetWidth) / 2;
     }
