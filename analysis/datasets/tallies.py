@@ -16,10 +16,11 @@ from surveys.reading.study import Reading, without_collection
 
 COUNTS = (
     "surveyed", "visited", "visits", "hours", "occupied", "found_unsurveyed", "pairs", "nesting", "not_nesting",
-    "assessed", "young", "barred", "banded_young", "banded_older", "recaptured", "resighted",
+    "assessed", "young", "barred", "banded_young", "banded_older", "recaptured", "resighted", "singles", "untimed",
 )  # fmt: skip
 """`surveyed` are the territories that would be on record had no owl been found, and `visited` those of them with a
-visit. `found_unsurveyed` are the `occupied` that are not among the `surveyed`, and so belong in no share."""
+visit. `found_unsurveyed` are the `occupied` that are not among the `surveyed`, and so belong in no share.
+`untimed` are the `visits` with no recorded length."""
 NOT_MONITORED = "-"
 
 Years = dict[int, Counter[str]]
@@ -44,6 +45,7 @@ def count(area: StudyArea) -> dict[str, Any]:
                 occupied=is_occupied,
                 found_unsurveyed=is_occupied and not is_surveyed,
                 pairs=is_pair,
+                singles=is_occupied and status.pair.value is False,
                 nesting=bool(status.nesting.value),
                 not_nesting=is_pair and status.nesting.value is False,
                 assessed=is_pair and status.young.value is not None,
@@ -66,8 +68,8 @@ def count(area: StudyArea) -> dict[str, Any]:
 
 def _add_effort(area: StudyArea, years: Years) -> None:
     visits = Visit.objects.filter(study_area=area, cancelled=False).order_by().values_list("date")
-    for day, number, minutes in visits.annotate(Count("id"), Sum("minutes", default=0)):
-        years[day.year].update(visits=number, hours=minutes)
+    for day, number, timed, minutes in visits.annotate(Count("id"), Count("minutes"), Sum("minutes", default=0)):
+        years[day.year].update(visits=number, untimed=number - timed, hours=minutes)
 
 
 def _add_birds(area: StudyArea, reading: Reading, years: Years) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.db.models import F, Max
 from django.utils import timezone
+from django.utils.text import get_text_list
 
 from analysis.dashboards.charts import note_of
 from analysis.models import AnnualReport, Tally
@@ -23,6 +24,7 @@ from surveys.records.write import writing
 
 from . import documents, figures, methods, published
 from .figures import Figure
+from .unrecorded import Counts, known_counts
 from .verdict import verdict
 
 SECTIONS = {
@@ -90,39 +92,56 @@ def _figure(figure: Figure, year: int) -> Iterator[Block]:
 
 
 def _season(tally: Tally, year: int) -> str:
-    counts = next((each for each in tally.years if each["year"] == year), None)
+    counts = next((each for each in known_counts(tally.years) if each["year"] == year), None)
     if not counts or not (counts["visits"] or counts["occupied"] or counts["surveyed"]):
         return f"There are no field records for {year}."
-    banded = counts["banded_young"] + counts["banded_older"]
+    return f"{_territories_found(counts)} {_pairs_young_and_bands(counts)}"
+
+
+def _territories_found(counts: Counts) -> str:
+    year, occupied = counts["year"], counts["occupied"]
     if not counts["surveyed"]:
         return (
-            f"In {year}, owls are on record at {counts['occupied']:,} territories and pairs at {counts['pairs']:,}, "
-            f"with {counts['young']:,} fledged young and {banded:,} birds banded. The territories where none was "
+            f"In {year}, owls are on record at {occupied:,} territories. The territories where none was "
             "found are not on record, so these counts give no share occupied."
         )
-    unsurveyed = counts.get("found_unsurveyed", 0)
     surveyed = f"In {year}, crews surveyed {counts['surveyed']:,} territories."
-    rest = f"pairs at {counts['pairs']:,}, counted {counts['young']:,} fledged young, and banded {banded:,} birds."
+    unsurveyed = counts.get("found_unsurveyed", 0)
     if not unsurveyed:
-        return f"{surveyed} They found owls at {counts['occupied']:,} and {rest}"
+        return f"{surveyed} They found owls at {occupied:,}."
     return (
-        f"{surveyed} They found owls at {counts['occupied'] - unsurveyed:,} of them, and at {unsurveyed:,} more with "
-        f"no survey on record. In all they found {rest}"
+        f"{surveyed} They found owls at {occupied - unsurveyed:,} of them, and at {unsurveyed:,} more with "
+        "no survey on record."
     )
 
 
-def _counts_table(title: str, columns: Mapping[str, str], years: Sequence[Mapping[str, int]]) -> Block:
+def _pairs_young_and_bands(counts: Counts) -> str:
+    known, unknown = [], []
+    if counts["pairs"] is None:
+        unknown.append("pairs")
+    else:
+        known.append(f"pairs at {counts['pairs']:,} territories")
+    if counts["young"] is None:
+        unknown.append("fledged young")
+    else:
+        known.append(f"{counts['young']:,} fledged young")
+    if counts["banded_young"] is not None:
+        known.append(f"{counts['banded_young'] + counts['banded_older']:,} birds banded")
+
+    sentences = []
+    if known:
+        sentences.append(f"The records show {get_text_list(list(known), 'and')}.")
+    if unknown:
+        sentences.append(f"No count of {' or '.join(unknown)} is on record.")
+    return " ".join(sentences)
+
+
+def _counts_table(title: str, columns: Mapping[str, str], years: Sequence[Counts]) -> Block:
     if not any(counts.get("found_unsurveyed") for counts in years):
         columns = {key: heading for key, heading in columns.items() if key != "found_unsurveyed"}
     rows = []
     for counts in years:
-        known: dict[str, int | None] = dict(counts)
-        # A zero would say that nobody looked, or that no barred owl was there, when it is only not on record.
-        if counts["occupied"] and not counts["surveyed"]:
-            known["surveyed"] = None
-        if counts.get("visited") == 0:
-            known["barred"] = None
-        rows.append([counts["year"], *(known.get(key) for key in columns)])
+        rows.append([counts["year"], *(counts.get(key) for key in columns)])
     return _table(Report(f"{title}, as counted", ["Year", *columns.values()], ["", *[",d"] * len(columns)], rows))
 
 
@@ -146,7 +165,7 @@ def compose(report: AnnualReport, tally: Tally) -> dict[str, Any]:
     sources = published.load([area.id])
     every, counted = (
         figures.all_figures(area, sources, tally, until=year),
-        [own for own in tally.years if own["year"] <= year],
+        [own for own in known_counts(tally.years) if own["year"] <= year],
     )
     for name, title in SECTIONS.items():
         own = list(_summary(sources, tally, year)) if name == "summary" else []

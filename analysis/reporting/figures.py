@@ -19,6 +19,7 @@ from surveys.models import SimulatedTruth, StudyArea
 from surveys.models.choices import Species
 
 from .published import Published
+from .unrecorded import known_counts
 
 SECTIONS = {
     "occupancy": ("Occupancy", ("occupancy", "multistate")),
@@ -221,20 +222,21 @@ def _counted(name: str, section: str, title: str, unit: str, tally: Tally, table
 
 
 def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
-    years = [own for own in tally.years if first <= own["year"] <= last]
+    years = [own for own in known_counts(tally.years) if first <= own["year"] <= last]
     if not any(own["visits"] for own in years):
         return
     rows = []
     for counts in years:
-        # A yearly summary does not say whether there was a barred owl. Older counts have no `visited`.
+        # Older counts have no `visited`.
         visited = counts.get("visited", counts["surveyed"])
-        rows.append([counts["year"], visited, counts["barred"], counts["barred"] / visited if visited else None])
+        share = counts["barred"] / visited if visited and counts["barred"] is not None else None
+        rows.append([counts["year"], visited, counts["barred"], share])
     table = Report("Barred owls", ["Year", "Surveyed", "With a barred owl", "Share"], ["", "d", "d", ".3f"], rows)
     barred = _counted(
         "barred-owls", "barred", "Territories with a barred owl", "Share of those surveyed", tally, table, is_share=True
     )
     is_of_concern = tally.study_area.species == Species.SPOTTED_OWL or any(row[2] for row in rows)
-    if is_of_concern and (known := [row for row in rows if row[1]]):
+    if is_of_concern and (known := [row for row in rows if row[3] is not None]):
         said = [
             f"{row[2]:,} of {row[1]:,} surveyed territories in {row[0]}" for row in (known[-1], known[0])[: len(known)]
         ]
@@ -243,6 +245,10 @@ def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
             f"Barred owls were found at {', against '.join(said)}.",
             ["Surveys miss some, so there may be more."],
         )
+        if not any(counts["barred"] for counts in tally.years):
+            barred.finding = Finding(
+                "none", "No barred owl is on record.", ["That means that none was found only if crews noted them."]
+            )
         yield barred
     rows = [[own[name] for name in ("year", "surveyed", "hours", "visits")] for own in years]
     table = Report("Survey effort", ["Year", "Territories surveyed", "Hours", "Visits"], ["", ",d", ",d", ",d"], rows)
@@ -253,9 +259,13 @@ def _of_records(tally: Tally, first: int, last: int) -> Iterator[Figure]:
     gaps = [str(own["year"]) for own in years if not own["visits"]]
     details = [f"There were no visits in {', '.join(gaps)}."] * bool(gaps)
     # Imported visits may have no recorded length.
-    time_spent = f", in {hours:,} hours" if hours else ""
+    time_spent = f", in {hours:,} hours" if hours and not years[-1].get("untimed") else ""
+    if untimed := sum(counts.get("untimed", 0) for counts in years):
+        details.append(f"Visits with no recorded length ({untimed:,}) add nothing to the hours.")
     effort.finding = Finding(
-        "none", f"In {year}, crews made {visits:,} visits and surveyed {surveyed:,} territories{time_spent}.", details
+        "none",
+        f"In {year}, crews made {visits:,} visits and surveyed {surveyed or 0:,} territories{time_spent}.",
+        details,
     )
     yield effort
 

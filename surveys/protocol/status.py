@@ -91,11 +91,18 @@ def may_be_two(findings: Iterable[Finding]) -> bool:
     return {"male", "female"} <= sexes
 
 
+def _shows_a_lone_owl(finding: Finding) -> bool:
+    sexes = {owl.sex for owl in finding.owls}
+    if finding.survey.kind == "unknown" and sexes == {"unknown"}:
+        # A list that says only "present" does not say how many.
+        return False
+    return len(sexes) == 1 and _can_show_absence(finding)
+
+
 def _single(findings: Sequence[Finding], found: Sequence[Reason], protocol: Protocol) -> Answer:
     if may_be_two(findings):
         return Answer(None, found, 1, rules_out_no=True)
-    lone = [finding for finding in findings if finding.state and len({owl.sex for owl in finding.owls}) == 1]
-    lone = [finding for finding in lone if _can_show_absence(finding)]
+    lone = [finding for finding in findings if _shows_a_lone_owl(finding)]
     answer = by_visits(False, reasons(lone, _state_in_words), protocol.visits_for_single)
     return _unless_followed_up(answer, findings) if found else answer
 

@@ -54,7 +54,8 @@ def test_only_years_with_absences_on_record_count_as_surveyed(study, eras):
 
 def test_the_report_says_when_its_counts_give_no_share(study, eras):
     assert "so these counts give no share occupied" in report_text(study, 2020)
-    assert "crews surveyed 2 territories. They found owls at 1 and pairs at 1" in report_text(study, 2022)
+    assert "crews surveyed 2 territories. They found owls at 1." in report_text(study, 2022)
+    assert "The records show pairs at 1 " in report_text(study, 2022)
     latest = report_text(study, 2023)
     assert "found owls at 1 of them, and at 1 more with no survey on record" in latest
     assert "Barred owls were found at 1 of 2 surveyed territories in 2023." in latest
@@ -139,3 +140,32 @@ def test_the_api_and_the_territorys_page_mark_a_year_of_bandings_alone(study, er
     assert rows[2020]["occupied"]
     page = words(study.browser().get(study.url(f"territories/{study.territory.id}/2020/")))
     assert "Left out: with no visit here that year" in page
+
+
+def test_what_a_plain_list_does_not_record_is_not_reported_as_zero(study, sites):
+    def report():
+        study.area.refresh_from_db()
+        draft = AnnualReport(study_area=study.area, year=2023)
+        blocks = annual.compose(draft, annual.fresh_tally(study.area))["blocks"]
+        tables = {block["title"]: block["rows"] for block in blocks if block["kind"] == "table"}
+        return " ".join(block.get("text", "") for block in blocks), tables
+
+    def add_row(site, *detections):
+        study.add("visits", territory=site, date=day("2023-05-10"), kind="unknown", detections=list(detections))
+
+    add_row(sites[0], owl("unknown"))
+    add_row(sites[1])
+    text, tables = report()
+    assert "They found owls at 1. No count of pairs or fledged young is on record." in text
+    assert "Barred owls were found" not in text and "banded" not in text
+    for title in ("Survey effort", "Occupancy, as counted", "Banding, as counted"):
+        assert ("", True) in tables[title][0] and ("0", True) not in tables[title][0]
+    # No pair had its young counted, which is a true zero.
+    assert tables["Reproduction, as counted"][0].count(("0", True)) == 1
+
+    add_row(sites[2], owl(species="barred_owl"))
+    for when in ("2023-05-01 06:00", "2023-05-20 06:00"):
+        study.visit(when, territory=sites[3], kind="walk_in", detections=PAIR, mice=mice("eaten", "cached"))
+    text, tables = report()
+    assert "and 0 fledged young" in text and "Barred owls were found at 1 of 4" in text
+    assert "no recorded length (3)" in text

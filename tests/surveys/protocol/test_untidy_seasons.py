@@ -228,3 +228,9 @@ def test_bad_weather_shows_neither_that_a_distant_pair_is_absent_nor_a_mate():
     assert status(visits).summary == "Unknown"
     assert still_needed(visits) == ["a walk-in to follow up the distant response of 20 May"]
     assert status([survey(day, MALE, in_bad_weather=True) for day in NIGHTS]).summary == "Occupied"
+
+
+@pytest.mark.parametrize(("owl", "summary"), [(Owl(), "Occupied"), (MALE, "Single")])
+def test_a_list_that_says_only_present_shows_no_single(owl, summary):
+    """Tempel et al. 2014 (integrated model): single and pair are states of their own, beyond being detected."""
+    assert status([survey(day, owl, kind="unknown") for day in NIGHTS]).summary == summary
