@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from typing import Any
+
+from django.db.models import Q
 
 from surveys import models
 from surveys.models import StudyArea, Territory
@@ -41,12 +44,15 @@ def _territories_with_finds(area: StudyArea, territory: Territory | None) -> set
     where = {"territory": territory} if territory else {"study_area": area}
     protocol = area.protocol
     places: set[Key] = set()
-    for model in (models.Visit, models.Capture, models.Resight):
+    with_owls: dict[Any, Q] = {
+        models.Visit: Q(detections__species=area.species),
+        models.Capture: Q(),
+        models.Resight: Q(),
+    }
+    for model, has_owl in with_owls.items():
         records = model.objects.filter(**where).order_by()
         days = [day for day in records.values_list("date", flat=True).distinct() if _is_just_outside(day, protocol)]
-        finds = records.filter(date__in=days)
-        if model is models.Visit:
-            finds = finds.filter(detections__species=area.species)
+        finds = records.filter(has_owl, date__in=days)
         places.update(place for place, _ in rows(finds, "territory", "date"))
     return places
 
