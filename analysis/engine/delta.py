@@ -1,7 +1,7 @@
 """Errors and intervals of derived quantities: by the delta method, or by their profiles where that would mislead."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -206,9 +206,11 @@ class DerivedLimits:
         # A size can grow without limit, and on its logarithm the search soon finds that out.
         is_logged = side > 0 and estimated.quantity.scale == "log"
         ceiling = math.log(estimated.ceiling) if is_logged else math.inf
+        known = replace(self._known, only=estimated.quantity)
 
         def height(points: Floats) -> Floats:
-            values = self._derive(points)[at].values
+            derived = self._family.derive(self._design, points, known)
+            values = next(filter(estimated.quantity.is_same_quantity, derived)).values
             return np.log(values) if is_logged else side * values
 
         starts = [self._points[_outermost(self._reached[at], side)]]

@@ -15,6 +15,8 @@ from .listing import Listing, at_times, choose_rows
 from .pieces import Piece, claims, meets, tabulate, values_for
 from .statements import Statement, in_formula
 
+SMALL_MATRIX = 10_000
+
 
 class Design:
     """`rows[parameter][unit, year, visit]` is -1, or indexes the link scale: `n_rows` free values, then `fixed`.
@@ -116,8 +118,17 @@ class Design:
         wide[:, columns] = matrix
         return wide
 
+    @cached_property
+    def _whole_matrix(self) -> Floats | None:
+        """All the blocks as one matrix, where that is small enough to be quicker than a product for each block."""
+        if not 0 < self.n_rows * self.size <= SMALL_MATRIX:
+            return None
+        return np.vstack([self.widen(block.matrix, columns) for block, _, columns in self.parts])
+
     def eta(self, z: Floats) -> Floats:
         """Link-scale values of every free row; z may have a second axis of alternatives."""
+        if self._whole_matrix is not None:
+            return self._whole_matrix @ z
         return np.concatenate([block.eta(z[columns]) for block, _, columns in self.parts] or [z])
 
     def complete(self, eta: Floats) -> Floats:
@@ -129,6 +140,8 @@ class Design:
 
     def pull_back(self, slope: Floats) -> Floats:
         """A gradient with respect to the link-scale values, as one with respect to z."""
+        if self._whole_matrix is not None:
+            return slope @ self._whole_matrix
         return np.concatenate([block.pull_back(slope[rows]) for block, rows, _ in self.parts] or [slope])
 
     @cached_property

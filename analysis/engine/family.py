@@ -24,7 +24,8 @@ class Likelihood(Protocol):
         """A unit whose history cannot happen."""
 
 
-@dataclass(frozen=True)
+# Not frozen, since a profile makes these by the thousand and a frozen one takes several times as long to make.
+@dataclass(slots=True)
 class Derived:
     """A derived quantity at each column of z. `scale` is the link on which its interval is symmetric.
 
@@ -43,6 +44,9 @@ class Derived:
     is_parameter: bool = False
     least: float = -np.inf
 
+    def is_same_quantity(self, other: "Derived") -> bool:
+        return self.quantity == other.quantity and self.labels == other.labels
+
 
 @dataclass(frozen=True)
 class Known:
@@ -51,12 +55,21 @@ class Known:
     `estimable` marks the listed estimates that are not confounded. `variances` takes quantities at each column of z,
     and gives each one's variance from firm directions and from flat ones. `is_probe` is set where z is no estimate.
     Without `with_counts`, a family may leave out its counts of the sampled sites or birds, which are slow to derive.
+    With `only`, it may leave out every quantity but that one.
     """
 
     estimable: Mapping[str, Bools]
     variances: Callable[[Floats], tuple[Floats, Floats]]
     is_probe: bool = False
     with_counts: bool = True
+    only: Derived | None = None
+
+    def wants_group(self, labels: Mapping[str, Any]) -> bool:
+        return self.only is None or labels.items() <= self.only.labels.items()
+
+    def is_met_by(self, derived: list[Derived]) -> bool:
+        """Whether these include the only quantity that is wanted."""
+        return self.only is not None and any(map(self.only.is_same_quantity, derived))
 
 
 @dataclass(frozen=True)

@@ -41,5 +41,16 @@ def descend(objective: Objective, start: Floats, tolerance: float = 1e-7) -> Poi
     if not len(start):
         return Point(start, objective(start)[0])
     options = {"maxcor": 30, "maxiter": MAX_ITERATIONS, "maxls": 40, "gtol": tolerance, "ftol": tolerance**2 / 10}
-    found = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+    gradients: dict[bytes, Floats] = {}
+
+    # SciPy can take both from one function, but its way of pairing them costs as much as a small likelihood.
+    def value(z: Floats) -> float:
+        height, gradients[z.tobytes()] = objective(z)
+        return height
+
+    def gradient(z: Floats) -> Floats:
+        known = gradients.pop(z.tobytes(), None)
+        return objective(z)[1] if known is None else known
+
+    found = minimize(value, start, jac=gradient, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
     return Point(found.x, float(found.fun))

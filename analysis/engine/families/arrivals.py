@@ -29,6 +29,14 @@ class Kinds(NamedTuple):
     rate: Ints
     is_start: Bools
 
+    def repeated(self, copies: int, rows_each: int) -> "Kinds":
+        """The kinds over again for each of several sets of logits, which lie end to end and have `rows_each`."""
+        offsets = rows_each * np.arange(copies)[:, None, None]
+        phi, p, rate = (
+            np.where(rows < 0, -1, rows + offsets).reshape(-1, rows.shape[1]) for rows in (self.phi, self.p, self.rate)
+        )
+        return self._replace(phi=phi, p=p, rate=rate, is_start=np.tile(self.is_start, (copies, 1)))
+
 
 class Inflow(NamedTuple):
     """Birds that arrive by each occasion (kinds, occasions), on any scale.

@@ -1,6 +1,8 @@
 """Groups of units, for which derived quantities are given apart."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,5 +90,7 @@ def yearly(quantity: str, group: Mapping[str, Any], years: Iterable[int], values
 
 
 def by_quantity(derived: list[Derived]) -> list[Derived]:
-    order = list(dict.fromkeys(each.quantity for each in derived))
-    return sorted(derived, key=lambda each: order.index(each.quantity))
+    of_quantity: dict[str, list[Derived]] = defaultdict(list)
+    for each in derived:
+        of_quantity[each.quantity].append(each)
+    return list(chain.from_iterable(of_quantity.values()))

@@ -1,6 +1,7 @@
 """What occupancy models report: the share of sites in each state by year, its trend, and each site's own chances."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class View(NamedTuple):
 class Occupied(Sites):
     views: ClassVar[tuple[View, ...]]
 
+    @cached_property
     def _groups(self) -> list[tuple[Group, range]]:
         """All sites together and each group, with the years that all its sites span."""
         covariates, sites = self.data.covariates, len(self.data.units)
@@ -33,7 +35,7 @@ class Occupied(Sites):
         return [(group, span) for group, span in zip(groups, spans, strict=True) if span]
 
     def derive(self, design: Design, z: Floats, known: Known) -> list[Derived]:
-        tables, groups = self._tables(design), self._groups()
+        tables, groups = self._tables(design), self._groups
         examples, kind_of = self._kinds(tables)
         shares = np.array([np.bincount(kind_of, group.units) / group.units.sum() for group, _ in groups])
         means = np.concatenate(
@@ -46,6 +48,8 @@ class Occupied(Sites):
         derived = []
         for (group, span), own in zip(groups, means, strict=True):
             derived += self.summarise(group.labels, [self.data.years[t] for t in span], own[span.start : span.stop])
+        if known.is_met_by(derived):
+            return derived
         derived += self.more(design, z, groups)
         if known.with_counts:
             derived += self._given_data(design, z, groups)

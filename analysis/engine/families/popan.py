@@ -1,6 +1,6 @@
 """The Jolly-Seber model in the POPAN form (Schwarz and Arnason 1996): a superpopulation that enters over time."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from ..errors import ModelError
 from ..family import Derived, Known, Request
 from .arrivals import Arrivals, FirstCaptures, Inflow, Kinds
 from .groups import area_name, by_quantity, grouping_names, is_grouping, split, trend, yearly
+
+
+class Counts(NamedTuple):
+    """For each kind of bird: how many were ever caught, and how many were caught and were lost at each occasion."""
+
+    kinds: Kinds
+    caught: Floats
+    catches: Floats
+    lost: Floats
 
 
 class Popan(Arrivals):
@@ -38,6 +47,7 @@ class Popan(Arrivals):
         self._groups = split(covariates, names, len(self.data.units))
         self._group_of = np.argmax([group.units for group in self._groups], axis=0)
         self.hidden_parameters = len(self._groups)
+        self._counted: tuple[Design, Counts] | None = None
         for group in self._groups:
             if np.ptp((self.data.codes[group.units] < 0).astype(int), axis=0).any():
                 raise ModelError(
@@ -86,20 +96,31 @@ class Popan(Arrivals):
         total = gammaln(caught) - betaln(caught, never + 1) + caught * np.log(chance) + xlog1py(never, -chance)
         return float(total.sum() - gammaln(seen + 1).sum()), caught / chance - never / (1 - chance)
 
-    def derive(self, design: Design, z: Floats, known: Known) -> list[Derived]:
-        from scipy.special import polygamma
-
+    def _counts(self, design: Design) -> Counts:
+        if self._counted and self._counted[0] is design:
+            return self._counted[1]
         kinds, weights = self.kinds(design), self.observed.weights
         caught = np.bincount(kinds.of_bird, weights).astype(float)
         lost = np.zeros(kinds.p.shape)
         np.add.at(lost, (kinds.of_bird, self.observed.last), weights * (self.data.freq < 0))
         catches = np.zeros(kinds.p.shape)
         np.add.at(catches, kinds.of_bird, weights[:, None] * (self.data.codes == 1))
-        firsts = [FirstCaptures(self, kinds, logits) for logits in design.complete(design.eta(z)).T]
-        # Each array has a last axis for the columns of z.
-        chance = np.minimum(np.stack([first.chance for first in firsts], axis=-1), 1 - 1e-15)
-        entry = np.stack([first.inflow.arrivals for first in firsts], axis=-1)
-        survival = np.stack([first.survival for first in firsts], axis=-1)
+        self._counted = design, Counts(kinds, caught, catches, lost)
+        return self._counted[1]
+
+    def derive(self, design: Design, z: Floats, known: Known) -> list[Derived]:
+        from scipy.special import zeta
+
+        kinds, caught, catches, lost = self._counts(design)
+        logits, columns = design.complete(design.eta(z)), z.shape[1]
+        first = FirstCaptures(self, kinds.repeated(columns, len(logits)), logits.T.ravel())
+
+        def by_column(values: Floats) -> Floats:
+            """With a last axis for the columns of z."""
+            return np.moveaxis(values.reshape(columns, len(caught), *values.shape[1:]), 0, -1)
+
+        chance = np.minimum(by_column(first.chance), 1 - 1e-15)
+        entry, survival = by_column(first.inflow.arrivals), by_column(first.survival)
         seen = np.broadcast_to(caught[:, None], chance.shape)
         total = seen / chance if known.is_probe else seen + _never_caught(seen, chance)
         size = entry * total[:, None]
@@ -107,15 +128,19 @@ class Popan(Arrivals):
             size[:, t + 1] += np.maximum(size[:, t] - lost[:, t, None], 0) * survival[:, t]
         # The variance of the superpopulation if the other parameters were known; nothing where nobody was missed.
         never = total[:, 0] - caught
-        own = np.where(never > 0, 1 / (polygamma(1, never + 1) - polygamma(1, total[:, 0] + 1)), 0)
+        own = np.where(never > 0, 1 / (zeta(2, never + 1) - zeta(2, total[:, 0] + 1)), 0)
         derived = []
         for kind, bird in enumerate(kinds.examples):
             labels, span = self._groups[self._group_of[bird]].labels, slice(self.begin[bird], self.end[bird] + 1)
+            if not known.wants_group(labels):
+                continue
             entering = entry[kind, span][1:]
             rates = yearly("entry", labels, self.data.years[span], entering, "logit")
             derived += [Derived("entry", d.labels, d.values, "logit", is_parameter=True) for d in rates]
             parts = size[kind, span], entering * total[kind]
             derived += self._sizes(labels, span, total[kind], *parts, own[kind], caught[kind], catches[kind, span])
+        if known.is_met_by(derived):
+            return derived
         if len(caught) > 1 and not area_name(self.data.covariates) and not np.ptp(self.begin) and not np.ptp(self.end):
             span = slice(self.begin[0], self.end[0] + 1)
             parts = size[:, span].sum(axis=0), (entry * total[:, None])[:, span][:, 1:].sum(axis=0)
@@ -138,10 +163,9 @@ class Popan(Arrivals):
         years = list(self.data.years[span])
         derived = [Derived("superpopulation", labels, total, "log", own, bounds=(caught, np.inf, 0))]
         for quantity, values, leasts in (("abundance", size, catches), ("recruits", recruits, 0 * catches)):
-            derived += [
-                replace(d, extra=own * (d.values[0] / total[0]) ** 2, least=least)
-                for d, least in zip(yearly(quantity, labels, years, values, "log"), leasts, strict=False)
-            ]
+            extras = own * (values[:, 0] / total[0]) ** 2
+            for year, row, extra, least in zip(years, values, extras, leasts, strict=False):
+                derived.append(Derived(quantity, {**labels, "year": year}, row, "log", extra, least=least))
         derived += yearly("f", labels, years, recruits / size[:-1], "log")
         return derived + trend(labels, years, size, self.data.lengths[span.start : span.stop - 1])
 

@@ -9,6 +9,7 @@ from ..data import CaptureHistories
 from ..design import Design
 from ..errors import ModelError
 from ..family import Derived, Known, Request
+from ..listing import Listing
 from .arrivals import Arrivals, Inflow, Kinds
 from .groups import area_name, by_quantity, trend, yearly
 
@@ -35,6 +36,7 @@ class Pradel(Arrivals):
             )
         self.cells[self.rate] = self.cells_of(self.rate, link=FORMS[self.rate])
         self.absent = {form: f"this model has {self.rate} in its place" for form in FORMS if form != self.rate}
+        self._listed: tuple[Design, Listing, Listing] | None = None
         if (self.data.freq < 0).any():
             self.warnings.append(
                 "Some birds were not released. Lambda does not count them as lost, so the population grew less than "
@@ -78,11 +80,17 @@ class Pradel(Arrivals):
 
         return Inflow(arrivals, pull_back)
 
+    def _listings(self, design: Design) -> tuple[Listing, Listing]:
+        """Phi and the third parameter, each listed by year, by study area and by the terms of both."""
+        if not self._listed or self._listed[0] is not design:
+            area = area_name(self.data.covariates)
+            names = ["year", *([area] if area else []), *design.names["phi"], *design.names[self.rate]]
+            self._listed = design, design.listing("phi", also=names), design.listing(self.rate, also=names)
+        return self._listed[1:]
+
     def _paths(self, design: Design, z: Floats) -> list[tuple[dict[str, Any], list[int], Floats, Floats]]:
         """For each group: its labels, its intervals, and phi and lambda as (intervals, columns of z)."""
-        area = area_name(self.data.covariates)
-        names = ["year", *([area] if area else []), *design.names["phi"], *design.names[self.rate]]
-        phi, rate = (design.listing(name, also=names) for name in ("phi", self.rate))
+        phi, rate = self._listings(design)
         groups = phi.series(self.cells["phi"], "year")
         logit, years = phi.eta(z), list(self.data.years)
         growth = np.exp(self._log_lambda(logit, rate.eta(z))[0])
@@ -95,6 +103,8 @@ class Pradel(Arrivals):
     def derive(self, design: Design, z: Floats, known: Known) -> list[Derived]:
         derived = []
         for group, intervals, phi, growth in self._paths(design, z):
+            if not known.wants_group(group):
+                continue
             years, lengths = [self.data.years[t] for t in (*intervals, intervals[-1] + 1)], self.data.lengths[intervals]
             sizes = np.vstack([np.ones(z.shape[1]), np.cumprod(growth ** lengths[:, None], axis=0)])
             derived += trend(group, years, sizes, lengths)

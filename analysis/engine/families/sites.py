@@ -75,6 +75,7 @@ class Sites(Family):
         self._first, self._last = self._spans(is_surveyed)
         self._built: tuple[Design, Tables] | None = None
         self._observed: tuple[Design, Chains] | None = None
+        self._sorted: tuple[Tables, tuple[Ints, Ints]] | None = None
 
         years = np.arange(len(data.years))
         starts = years[: self._first.max() + 1] == self._first[:, None]
@@ -229,7 +230,9 @@ class Sites(Family):
         )
 
     def _kinds(self, tables: Tables) -> tuple[Ints, Ints]:
-        return distinct([tables.start_of, self._first, *tables.move_of.T], len(self._first))
+        if not self._sorted or self._sorted[0] is not tables:
+            self._sorted = tables, distinct([tables.start_of, self._first, *tables.move_of.T], len(self._first))
+        return self._sorted[1]
 
     def _states(self, tables: Tables, sites: Ints, logits: Floats) -> Floats:
         """P(state) before any data, as (years, sites, states, columns). It stands still outside a site's span."""
