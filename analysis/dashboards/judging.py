@@ -78,11 +78,13 @@ def _is_whole_population(labels: Mapping[str, Any]) -> bool:
 def _against_panel(panel: Panel, judgement: Judgement) -> Judgement:
     """Where the list of sites changed, those that both years share must bear the figure out."""
     row = judgement.row or judgement.yearly
-    if not row or not panel.contradicts(row):
+    if not row or not (panel.contradicts(row) or panel.are_others_unlike):
         return judgement
-    if judgement.row and panel.change and direction_of_ratio(panel.change) == direction_of_ratio(row):
-        return Judgement(_widened(row, panel.change), WIDENED_FOR_SITES, judgement.yearly)
-    return Judgement(None, panel.in_words)
+    if not judgement.row or not panel.change:
+        return Judgement(None, panel.in_words)
+    if panel.contradicts(row) and direction_of_ratio(panel.change) != direction_of_ratio(row):
+        return Judgement(None, panel.in_words)
+    return Judgement(_widened(row, panel.change), WIDENED_FOR_SITES, judgement.yearly)
 
 
 def _against_yardstick(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int, row: Row) -> Judgement:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from math import exp, sqrt
+from math import exp, log, sqrt
 from typing import Any, Self
 
 from ..links import LINKS, Z95
@@ -44,15 +44,25 @@ class Curve:
         if first not in self.years or last not in self.years:
             return None
         a, b = self.years.index(first), self.years.index(last)
-        start, end = self.values[a], self.values[b]
-        variance_of_log = (
-            self.covariance[a][a] / start**2
-            + self.covariance[b][b] / end**2
-            - 2 * self.covariance[a][b] / (start * end)
-        )
-        se_of_log = sqrt(max(variance_of_log, 0))
-        ratio, factor = end / start, exp(min(Z95 * se_of_log, 20))
-        return numbers(ratio, ratio * se_of_log, (ratio / factor, ratio * factor))
+        correlation = self.covariance[a][b] / sqrt(self.covariance[a][a] * self.covariance[b][b])
+
+        def combined(one: float, other: float) -> float:
+            return sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
+
+        # Each year's own limits are combined on the log scale. One error for both sides would fail near a share of 0.
+        (start_down, start_up), (end_down, end_up) = self._reach(first), self._reach(last)
+        ratio = self.values[b] / self.values[a]
+        lower = ratio / exp(min(combined(end_down, start_up), 20))
+        upper = ratio * exp(min(combined(end_up, start_down), 20))
+        return numbers(ratio, None, (lower, upper))
+
+    def _reach(self, year: int) -> tuple[float, float]:
+        """How far the year's interval goes below and above its estimate, on the log scale."""
+        level = self.level(year) or {}
+        down, up = log(level["estimate"] / max(level["lower"], 1e-9)), log(level["upper"] / level["estimate"])
+        # Wilson's interval leans towards a half, which is too bold where the error is mostly from missed owls.
+        least = min(Z95 * level["se"] / level["estimate"], 1)
+        return max(down, least), max(up, least)
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,8 @@ class Panel:
     found_last: int
     change: Row | None
     """The ratio of those counts, unless the sites are too few."""
+    are_others_unlike: bool
+    """Whether the sites that left or joined had owls clearly more or less often than these."""
 
     def contradicts(self, row: Row) -> bool:
         """Whether a change that is estimated from all sites could be owed to the change of sites."""

@@ -29,6 +29,13 @@ SIZES = {
 }
 """The curves of the models that give a size for each year. The other models' curve is survival."""
 
+LEAST_WITH_RECAPTURES = 0.6
+"""The share of years in which a marked bird must be found again, for a trend in survival to be judged."""
+
+FEW_YEARS = (
+    "Marked birds were found again in too few of the years to bear out a trend in survival. Leave out any years in "
+    "which nobody looked for them."
+)
 NOT_CHECKED = (
     "The curve could not be checked against the data, because a model with rates for each year cannot be fitted to "
     "them. More sites or birds, or fewer covariates, would help."
@@ -176,6 +183,9 @@ def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCh
     solution = yearly.solution
     curves = yearly_curves.rates(solution, RATES[result["model"]][0])
     check = replace(check, curves=curves, yardstick="yearly")
+    has_trend = any(row["quantity"] == "phi_change" for row in result["derived"])
+    if has_trend and effort.share_of_years_with_recaptures(solution.family.data) < LEAST_WITH_RECAPTURES:
+        check = replace(check, objection=FEW_YEARS, warnings=[*check.warnings, FEW_YEARS])
     if p_value(model.neg2loglik, model.k, solution) >= SIGNIFICANT:
         return check
 

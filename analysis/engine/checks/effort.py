@@ -1,10 +1,11 @@
-"""Changes in where and how hard the crews surveyed, which can pass for changes in occupancy."""
+"""Changes in where and how hard the crews surveyed, which can pass for changes in occupancy or survival."""
 
 from math import exp, sqrt
 
 import numpy as np
 
-from ..data import MISSING, DetectionHistories
+from ..arrays import Bools
+from ..data import MISSING, CaptureHistories, DetectionHistories
 from ..links import Z95
 from ..results import numbers
 from .curve import Panel
@@ -33,8 +34,20 @@ def panels(sites: SiteYears, years: list[int]) -> list[Panel]:
             start, end = before.sum() + 0.5, after.sum() + 0.5
             factor = exp(Z95 * sqrt(((before != after).sum() + 1) / (start * end)))
             change = numbers(end / start, None, (end / start / factor, end / start * factor))
-        found.append(Panel(years[at], years[last], shared, int(before.sum()), int(after.sum()), change))
+        left = sites.found[sites.surveyed[:, at] & ~in_both, at]
+        joined = sites.found[sites.surveyed[:, last] & ~in_both, last]
+        are_unlike = _differ(before, left) or _differ(after, joined)
+        found.append(Panel(years[at], years[last], shared, int(before.sum()), int(after.sum()), change, are_unlike))
     return found
+
+
+def _differ(one: Bools, other: Bools) -> bool:
+    """The test of two proportions, at 5%."""
+    if not len(one) or not len(other):
+        return False
+    share = np.concatenate([one, other]).mean()
+    se = sqrt(share * (1 - share) * (1 / len(one) + 1 / len(other)))
+    return bool(abs(one.mean() - other.mean()) > Z95 * se)
 
 
 def years_of_one_visit(sites: SiteYears, data: DetectionHistories) -> list[int]:
@@ -57,3 +70,11 @@ def visits_shift(data: DetectionHistories) -> bool:
     made = made[made.any(axis=1)]
     mean_visit = made @ np.arange(made.shape[1]) / made.sum(axis=1)
     return bool(np.ptp(mean_visit) >= max(0.45, made.shape[1] / 10))
+
+
+def share_of_years_with_recaptures(data: CaptureHistories) -> float:
+    """Of the sampled years after the first."""
+    is_caught = data.codes == 1
+    is_recapture = is_caught & (np.arange(len(data.years)) > is_caught.argmax(axis=1)[:, None])
+    is_sampled = np.any(data.codes != MISSING, axis=0)
+    return float(is_recapture.any(axis=0).sum() / max(is_sampled.sum() - 1, 1))

@@ -164,7 +164,7 @@ def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
 
 def test_a_trend_may_end_with_no_owls_but_not_start_so():
     result, check = checked(with_counts([40, 34, 28, 20, 12, 5, 0, 0, 0, 0]))
-    assert topics.finding(result, check).direction == "decline"
+    assert since(result, check, 2010).row["upper"] < 0.25
     assert "No owl was found in 2016" in since(result, check, 2016).note
 
 
@@ -263,6 +263,14 @@ def test_one_bad_winter_is_no_trend_in_survival():
 def test_a_true_trend_in_survival_stands():
     result, check = checked(marked_birds(np.linspace(0.9, 0.6, 9), [40] * 9)[0], ["phi ~ T"], "cjs")
     assert topics.finding(result, check).direction == "decline" and not check.warnings
+
+
+def test_years_without_resightings_bear_out_no_trend_in_survival():
+    data, _ = marked_birds([0.85] * 12, [30] * 12)
+    is_recapture = np.arange(13) > data.codes.argmax(axis=1)[:, None]
+    data.codes[is_recapture & (np.arange(13) < 8)] = 0
+    found = topics.finding(*checked(data, ["phi ~ T", "p ~ year"], "cjs"))
+    assert found.is_withheld and "too few of the years" in found.details[0]
 
 
 def test_a_change_in_recapture_is_named():
