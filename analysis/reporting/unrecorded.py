@@ -9,7 +9,10 @@ _BANDING = ("banded_young", "banded_older", "recaptured", "resighted")
 
 
 def known_counts(years: Sequence[Mapping[str, int]]) -> list[Counts]:
-    """A tally's years, with None in place of each zero that only means that nothing was recorded."""
+    """A tally's years, with None in place of each zero that only means that nothing was recorded.
+
+    A tally stored by an earlier release lacks some of the counts.
+    """
     has_banding = any(counts["banded_young"] or counts["banded_older"] for counts in years)
     lists_note_barred_owls = any(counts["barred"] for counts in years if _is_plain_list(counts))
     known = []
@@ -22,7 +25,7 @@ def known_counts(years: Sequence[Mapping[str, int]]) -> list[Counts]:
         # Nor does a yearly summary say whether there was a barred owl.
         if counts.get("visited") == 0 or (_is_plain_list(counts) and not lists_note_barred_owls):
             unknown.append("barred")
-        known.append({**counts, **{name: None for name in unknown if not counts[name]}})
+        known.append({**counts, **{name: None for name in unknown if not counts.get(name)}})
     return known
 
 
@@ -38,7 +41,7 @@ def _unknown_statuses(counts: Mapping[str, int]) -> list[str]:
     unknown = ["surveyed"]
     if not counts.get("singles"):
         unknown.append("pairs")
-    if not counts["nesting"] and not counts["not_nesting"]:
+    if not counts["nesting"] and not counts.get("not_nesting"):
         unknown += ["nesting", "not_nesting"]
     if not counts["assessed"]:
         unknown.append("young")
