@@ -136,7 +136,7 @@ def headline(result: Any, years: Sequence[int], truth: dict[str, Any]) -> Chart:
     return chart(title, unit, rows, is_share=quantity == "nest_success")
 
 
-def with_yearly_points(chart: Chart, result: Any, check: CurveCheck) -> Chart:
+def with_yearly_line(chart: Chart, result: Any, check: CurveCheck) -> Chart:
     """A run's headline chart, with the year-by-year estimates of the first curve that departs from them."""
     if check.yardstick != "yearly":
         return chart

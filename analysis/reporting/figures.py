@@ -119,7 +119,7 @@ def _origin(source: Published) -> str:
 def of_run(source: Published, truth: dict[str, Any]) -> Figure:
     data_set, section = source.run.data_set, next(name for name, (_, own) in SECTIONS.items() if source.topic in own)
     chart, rows = topics.headline(source.result, data_set.summary["years"], truth if source.is_from_records else {})
-    chart = charts.with_yearly_points(chart, source.result, source.check)
+    chart = charts.with_yearly_line(chart, source.result, source.check)
     table = table_of(chart["title"], rows)
     if source.topic in ("occupancy", "multistate", "two-species") and "year" in table.header:
         chart, table = _with_counts(chart, table, source)

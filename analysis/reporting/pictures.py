@@ -61,7 +61,7 @@ def _lines(axes: Any, chart: Chart) -> list[tuple[Any, str]]:
         drawn = axes.plot(counted["x"], counted["y"], "o", color=QUIET, fillstyle="none", markersize=4.5)
         keys.append((drawn[0], counted["name"]))
     if yearly := chart.get("yearly"):
-        drawn = axes.plot(yearly["x"], yearly["y"], "D", color=INK, markersize=3)
+        drawn = axes.plot(yearly["x"], yearly["y"], "--", color=COLOURS[1], linewidth=1.2)
         keys.append((drawn[0], yearly["name"]))
     for line in chart.get("truth", ()):
         axes.plot(line["x"], line["y"], ":", color=INK, linewidth=1)

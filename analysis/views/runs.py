@@ -126,7 +126,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         headline, *others = charts.all_charts(result, run.data_set.summary["years"], truth_of(run))
         context |= {
             "finding": sentences.finding(result, curve_check),
-            "charts": [charts.with_yearly_points(headline, result, curve_check), *others],
+            "charts": [charts.with_yearly_line(headline, result, curve_check), *others],
             "tables": wording.tables(result),
         }
     if result and run.kind == Run.Kind.FIT:

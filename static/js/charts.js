@@ -94,8 +94,8 @@ function traces(chart) {
     x,
     y,
     name: asText(name),
-    mode: "markers",
-    marker: { size: 7, symbol: "diamond", color: token("ink") },
+    mode: "lines",
+    line: { color: token("warning"), width: 2, dash: "dash" },
     hovertemplate: `%{x}: %{y:${format}}`,
   }));
   return [...estimates, ...counted, ...yearly, ...truths];

@@ -29,6 +29,8 @@ SIZES = {
 }
 """The curves of the models that give a size for each year. The other models' curve is survival."""
 
+LARGE_CHANGE = 0.1
+"""In the chance of finding a marked bird."""
 LEAST_WITH_RECAPTURES = 0.6
 """The share of years in which a marked bird must be found again, for a trend in survival to be judged."""
 
@@ -157,11 +159,21 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
     else:
         check = _of_survival(result, model, yearly, check)
     warnings = describe_departure(result, check.curves, "yearly", check.is_smooth)
-    if yearly.detection_surely_varies and not isinstance(data, DetectionHistories):
-        warnings.append(CAPTURE_VARIES)
-    elif yearly.detection_surely_varies and check.departures:
-        warnings.append(DETECTION_VARIES)
-    return replace(check, warnings=[*warnings, *check.warnings], misses_detection=yearly.detection_surely_varies)
+    misses_detection = yearly.detection_surely_varies
+    if misses_detection and isinstance(data, DetectionHistories):
+        warnings += [DETECTION_VARIES] if check.departures else []
+    elif misses_detection:
+        misses_detection = _capture_changes_much(yearly)
+        warnings += [CAPTURE_VARIES] if misses_detection else []
+    return replace(check, warnings=[*warnings, *check.warnings], misses_detection=misses_detection)
+
+
+def _capture_changes_much(yearly: YearlyFit) -> bool:
+    """Mates are found together, which makes small swings test as real. Only large ones, or a drift, bias survival."""
+    chances = np.array(list(yearly_curves.capture_by_year(yearly.solution).values()))
+    third = max(len(chances) // 3, 1)
+    drift = abs(chances[:third].mean() - chances[-third:].mean())
+    return bool(max(drift, chances.std()) > LARGE_CHANGE)
 
 
 def _of_sizes(result: Result, yearly: YearlyFit) -> list[Curve]:
@@ -189,7 +201,7 @@ def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCh
     if p_value(model.neg2loglik, model.k, solution) >= SIGNIFICANT:
         return check
 
-    curves = [with_departures(result, curve, Z95) for curve in curves]
+    curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
     warnings = check.warnings
     if not yearly.detection_varies and not any(curve.departures for curve in curves):
         warnings = [*warnings, "Survival differs between years more than this model allows. Give it the term year."]

@@ -61,19 +61,24 @@ def rates(solution: Solution, parameter: str) -> list[Curve]:
     return curves
 
 
+def capture_by_year(solution: Solution) -> dict[int, float]:
+    """The chance of finding a marked bird, averaged over groups."""
+    listing = solution.design.listing("p", also=["year"])
+    chances = expit(listing.eta(solution.z))
+    years = np.array([labels["year"] for labels in listing.labels])
+    return {int(year): float(chances[years == year].mean()) for year in np.unique(years)}
+
+
 def with_doubt_at_the_ends(curve: Curve, solution: Solution) -> Curve:
     """For a Jolly-Seber model in which capture varies: the first and last year's capture is only a guess.
 
     Numbers go as 1 / p, so those two years get the variance of the usual step in log p from one year to the next.
     """
-    listing = solution.design.listing("p", also=["year"])
-    log_p = np.log(np.maximum(expit(listing.eta(solution.z)), 1e-3))
-    years = np.array([labels["year"] for labels in listing.labels])
-    by_year = [log_p[years == year].mean() for year in np.unique(years)]
-    variance_of_log = float(np.mean(np.diff(by_year) ** 2))
+    by_year = capture_by_year(solution)
+    variance_of_log = float(np.mean(np.diff(np.log(np.maximum(list(by_year.values()), 1e-3))) ** 2))
     covariance = np.array(curve.covariance)
     for at, year in enumerate(curve.years):
-        if year in (years.min(), years.max()):
+        if year in (min(by_year), max(by_year)):
             covariance[at, at] += variance_of_log * curve.values[at] ** 2
     return replace(curve, covariance=covariance.tolist())
 
