@@ -15,6 +15,10 @@ LEAST_CURVATURE = 1e-6
 SCRAMBLES = 8
 CONVERGED = 1e-4
 """The gain in log-likelihood that a further Newton step may still promise."""
+SHORT_STEP = 1e-4
+"""After a Newton step this short on the link scale, the Hessian from before it still holds."""
+PLAINLY_FIRM = 0.1
+"""A curvature that even one-sided differences cannot mistake for a flat one."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,14 @@ def measure(surface: Surface, point: Point) -> Curvature:
     """Take the Hessian, with Newton steps until it describes the optimum itself."""
     if not surface.design.size:
         return Curvature(point, np.zeros((0, 0)), np.zeros((0, 0)), True)
-    for _ in range(5):
-        eigenvalues, directions = np.linalg.eigh(_hessian(surface, point.z))
+    ahead = _gradients_around(surface, point.z, 1)
+    if nearer := _early_newton_step(surface, point, ahead):
+        point, ahead = nearer, _gradients_around(surface, nearer.z, 1)
+    for attempt in range(5):
+        if attempt:
+            ahead = _gradients_around(surface, point.z, 1)
+        behind = _gradients_around(surface, point.z, -1)
+        eigenvalues, directions = np.linalg.eigh(_hessian(surface, (ahead - behind) / 2))
         reach = surface.design.reach(directions)
         curvature = eigenvalues / reach**2
         is_flat = curvature < FLAT
@@ -52,17 +62,38 @@ def measure(surface: Surface, point: Point) -> Curvature:
         if not value <= point.value + 1e-9:
             break
         point = Point(point.z + step, value)
-        if np.abs(surface.design.eta(step)).max() < 1e-4:
+        if np.abs(surface.design.eta(step)).max() < SHORT_STEP:
             break
     slope_where_flat = np.abs(gradient @ directions / reach)[is_flat].max(initial=0)
     converged = gain < CONVERGED and slope_where_flat < 1e-2 and curvature.min() > -1e-2
     return Curvature(point, firm, flat, bool(converged))
 
 
-def _hessian(surface: Surface, z: Floats) -> Floats:
-    """Central differences of the exact gradient."""
-    sizes = STEP * surface.design.unit_steps
-    rows = np.array([surface(z + step)[1] - surface(z - step)[1] for step in np.diag(sizes)]) / (2 * sizes[:, None])
+def _early_newton_step(surface: Surface, point: Point, ahead: Floats) -> Point | None:
+    """A better point from one-sided differences, if it lies so far off that the Hessian must be taken again there.
+
+    That saves the other half of the first Hessian. Flat directions need the precision of central differences.
+    """
+    gradient = surface(point.z)[1]
+    eigenvalues, directions = np.linalg.eigh(_hessian(surface, ahead - gradient))
+    if (eigenvalues / surface.design.reach(directions) ** 2).min() < PLAINLY_FIRM:
+        return None
+    step = -directions @ (gradient @ directions / eigenvalues)
+    if np.abs(surface.design.eta(step)).max() < SHORT_STEP:
+        return None
+    value = surface(point.z + step)[0]
+    return Point(point.z + step, value) if value <= point.value else None
+
+
+def _gradients_around(surface: Surface, z: Floats, side: int) -> Floats:
+    """The exact gradient a small step ahead (side 1) or behind (-1) along each axis, as rows."""
+    steps = np.diag(side * STEP * surface.design.unit_steps)
+    return np.array([surface(z + step)[1] for step in steps])
+
+
+def _hessian(surface: Surface, changes: Floats) -> Floats:
+    """From the change in the gradient over the step along each axis."""
+    rows = changes / (STEP * surface.design.unit_steps[:, None])
     return np.nan_to_num((rows + rows.T) / 2, posinf=0, neginf=0)
 
 

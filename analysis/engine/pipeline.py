@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -112,6 +112,11 @@ class Solution:
             self.warnings += search.warnings()
         self.warnings += warn_of_second_optima(family, design, self.curvature, others)
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The family's warnings about the data and the estimates."""
+        return self.family.cautions(self.design, self.z)
+
     def infer(self, is_thorough: bool = True) -> tuple[Fit, list[tuple[Derived, Row]]]:
         """The result without its effects and smoothed states; and each derived quantity with its numbers."""
         from .delta import derive
@@ -144,7 +149,7 @@ class Solution:
             coefficients=coefficients,
             estimates=sorted(estimates, key=lambda row: order.index(row["parameter"])),
             derived=[{"quantity": d.quantity} | d.labels | row for d, row in derived if not d.is_parameter],
-            warnings=self.warnings + inference.warnings() + family.cautions(design, self.z) + self._of_size(surveyed),
+            warnings=self.warnings + inference.warnings() + self.cautions + self._of_size(surveyed),
             seconds=0,
             tests=tests,
             **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat),

@@ -178,7 +178,7 @@ class ModelSet(Job):
         ]
         scales += ["count" if each.bounds else each.scale for each, _ in derived if not each.is_parameter]
         rows = condensed(result.estimates + result.derived, scales, has_profiles=bool(solution.limit_points))
-        cautions = solution.family.cautions(solution.design, solution.z)
+        cautions = list(solution.cautions)
         if item.get("is_thorough"):
             weak = [words for words in result.warnings if words.startswith(WEAK_DATA)]
             cautions += [f"In model {item['number']}: {words}" for words in weak]
