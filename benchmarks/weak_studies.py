@@ -134,7 +134,8 @@ def nest(rng: Generator) -> Study:
     active = np.where(failed, age + (lasts - age) // gap * gap, period)
     names, ones = [str(at) for at in range(len(age))], np.ones(len(age), dtype=np.int64)
     covariates = {"habitat": Covariate("unit", habitat)}
-    data = NestChecks(names, ones, age, active, np.minimum(active + gap, period), failed, 1.0 * ones, covariates)
+    last_checked, freq = np.minimum(active + gap, period), np.ones(len(age))
+    data = NestChecks(names, ones, age, active, last_checked, failed, freq, covariates)
     truth: Truth = []
     for kind in (0, 1):
         truth += [("s", {"habitat": kind}, daily[kind]), ("nest_success", {"habitat": kind}, success[kind])]
