@@ -18,7 +18,6 @@ from analysis.engine.combine import MAX_CELLS
 from analysis.engine.data import MISSING
 from surveys.models import StudyArea, Territory
 from surveys.protocol.detection_histories import (
-    RECODINGS,
     Season,
     after_first_detection,
     barred_periods,
@@ -27,6 +26,7 @@ from surveys.protocol.detection_histories import (
     season,
 )
 from surveys.protocol.evidence import Survey
+from surveys.protocol.findings import CODINGS as CODES_OF_STATES
 from surveys.protocol.findings import Finding, for_histories
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol, on
@@ -170,7 +170,7 @@ def _own_species(grid: Sequence[Sequence[_Year]], options: DetectionOptions) -> 
     if options.occasions == VISITS and np.prod(shape) > MAX_CELLS:
         why = f"These histories would have more than the limit of {MAX_CELLS:,} cells. Take fewer visits or years."
         raise Invalid({"most_visits": [why]})
-    recode = dict(enumerate(RECODINGS[options.coding])) | {None: MISSING}
+    recode = dict(enumerate(CODES_OF_STATES[options.coding])) | {None: MISSING}
     states: list[int | None] = []
     for found in chain.from_iterable(grid):
         states += found.season.states
@@ -223,7 +223,7 @@ def _notes_on_visits(grid: Sequence[Sequence[_Year]], options: DetectionOptions,
     if cut_short := [found for found in every_year if found.past_limit]:
         later = sum(len(found.past_limit) for found in cut_short)
         notes.append(f"{_visits_are(later)} past that limit and left out.")
-        code = RECODINGS[options.coding]
+        code = CODES_OF_STATES[options.coding]
         showed_more = 0
         for found in cut_short:
             best_kept = max(state or 0 for state in found.season.states)

@@ -52,7 +52,7 @@ def prepare(
     plan = {"runs": [str(run.id) for run in runs], "inputs": [str(data_set.id) for data_set in data_sets]}
     plan["data_sets"] = list(dict.fromkeys(behind + plan["inputs"]))
     run = new_run(user, own[0], kind=Run.Kind.ANALYSIS, model=model, plan=plan, seed=seed, group=group)
-    refuse_positions_in_run(run, name, formulas, settings)
+    refuse_positions_in_run(run, formulas, settings)
     run.formulas, run.settings = list(formulas), dict(settings)
     with as_invalid():
         if any(earlier.is_active for earlier in runs):

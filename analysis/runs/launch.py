@@ -47,9 +47,12 @@ def new_run(user: User, data_set: DataSet, **fields: object) -> Run:
     )
 
 
-def refuse_positions_in_run(run: Run, name: str, formulas: Sequence[str], settings: Mapping[str, str]) -> None:
-    """Managers read all of these if the run is published. An error is keyed by its parameter or setting."""
-    typed = {"name": name}
+def refuse_positions_in_run(run: Run, formulas: Sequence[str], settings: Mapping[str, str]) -> None:
+    """Managers read all of these if the run is published. An error is keyed by its parameter or setting.
+
+    The name is checked only on publishing: until then, it is a biologist's own note.
+    """
+    typed: dict[str, str] = {}
     for formula in formulas:
         field = f"formulas.{formula.partition('~')[0].strip()}"
         typed[field] = f"{typed.get(field, '')}\n{formula}"
@@ -83,7 +86,7 @@ def prepare(
     """One fit. An error is keyed by its parameter, if it has one."""
     settings = _with_coding(data_set, model, settings)
     run = new_run(user, data_set, model=model, settings=settings, seed=seed, parent=parent, group=group)
-    refuse_positions_in_run(run, name, formulas, settings)
+    refuse_positions_in_run(run, formulas, settings)
     try:
         specification = specify(model, frozen.thaw(data_set.content), formulas, settings)
         specification.design()
@@ -113,7 +116,7 @@ def prepare_set(
 ) -> Run:
     """Sets of one `group` are shown side by side."""
     run = new_run(user, data_set, kind=Run.Kind.SET, formulas=[], seed=seed, group=group)
-    refuse_positions_in_run(run, name, (), settings)
+    refuse_positions_in_run(run, (), settings)
     refuse_positions(run.study_area_id, {"definition": definition, "use": dict(use)})
     with as_invalid("definition"):
         read = read_definition(definition)

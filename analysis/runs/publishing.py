@@ -78,7 +78,7 @@ def _telling_labels(run: Run) -> list[str]:
 
 
 def _refuse_positions(run: Run, reason: str) -> None:
-    """Launching refuses these too, but the run or its data may be older than that check."""
+    """Launching refuses all but a run's name, but the run or its data may be older than that check."""
     refuse_positions(run.study_area_id, {"reason": reason})
     for named in secrecy.named_with(run):
         if looks_like_a_position(named.name, Whereabouts(named.study_area_id)):

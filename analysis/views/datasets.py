@@ -26,7 +26,7 @@ from analysis.names import TITLES
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.protocol.detection_histories import RECODINGS
+from surveys.protocol.findings import CODINGS as CODES_OF_STATES
 from surveys.protocol.findings import STATES
 from surveys.protocol.settings import Protocol
 from surveys.records import KINDS, Invalid
@@ -188,7 +188,7 @@ def _shown(entry: Entry, data_set: DataSet, coding: str | None) -> dict[str, Any
         counts_as = ""
     elif not coding:
         counts_as = COUNTS_AS[data_set.kind]
-    elif entry.state and not RECODINGS[coding][entry.state]:
+    elif entry.state and not CODES_OF_STATES[coding][entry.state]:
         counts_as = f"no pair ({STATES[entry.state]})"
     else:
         counts_as = STATES[entry.state]

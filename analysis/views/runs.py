@@ -25,6 +25,7 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.records import Invalid
+from surveys.records.secrecy import refuse_positions
 from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import table_file
 
@@ -88,6 +89,8 @@ def new(request: AreaRequest, pk: UUID) -> HttpResponse:
         given, formulas = form.cleaned_data, form.formulas()
         if form.errors:
             raise Invalid("Not launched. See the marked fields.")
+        # Publishing would refuse the name, so say so while it is easy to change.
+        refuse_positions(request.area.id, {"name": given["name"]})
         run = launch.prepare(
             request.user, data_set, model, formulas, form.settings(), given["seed"] or 0, given["name"]
         )

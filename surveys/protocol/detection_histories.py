@@ -12,17 +12,6 @@ from .mousing import young_out
 from .settings import Protocol, half_month, on
 from .stated import Override, implied
 
-RECODINGS = {
-    "detected": (0, 1, 1, 1, 1),
-    "pairs": (0, 0, 1, 1, 1),
-    "single-pair": (0, 1, 2, 2, 2),
-    "three-state": (0, 1, 1, 2, 2),
-    "two-species": (0, 1, 1, 1, 1),
-    "two-species-pairs": (0, 0, 1, 1, 1),
-    "five-state": (0, 1, 2, 3, 4),
-}
-"""The code that each coding gives to each of a visit's STATES. With two species, it is that of the study's own."""
-
 
 class Season(NamedTuple):
     """`states` holds the highest state of each period's visits: None, not zero, where none counts."""

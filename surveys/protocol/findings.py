@@ -11,6 +11,16 @@ from .mousing import signs_at_the_nest, signs_of_nesting, young_out
 from .settings import Protocol, on
 
 STATES = ("no owl", "single", "pair without young", "pair with one young", "pair with two or more young")
+CODINGS = {
+    "detected": (0, 1, 1, 1, 1),
+    "pairs": (0, 0, 1, 1, 1),
+    "single-pair": (0, 1, 2, 2, 2),
+    "three-state": (0, 1, 1, 2, 2),
+    "two-species": (0, 1, 1, 1, 1),
+    "two-species-pairs": (0, 0, 1, 1, 1),
+    "five-state": (0, 1, 2, 3, 4),
+}
+"""The code that each coding gives to each of a visit's STATES. With two species, it is that of the study's own."""
 
 Homes = Mapping[tuple[Hashable, int], Hashable]
 """The territory that each (bird, year) occupies."""

@@ -13,6 +13,10 @@ class Need(NamedTuple):
     due: date
     text: str
 
+    @property
+    def is_plural(self) -> bool:
+        return self.text[0].isdigit() and not self.text.startswith("1 ")
+
 
 class Methods(NamedTuple):
     """The field methods that a study uses. It is asked for no others."""

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from surveys.protocol.detection_histories import RECODINGS, after_first_detection, is_territory, season
+from surveys.protocol.detection_histories import after_first_detection, is_territory, season
 from surveys.protocol.evidence import Encounter, Owl
-from surveys.protocol.findings import Rules, find_homes, judge
+from surveys.protocol.findings import CODINGS, Rules, find_homes, judge
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol
 from tests.support.surveys import MALE, PAIR, SITE, brood, findings, night, offered, survey
@@ -69,8 +69,8 @@ def test_periods_are_cut_to_the_season():
 
 
 def test_codings():
-    assert RECODINGS["three-state"] == (0, 1, 1, 2, 2)
-    assert RECODINGS["detected"] == (0, 1, 1, 1, 1)
+    assert CODINGS["three-state"] == (0, 1, 1, 2, 2)
+    assert CODINGS["detected"] == (0, 1, 1, 1, 1)
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_the_board_says_what_is_needed_by_when_and_who_was_last_there(study):
     study.add("territories", code="Retired", last_year=2020)
     board = words(study.browser().get(study.url("board/?year=2024&sort=1")))
     assert "T2 Pair with 2 young 1 more fledgling count" in board
-    assert "T1 Unknown 1 more night survey overdue since 31 Aug 20 Apr, Crew B" in board
+    assert "T1 Unknown 1 more night survey was due 31 Aug 20 Apr, Crew B" in board
     assert board.index("T2 Pair") < board.index("T1 Unknown")
     assert "Retired" not in board
 
