@@ -26,6 +26,8 @@ WEAK, DOUBTFUL = 1.0, 0.5
 """Standard errors on the link scale: one that makes a fit weak, and one that gets a weak fit's formula new starts."""
 SCANT = 30
 """A sample size for each parameter below which every formula of a weak fit gets new starts."""
+MANY_LEVELS, THIN = 5, 2.0
+"""Among this many years or groups, one may have a standard error this large without making a fit weak."""
 AMPLE, MANY_HISTORIES = 200, 500
 """With this sample size for each parameter second optima are rare, and with this many histories a start is costly."""
 FURTHER, FURTHER_EACH, FURTHER_AMPLE = 48, 12, 20
@@ -78,16 +80,27 @@ class Search:
     def _first_starts(self, sample_size: float) -> Iterator[Start]:
         """One more start for any fit, and a round for the doubtful formulas of a weak one."""
         yield self._starts.near_guess()
-        errors = self._largest_errors()
-        if max(errors) <= WEAK and len(self._optima) == 1:
+        is_scant = sample_size < SCANT * self._surface.design.size
+        errors = self._errors()
+        if len(self._optima) == 1 and not self._is_weak(errors, is_scant):
             return
         yield self._starts.near_guess()
         if self._is_ample:
             yield self._starts.near_guess()
-        elif sample_size < SCANT * self._surface.design.size:
+        elif is_scant:
             yield from self._starts.round(range(len(errors)))
         else:
-            yield from self._starts.round(formula for formula, error in enumerate(errors) if error > DOUBTFUL)
+            yield from self._starts.round(at for at, of_formula in enumerate(errors) if of_formula.max() > DOUBTFUL)
+
+    def _is_weak(self, errors: list[Floats], is_scant: bool) -> bool:
+        """Whether some estimate is poorly known, unless it is one thin year or group in otherwise firm data."""
+        poorly_known = sum(int((of_formula > WEAK).sum()) for of_formula in errors)
+        if poorly_known != 1 or is_scant:
+            return poorly_known > 0
+        formula = int(np.argmax([of_formula.max() for of_formula in errors]))
+        levels, coefficients = self._surface.design.blocks[formula].plain.shape
+        is_one_of_many = levels == coefficients >= MANY_LEVELS
+        return not is_one_of_many or bool(errors[formula].max() > THIN)
 
     def _further_starts(self) -> Iterator[Start]:
         """Where there are two optima there are often more, and each better one gives new starts."""
@@ -127,14 +140,14 @@ class Search:
         """Whether the first optimum was bettered, or another comes close. Wild starts find hopeless ones in any fit."""
         return self._is_bettered or bool(self.others(within=PROMISING))
 
-    def _largest_errors(self) -> list[float]:
-        """Each formula's largest standard error on the link scale, which is infinite at a boundary."""
+    def _errors(self) -> list[Floats]:
+        """The standard errors of each formula's values on the link scale, which are infinite at a boundary."""
         design, curvature = self._surface.design, self.curvature
         variances = np.zeros(design.n_rows)
         for columns in design.batches(curvature.firm):
             variances += (design.eta(columns) ** 2).sum(axis=1)
         variances[np.abs(design.eta(curvature.point.z)) > EXTREME] = np.inf
-        return [float(np.sqrt(variances[rows].max())) for _, rows, _ in design.parts]
+        return [np.sqrt(variances[rows]) for _, rows, _ in design.parts]
 
     def _descend_from(self, start: Floats) -> Optimum | None:
         """Record the optimum that a start leads to. Returns it if it was known already."""

@@ -98,3 +98,16 @@ def test_a_well_determined_fit_tries_two_starts():
         return len(ticks)
 
     assert evaluations({"starts": 1}) < evaluations({}) == evaluations({"starts": 2})
+
+
+def test_one_thin_year_among_firm_ones_needs_no_wide_search(reference):
+    # The dippers' second recapture rate has a standard error of 1.03 on the link scale.
+    data = read_path(reference / "dipper")
+
+    def evaluations(settings):
+        ticks = []
+        solution = solve("cjs", data, ["phi ~ year", "p ~ year"], settings, progress=lambda *_: ticks.append(1))
+        assert solution.neg2loglik == pytest.approx(656.950, abs=0.001)
+        return len(ticks)
+
+    assert evaluations({}) == evaluations({"starts": 2}) < evaluations({"starts": 20})
