@@ -12,7 +12,7 @@ from .climb import Climb
 from .curvature import Curvature, Structure
 from .design import Design
 from .family import Derived, Family, Known
-from .inference import Inference, is_far_wider
+from .inference import SPILL, Inference, is_far_wider
 from .limits import HUGE_SE, MARGIN, SIDES
 from .links import LINKS, Z95
 from .listing import describe
@@ -82,7 +82,9 @@ class Estimated:
         if self.is_unlimited:
             return True
         if self.quantity.bounds:
-            return self.flat > self.firm + self.quantity.extra + 1e-6 * self.quantity.bounds[2] ** 2
+            return self.flat > self.firm + self.quantity.extra + (SPILL * self.quantity.bounds[2]) ** 2
+        if self.quantity.scale == "log" and self.flat < (SPILL * self.value) ** 2:
+            return False
         return self.flat > self.firm + self.quantity.extra and not self.is_at_boundary
 
     @property
@@ -294,6 +296,8 @@ def _count_interval(estimated: Estimated) -> tuple[float, float]:
     if unseen >= 1e-9:
         factor = math.exp(Z95 * math.sqrt(math.log1p((estimated.se / unseen) ** 2)))
         lower, upper = min(lower, unseen / factor), max(upper, unseen * factor)
+    else:
+        upper = max(upper, Z95 * math.sqrt(max(estimated.quantity.extra, 0)))
     if unit:
         lower = math.floor(lower / unit + 1e-9) * unit
         upper = round(upper / unit) * unit

@@ -19,6 +19,8 @@ from .results import BOUNDARY, CONFOUNDED, FIXED, WEAK_DATA, Row, numbers
 from .term_tests import TermTests
 
 FEW_LEVELS = 3
+SPILL = 0.25
+"""A flat direction that adds less error than this, on the link scale, belongs to some other estimate."""
 
 
 class Listed(NamedTuple):
@@ -77,7 +79,7 @@ class Inference:
         firm, flat = self._curvature.variances(matrix)
         entries = []
         for at, eta in enumerate(etas.tolist()):
-            is_open = flat[at] > firm[at]
+            is_open = flat[at] > firm[at] and (flat[at] > SPILL**2 or link.is_edge(eta))
             if not np.isnan(fixed[at]):
                 entries.append(Listed(eta, FIXED))
             elif is_on_ridge[at] or (is_open and not link.is_edge(eta)):
@@ -165,9 +167,11 @@ class Inference:
             is_on_ridge = self._is_on_ridge(gradients)
             for at, (name, value) in enumerate(zip(block.names, gradients @ self._z, strict=True)):
                 se = float(np.sqrt(firm[at] + flat[at]))
+                # A slope is in its covariate's units, so only an intercept's error can be called small.
+                is_open = flat[at] > firm[at] and (name != "Intercept" or flat[at] > SPILL**2)
                 if name in block.entangled:
                     found = numbers(value, flag=CONFOUNDED)
-                elif is_on_ridge[at] or flat[at] > firm[at]:
+                elif is_on_ridge[at] or is_open:
                     found = numbers(value, flag=open_flag)
                 elif _is_level_of_many(block, at):
                     found = numbers(value, se, (value - Z95 * se, value + Z95 * se))

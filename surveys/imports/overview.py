@@ -47,6 +47,7 @@ class Overview:
             local = moment.astimezone(zone)
             if is_skipped(zone, local.date(), clock):
                 text = f"The clocks went forward past {clock:%H:%M} that night, so it is read as {local:%H:%M}."
+                text += " Check the visit's length, which follows from that."
                 self.sheet.say("rare", row, name, text)
             elif is_repeated(zone, local.date(), clock) and not local.fold:
                 text = f"The clocks showed {clock:%H:%M} twice that night. It is read as the first time."

@@ -60,7 +60,7 @@ def ask_seasons(
         return slots_of(sizes)
 
     default = str(len({year for year, _ in known})) if known else "1" if surveys <= few else None
-    if not known and default and not interview.given("seasons"):
+    if not known and default and surveys > 1 and not interview.given("seasons"):
         interview.notes.append(f"The {surveys} surveys were taken as one season.")
     return interview.ask(
         place, "seasons", read, default=default,

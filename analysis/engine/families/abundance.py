@@ -73,5 +73,5 @@ def _trend(birds: Birds, yearly: list[Derived], labels: dict[str, Any], known: K
     extra = float(weights @ scatter**2 / df / spread)
     return [
         Derived("abundance_trend", labels, slope, "identity", extra, df),
-        Derived("abundance_lambda", labels, 1 + slope, "identity", extra, df),
+        Derived("abundance_lambda", labels, 1 + slope, "identity", extra, df, least=0),
     ]

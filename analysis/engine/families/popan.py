@@ -9,6 +9,7 @@ from ..data import CaptureHistories
 from ..design import Design
 from ..errors import ModelError
 from ..family import Derived, Known, Request
+from ..links import Z95
 from .arrivals import Arrivals, FirstCaptures, Inflow, Kinds
 from .groups import area_name, by_quantity, grouping_names, is_grouping, split, trend, yearly
 
@@ -126,9 +127,11 @@ class Popan(Arrivals):
         size = entry * total[:, None]
         for t in range(size.shape[1] - 1):
             size[:, t + 1] += np.maximum(size[:, t] - lost[:, t, None], 0) * survival[:, t]
-        # The variance of the superpopulation if the other parameters were known; nothing where nobody was missed.
+        # The variance of the superpopulation if the other parameters were known. Where no bird seems to have been
+        # missed it has none, so it is given the variance that reaches the most that could have been.
         never = total[:, 0] - caught
-        own = np.where(never > 0, 1 / (zeta(2, never + 1) - zeta(2, total[:, 0] + 1)), 0)
+        at_boundary = (_most_missed(caught, chance[:, 0]) / Z95) ** 2
+        own = np.where(never > 0, 1 / (zeta(2, never + 1) - zeta(2, total[:, 0] + 1)), at_boundary)
         derived = []
         for kind, bird in enumerate(kinds.examples):
             labels, span = self._groups[self._group_of[bird]].labels, slice(self.begin[bird], self.end[bird] + 1)
@@ -168,6 +171,13 @@ class Popan(Arrivals):
                 derived.append(Derived(quantity, {**labels, "year": year}, row, "log", extra, least=least))
         derived += yearly("f", labels, years, recruits / size[:-1], "log")
         return derived + trend(labels, years, size, self.data.lengths[span.start : span.stop - 1])
+
+
+def _most_missed(caught: Floats, chance: Floats) -> Floats:
+    """Where the estimate is that no bird was missed: the most whole birds that lower log L by under 1.92."""
+    missed = np.arange(1, 21)
+    log_ratios = np.cumsum(np.log1p(caught[:, None] / missed) + np.log1p(-chance[:, None]), axis=1)
+    return np.asarray((log_ratios > -(Z95**2) / 2).sum(axis=1), dtype=float)
 
 
 def _never_caught(caught: Floats, chance: Floats) -> Floats:

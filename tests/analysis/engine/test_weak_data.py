@@ -1,12 +1,13 @@
 """Data that say too little, and terms that say the same, each get a plain sentence."""
 
+from math import lgamma
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from analysis import result_tables
-from analysis.datasets.layouts import read_path
+from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import combine, fit, fit_set
 from tests.support.histories import (
     captures,
@@ -124,3 +125,28 @@ def test_a_term_near_a_boundary_is_not_dismissed_by_its_wald_test():
     assert test["chi_square"] < 2 and not test["adds_nothing"]
     ratio = fit("occupancy", data).neg2loglik - result.neg2loglik
     assert f"likelihood-ratio chi-square is {ratio:.1f} on 1 df" in said(result)
+
+
+def test_an_estimate_beside_one_at_a_boundary_is_not_called_confounded(reference):
+    """MARK gives p 0.00834 with an error of 0.00088, beside a survival that runs to 1."""
+    data = read_path(reference.parent / "mark" / "cjs_fish_unequal", None, Interview({}, model="cjs"))
+    row = pick(fit("cjs", data).estimates, parameter="p")
+    assert "flag" not in row and (row["estimate"], row["se"]) == pytest.approx((0.00834, 0.00088), rel=0.01)
+
+
+def test_a_superpopulation_of_only_the_birds_caught_could_be_larger():
+    result = fit("popan", captures(["1110", "1101", "1011", "1001", "1011", "1001", "1001", "1001"]))
+    row = pick(result.derived, quantity="superpopulation")
+
+    # With survival 1 and no entry, 20 of 32 chances were captures. This is the likelihood of a closed population.
+    def log_l(size):
+        p = 20 / (4 * size)
+        return lgamma(size + 1) - lgamma(size - 7) + 20 * np.log(p) + (4 * size - 20) * np.log(1 - p)
+
+    most = max(size for size in range(8, 20) if log_l(size) > log_l(8) - 1.92)
+    assert (row["estimate"], row["upper"]) == pytest.approx((8, most)) and most > 8
+
+
+def test_a_trend_in_numbers_has_no_negative_lambda():
+    result = fit("cjs", captures(["1111", "1101", "1011", "1001", "1110", "0111", "1100", "0101", "1010"]))
+    assert pick(result.derived, quantity="abundance_lambda")["lower"] >= 0
