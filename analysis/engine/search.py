@@ -6,11 +6,12 @@ from itertools import chain, islice
 
 import numpy as np
 
+from . import optimum
 from .arrays import Floats
 from .curvature import Curvature, measure
 from .errors import ModelError
 from .links import EXTREME
-from .optimum import Point, Surface, descend
+from .optimum import Point, Surface
 from .starts import Start, Starts
 
 # Differences between optima are in log-likelihood, which is half of -2 log L.
@@ -53,7 +54,7 @@ class Search:
 
     def __init__(self, surface: Surface, guess: Floats, seed: int, report: Callable[[float], None]) -> None:
         self._surface, self._report = surface, report
-        first = descend(surface, guess, tolerance=1e-5)
+        first = optimum.descend(surface, guess, tolerance=1e-5)
         if not np.isfinite(first.value):
             raise ModelError("Some history is impossible under this model, so it cannot be fitted.")
         self._optima: list[Optimum] = []
@@ -125,7 +126,7 @@ class Search:
 
     def others(self, within: float) -> list[Point]:
         """The other optima whose log-likelihood is this close to the best one's, the better first."""
-        best, *others = (optimum.point for optimum in self._optima)
+        best, *others = (each.point for each in self._optima)
         return sorted((point for point in others if point.value - best.value < within), key=lambda point: point.value)
 
     def warnings(self) -> list[str]:
@@ -157,7 +158,7 @@ class Search:
         if not np.isfinite(point.value):
             return None
         if not self._known(point) and point.value < best.value + PROMISING:
-            point = leave_plateaus(self._surface, descend(self._surface, point.z, tolerance=FINE))
+            point = leave_plateaus(self._surface, optimum.descend(self._surface, point.z, tolerance=FINE))
         if known := self._known(point):
             return known
         if point.value < best.value:
@@ -168,9 +169,9 @@ class Search:
 
     def _known(self, point: Point) -> Optimum | None:
         """Equally good points count as one, so that the seed does not choose among the points of a ridge."""
-        for optimum in self._optima:
-            if -SAME_OPTIMUM < point.value - optimum.point.value < NEARLY_THERE:
-                return optimum
+        for known in self._optima:
+            if -SAME_OPTIMUM < point.value - known.point.value < NEARLY_THERE:
+                return known
         return None
 
     def _take_as_best(self, point: Point) -> None:
@@ -198,7 +199,7 @@ def leave_plateaus(surface: Surface, point: Point) -> Point:
         if not is_stuck.any():
             return point
         start = design.nearest(np.where(is_stuck, np.sign(eta) * OFF_PLATEAU, near))
-        freed = descend(surface, start, tolerance=FINE)
+        freed = optimum.descend(surface, start, tolerance=FINE)
         if not freed.value < point.value - SAME_OPTIMUM:
             return point
         point = freed
@@ -234,7 +235,7 @@ class Basin:
             return value, gradient @ stretch
 
         try:
-            found = descend(objective, start @ self._directions / scales, tolerance=ROUGH)
+            found = optimum.descend(objective, start @ self._directions / scales, tolerance=ROUGH)
         except _Arrived:
             return known
         return Point(stretch @ found.z, found.value)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
-from analysis.engine import Covariate, ModelError, fit, optimum, search
+from analysis.engine import Covariate, ModelError, fit, optimum
 from tests.support.histories import captures, detections, from_codes, pick, simulate_captures, simulate_detections
 
 
@@ -79,7 +79,7 @@ def test_no_observed_turnover_is_not_certainty_of_no_change():
 
 def test_a_fit_that_stops_early_says_so(rng, monkeypatch):
     monkeypatch.setattr(
-        search, "descend", lambda objective, start, tolerance: optimum.Point(start * 9, objective(start * 9)[0])
+        optimum, "descend", lambda objective, start, tolerance: optimum.Point(start * 9, objective(start * 9)[0])
     )
     result = fit("occupancy", from_codes(simulate_detections(rng, 80, 5, 3)), ["p ~ year"], {"starts": 1})
     assert not result.converged
