@@ -9,6 +9,7 @@ import pytest
 from analysis.dashboards import topics
 from analysis.dashboards.judging import judge_change
 from analysis.engine import CaptureHistories, DetectionHistories, NestChecks, analyse, fit, fit_set
+from analysis.engine.analyses.areas import only_lambdas
 from analysis.engine.checks import built_on
 from analysis.engine.checks.curve import CurveCheck
 from analysis.engine.checks.curves import check_curves
@@ -334,3 +335,27 @@ def test_a_sample_of_the_benchmarks_studies_gets_few_wrong_verdicts(monkeypatch)
     untidy.expected.cache_clear()
     assert verdicts.shares([(span.unchecked, span.truth) for span in spans])[0] > 0.1
     assert verdicts.shares([(span.shown, span.truth) for span in spans if span.shown])[0] <= 0.025
+
+
+def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_data():
+    def found(*every_counts):
+        runs = [built_on.Upstream(*checked(with_counts(counts, seed=at))) for at, counts in enumerate(every_counts)]
+        result = analyse("areas", [only_lambdas(run.result, f"Area {at}") for at, run in enumerate(runs)])
+        assert topics.finding(result).direction == "decline"
+        return topics.finding(result, built_on.inherit(result, CurveCheck(), runs))
+
+    assert found(*[DECLINE] * 6).direction == "decline"
+    assert found(*[DECLINE] * 5, REBOUND).is_withheld
+
+
+@pytest.mark.parametrize(("last_count", "is_given"), [(104, True), (210, False)])
+def test_an_integrated_model_must_not_contradict_its_counts(last_count, is_given):
+    years, sizes = [2010, 2011, 2012, 2013], [200, 160, 130, 100]
+    result = {"model": "ipm", "surveyed": years, "estimates": [], "derived": [], "counts": []}
+    for year, size, count in zip(years, sizes, [195, 166, 125, last_count], strict=True):
+        result["derived"].append({"quantity": "abundance", "year": year, "estimate": size, "se": 8})
+        result["counts"].append({"year": year, "count": count})
+    check = check_curves(result, None)
+    judgement = judge_change(check, {}, 2010, 2013, {"estimate": 0.5, "lower": 0.42, "upper": 0.6})
+    assert (judgement.row is not None) == is_given
+    assert check.departures == (set() if is_given else {2013})
