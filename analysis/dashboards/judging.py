@@ -159,8 +159,9 @@ def _widened(row: Row, yearly: Row) -> Row:
 
 
 def error_of_log(row: Row) -> float:
-    """The standard error of a ratio's logarithm, from its interval."""
-    return _width(row) / (2 * Z95)
+    """The standard error of a ratio's logarithm, from the longer side of its interval, which may be lopsided."""
+    lower, estimate, upper = (log(max(row[key], 1e-9)) for key in ("lower", "estimate", "upper"))
+    return max(estimate - lower, upper - estimate) / Z95
 
 
 def level_to_quote(check: CurveCheck, row: Row, judgement: Judgement | None = None) -> Row | None:

@@ -293,7 +293,8 @@ def _survival(result: Any, check: CurveCheck) -> Finding:
         for r in rows
     ]
     unit = "A point is one more or one fewer bird in a hundred surviving the year."
-    unit += f" This is with {' and '.join(sorted(means))} at their average." * bool(means)
+    if means:
+        unit += f" This is with {' and '.join(sorted(means))} at their average."
     if check.is_smooth and check.error_factor > 1:
         unit += " The interval allows for the scatter of the years around the model's trend."
     return Finding(direction_of(rows[0]["lower"], rows[0]["upper"]), said[0], [*said[1:], unit])

@@ -34,7 +34,7 @@ def _lambda_of(source: Published, name: str) -> Earlier | None:
     row = {key: value for key, value in rows[0].items() if key != "area"}
     if source.topic == "matrix" and source.finding.is_withheld:
         return None
-    if source.topic != "matrix" and (source.check.yardstick or source.check.unusable_years or source.check.objection):
+    if source.topic != "matrix":
         # The mean rate is the change over the whole study, for each year of it, so it is judged as that change is.
         change = whole_change(source)
         if not change or change.is_withheld:

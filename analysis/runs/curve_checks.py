@@ -17,7 +17,6 @@ from owlsite.positions import withhold_within
 from surveys.models import Summary, Visit, Whereabouts
 
 from . import jobs
-from .heartbeat import Stopped
 
 COUNTING_BIRDS = ("pradel", "popan", "ipm")
 BUILT_ON_RUNS = ("ipm", "matrix", "areas", "fitness")
@@ -29,8 +28,6 @@ def make(run: Run, result: Any, tick: Callable[[], None] = lambda: None) -> Curv
     # This can be a page's doing, for a run from before there were checks, so a fault must not take the page down.
     try:
         check = _check(run, result, tick)
-    except Stopped:
-        raise
     except (ArithmeticError, LookupError, MemoryError, ValueError):
         logger.exception("Run %s could not be checked against its data", run.id)
         check = CurveCheck(objection=NOT_CHECKED, warnings=[NOT_CHECKED])

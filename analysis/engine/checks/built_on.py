@@ -33,6 +33,9 @@ def _overall(result: Result, quantity: str) -> Row | None:
 
 
 def _has_sound_ends(run: Upstream) -> bool:
+    """Whether the run's change from its first year to its last is borne out by its data."""
+    if any(panel.in_words in run.check.warnings for panel in run.check.panels):
+        return False
     ends = set(run.result["surveyed"][:1] + run.result["surveyed"][-1:])
     return not run.check.objection and not ends & (run.check.departures | set(run.check.unusable_years))
 

@@ -159,12 +159,14 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
     else:
         check = _of_survival(result, model, yearly, check)
     warnings = describe_departure(result, check.curves, "yearly", check.is_smooth)
-    misses_detection = yearly.detection_surely_varies
-    if misses_detection and isinstance(data, DetectionHistories):
-        warnings += [DETECTION_VARIES] if check.departures else []
-    elif misses_detection:
-        misses_detection = _capture_changes_much(yearly)
-        warnings += [CAPTURE_VARIES] if misses_detection else []
+    if isinstance(data, DetectionHistories):
+        misses_detection = yearly.detection_surely_varies
+        if misses_detection and check.departures:
+            warnings.append(DETECTION_VARIES)
+    else:
+        misses_detection = yearly.detection_surely_varies and _capture_changes_much(yearly)
+        if misses_detection:
+            warnings.append(CAPTURE_VARIES)
     return replace(check, warnings=[*warnings, *check.warnings], misses_detection=misses_detection)
 
 

@@ -338,14 +338,18 @@ def test_a_sample_of_the_benchmarks_studies_gets_few_wrong_verdicts(monkeypatch)
 
 
 def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_data():
-    def found(*every_counts):
-        runs = [built_on.Upstream(*checked(with_counts(counts, seed=at))) for at, counts in enumerate(every_counts)]
+    def found(last_area, formulas=TREND):
+        runs = [built_on.Upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]
+        runs.append(built_on.Upstream(*checked(last_area, formulas)))
         result = analyse("areas", [only_lambdas(run.result, f"Area {at}") for at, run in enumerate(runs)])
         assert topics.finding(result).direction == "decline"
         return topics.finding(result, built_on.inherit(result, CurveCheck(), runs))
 
-    assert found(*[DECLINE] * 6).direction == "decline"
-    assert found(*[DECLINE] * 5, REBOUND).is_withheld
+    assert found(with_counts(DECLINE, seed=5)).direction == "decline"
+    assert found(with_counts(REBOUND, seed=5)).is_withheld
+    with_poor_sites_added = good_and_poor_sites()
+    with_poor_sites_added.codes[40:, :6] = -1
+    assert found(with_poor_sites_added, ["gamma ~ year", "epsilon ~ year"]).is_withheld
 
 
 @pytest.mark.parametrize(("last_count", "is_given"), [(104, True), (210, False)])

@@ -14,7 +14,7 @@ from surveys.demo.study import add_simulated_study
 from surveys.demo.upsets import Effort, Fortunes
 from surveys.models import SimulatedTruth, Visit
 from tests.support.filled import fitted
-from tests.support.histories import DECLINE, REBOUND, with_counts
+from tests.support.histories import DECLINE, REBOUND, from_codes, with_counts
 from tests.support.pages import submit, words
 from tests.support.study import TestStudy
 from tests.support.trends import lead
@@ -112,3 +112,17 @@ def test_an_untidy_study_goes_from_its_records_to_the_dashboard(study):
 
     publishing.publish(study.biologist, fitted(study, study.data_set(), "epsilon ~ T", "p ~ initial"))
     assert lead(study).startswith("No verdict") and lead(study, "?since=2023").startswith("No verdict")
+
+
+def test_the_region_leaves_out_an_area_whose_trend_comes_from_dropping_poor_sites(study):
+    good, poor = (with_counts([count] * 11, sites=40, seed=count).codes for count in (32, 4))
+    poor[:, 6:] = -1
+    data = from_codes(np.concatenate([good, poor]))
+    data_set = store.from_read(study.biologist, study.area, "", {}, data, store.Interview())
+    publishing.publish(study.biologist, fitted(study, data_set, "gamma ~ year", "epsilon ~ year"))
+    for slug in ("ridge", "fork"):
+        other = TestStudy(slug)
+        publishing.publish(other.biologist, trend_run(other, DECLINE))
+        Membership.objects.create(user=study.manager, study_area=other.area, role="manager")
+    page = words(study.browser("manager").get("/region/"))
+    assert "the mean of the 2 areas" in page and f"The mean leaves out {study.area}" in page
