@@ -1,7 +1,7 @@
 """What each model, analysis and quantity is called."""
 
 from .engine.analyses import METHODS
-from .engine.analyses.integrated import RATES
+from .engine.analyses.integrated.ipm import RATES
 from .engine.families import FAMILIES
 
 QUANTITIES = {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from surveys.exchange.sheets import write_xlsx
+from surveys.formats.sheets import write_xlsx
 
 from . import wording
 from .codings import quantities_of, title_of

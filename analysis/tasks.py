@@ -6,7 +6,6 @@ from typing import Any
 
 from celery import shared_task, signals
 
-from analysis.engine.pipeline import warm_up
 from analysis.models import Measurement, Routine, Run
 from analysis.reporting import thresholds
 from analysis.runs import chores, launch, measuring, queueing, recovery, routine, tallying, workers
@@ -14,6 +13,8 @@ from analysis.runs.execute import execute
 from owlsite import celery
 from owlsite.processes import slots
 from surveys.imports import jobs
+
+from .engine.fitting.pipeline import warm_up
 
 PAUSE_SECONDS = 0.02
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.engine import analyse
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.integrated import PRIORS, RATES
+from analysis.engine.analyses.integrated.ipm import PRIORS, RATES
 from analysis.engine.bayes.sampling import libraries
 
 from . import jags

@@ -7,9 +7,9 @@ from statistics import fmean
 import numpy as np
 
 from analysis.engine import Fit, ModelError, fit
-from analysis.engine.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.specification import specify
 from analysis.engine.results import BOUNDARY, Row
-from analysis.engine.specification import specify
 
 from .studies import Study
 from .timing import verdict

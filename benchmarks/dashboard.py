@@ -51,7 +51,7 @@ def _pages(area: Any) -> dict[str, tuple[float, int]]:
     (client := Client(headers={"Host": "localhost"})).force_login(manager)
     found = {}
     # Every fit builds a design, so a request that fitted anything would fail here.
-    with mock.patch("analysis.engine.design.Design.__init__", side_effect=AssertionError):
+    with mock.patch("analysis.engine.design.model_design.Design.__init__", side_effect=AssertionError):
         for name, path in {
             "dashboard": "",
             "since 2010": "?since=2010",

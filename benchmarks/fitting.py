@@ -5,9 +5,9 @@ import resource
 import sys
 from pathlib import Path
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import DetectionHistories, fit
-from analysis.engine.pipeline import warm_up
+from analysis.engine.fitting.pipeline import warm_up
+from analysis.formats import read_path
 
 from . import plain
 from .peers import peer_time

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from analysis.engine import analyse
-from surveys.habitat import legends, measuring
-from surveys.habitat.measures import Measures
-from surveys.habitat.options import Options
-from surveys.habitat.plots import Plot
-from surveys.habitat.rasters import open_raster
-from surveys.habitat.sheets import Series, Sheet
+from analysis.habitat_metrics import legends, measuring
+from analysis.habitat_metrics.measures import Measures
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import Plot
+from analysis.habitat_metrics.rasters import open_raster
+from analysis.habitat_metrics.sheets import Series, Sheet
 
 from . import habitat_peers, landscapes
 from .timing import verdict

@@ -1,6 +1,6 @@
 """The demo study from the click to a converged integrated model, on `owlsite serve` with two cores."""
 
-from analysis.engine.analyses.integrated import RATES
+from analysis.engine.analyses.integrated.ipm import RATES
 
 from .sets import Browser, on_the_demo
 from .timing import verdict

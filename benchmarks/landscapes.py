@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from analysis.engine import Covariate, DataTable
+from analysis.habitat_metrics.plots import Plot
 from surveys.demo.geotiffs import geotiff
 from surveys.demo.landscape import smooth_noise
-from surveys.habitat.plots import Plot
 
 CRS, CORNER, CELL_M = "EPSG:32610", (480_000.0, 4_920_000.0), 30
 SHARED = {

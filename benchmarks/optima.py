@@ -1,7 +1,7 @@
 """How often the default search misses the best optimum that a much larger one finds, on weak simulated data."""
 
-from analysis.engine.pipeline import Solution, Stage
-from analysis.engine.specification import specify
+from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.specification import specify
 
 from .timing import verdict
 from .weak_data import SIMULATORS, WeakStudy, weak_study

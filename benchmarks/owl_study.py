@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import CaptureHistories, Covariate, DataTable, DetectionHistories
 from analysis.engine.data import MISSING
+from analysis.formats import read_path
 from surveys.demo.owls import Owl, simulate
 
 VISITS, FIRST_LATE = 10, 4

@@ -6,8 +6,8 @@ import subprocess
 import time
 from pathlib import Path
 
-from analysis.datasets.layouts import read_table_path
 from analysis.engine import analyse
+from analysis.formats import read_table_path
 
 from .peers import peer_time
 from .sets import OWLSITE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analysis.dashboards.judging import direction_of_ratio, judge_change
 from analysis.engine import fit
-from analysis.engine.checks.curves import check_curves
+from analysis.engine.curve_checks.checking import check_curves
 from analysis.engine.results import Row
 
 from . import untidy

@@ -7,12 +7,12 @@ from uuid import UUID
 from django.urls import reverse
 from django.utils.text import capfirst
 
+from .editing import KINDS, Kind
+from .editing.differences import Difference
+from .editing.draft import Content
 from .models import StudyArea
 from .protocol.bands import spell_number
 from .protocol.clocks import spell_clock
-from .records import KINDS, Kind
-from .records.differences import Difference
-from .records.draft import Content
 
 KIND_OF = {kind.model: kind for kind in KINDS.values()}
 

@@ -7,8 +7,8 @@ import django_filters as filters
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 
+from .editing import Kind
 from .forms.widgets import DayInput
-from .records import Kind
 
 # A filter's name, and the field that it compares.
 _BY_KIND: dict[str, dict[str, str]] = {

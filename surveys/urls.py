@@ -1,6 +1,6 @@
 from django.urls import include, path, register_converter
 
-from .records import KINDS, Kind
+from .editing import KINDS, Kind
 from .views import (
     areas,
     birds,

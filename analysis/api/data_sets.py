@@ -11,14 +11,14 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from analysis.datasets import downloads, store
-from analysis.datasets.layouts.questions import LABELS
+from analysis.formats.questions import LABELS
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet
 from analysis.runs import rankings
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.api.records import AreaObjects, valid
-from surveys.records import Invalid
+from surveys.editing import Invalid
 from surveys.views.files import attachment
 
 from .results import FitRankingSerializer

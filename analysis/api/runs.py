@@ -22,8 +22,8 @@ from analysis.runs.folder import draws_of, folder_of
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.api.records import AreaObjects, valid
-from surveys.exchange.sheets import XLSX
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.sheets import XLSX
 from surveys.views.files import attachment
 
 from . import results, serializers

@@ -5,18 +5,18 @@ from uuid import UUID
 from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
 from rest_framework import serializers
 
-from analysis.datasets.layouts.questions import LABELS
-from analysis.datasets.layouts.writers import LAYOUTS
 from analysis.datasets.visit_occasions import MAX_MOST_VISITS
 from analysis.engine.analyses import METHODS
-from analysis.engine.checks.bootstrap import MAX_REPLICATES
 from analysis.engine.combine import MAX_AREAS
 from analysis.engine.families import FAMILIES
-from analysis.engine.prediction import MAX_CASES
+from analysis.engine.fitting.prediction import MAX_CASES
+from analysis.engine.formulas.statements import MAX_LINES
+from analysis.engine.goodness_of_fit.bootstrap import MAX_REPLICATES
 from analysis.engine.sets.definition import MAX_TEXT
 from analysis.engine.sets.designs import READY
 from analysis.engine.sets.ranking import CRITERIA
-from analysis.engine.statements import MAX_LINES
+from analysis.formats.questions import LABELS
+from analysis.formats.writers import LAYOUTS
 from analysis.forms.datasets import CODINGS, OCCASIONS
 from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet

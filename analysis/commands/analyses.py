@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from analysis.datasets import frozen, saved_runs
-from analysis.datasets.layouts import read_table_path
-from analysis.datasets.layouts.sources import read_sources
 from analysis.engine import DataTable, DetectionHistories, ModelError
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.method import Input
+from analysis.engine.analyses.base import Input
 from analysis.engine.data import Data
+from analysis.formats import read_table_path
+from analysis.formats.sources import read_sources
 
 from . import shared
 

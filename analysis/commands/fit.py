@@ -11,13 +11,13 @@ from typing import Any
 from analysis.datasets import saved_runs
 from analysis.engine import ModelError, fit, predict
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.sampled import Sampled
-from analysis.engine.checks.bootstrap import Check
+from analysis.engine.analyses.integrated.mcmc import Sampled
 from analysis.engine.data import Data
 from analysis.engine.errors import suggest
 from analysis.engine.families import FAMILIES
-from analysis.engine.prediction import MAX_CASES
-from surveys.exchange.errors import FileError
+from analysis.engine.fitting.prediction import MAX_CASES
+from analysis.engine.goodness_of_fit.bootstrap import Check
+from surveys.formats.errors import FileError
 
 from . import analyses, printing, shared
 

@@ -6,15 +6,15 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from analysis.datasets.layouts.text import read_text
 from analysis.engine import ModelError
 from analysis.engine.errors import suggest
+from analysis.engine.fitting.specification import find_family
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.definition import MAX_TEXT, Definition, read_definition
 from analysis.engine.sets.designs import DESIGNS, READY, ready_text
 from analysis.engine.sets.job import ModelSet
-from analysis.engine.specification import find_family
-from surveys.exchange.errors import FileError
+from analysis.formats.text import read_text
+from surveys.formats.errors import FileError
 
 from . import printing, shared
 

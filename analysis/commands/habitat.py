@@ -9,17 +9,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.datasets.layouts.text import read_file
-from surveys.exchange.errors import FileError
-from surveys.exchange.sheets import guard
-from surveys.exchange.tables import decode
-from surveys.habitat import inspecting, legends, metrics
-from surveys.habitat.maps import Surveyor, coverage_warnings
-from surveys.habitat.measures import some
-from surveys.habitat.options import Options
-from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot, read_plots
-from surveys.habitat.rasters import Raster, open_raster
-from surveys.habitat.sheets import Series, Sheet
+from analysis.formats.text import read_file
+from analysis.habitat_metrics import inspecting, legends, metrics
+from analysis.habitat_metrics.maps import Surveyor, coverage_warnings
+from analysis.habitat_metrics.measures import some
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot, read_plots
+from analysis.habitat_metrics.rasters import Raster, open_raster
+from analysis.habitat_metrics.sheets import Series, Sheet
+from surveys.formats.errors import FileError
+from surveys.formats.sheets import guard
+from surveys.formats.tables import decode
 
 PROGRAM = "owlsite habitat"
 

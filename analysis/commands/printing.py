@@ -7,7 +7,7 @@ from analysis import result_tables, wording
 from analysis.codings import title_of
 from analysis.dashboards import sampled, topics
 from analysis.dashboards.sentences import fit_verdict
-from analysis.engine.checks.curves import check_curves
+from analysis.engine.curve_checks.checking import check_curves
 from analysis.names import TITLES
 
 Result = Mapping[str, Any]

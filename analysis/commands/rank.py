@@ -10,7 +10,7 @@ from analysis.engine import DataTable
 from analysis.engine.families import FAMILIES
 from analysis.engine.sets.ranking import CRITERIA
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
-from surveys.exchange.errors import FileError
+from surveys.formats.errors import FileError
 
 from . import printing, shared
 

@@ -13,14 +13,14 @@ from typing import Any
 
 from analysis import result_tables
 from analysis.datasets import frozen
-from analysis.datasets.layouts import Interview, Unanswered, read_path
-from analysis.datasets.layouts.questions import LABELS
 from analysis.engine import CaptureHistories, DetectionHistories, ModelError, combine
 from analysis.engine.analyses import METHODS
 from analysis.engine.data import Data
+from analysis.engine.fitting.specification import find_family
 from analysis.engine.jobs import Item, Job
-from analysis.engine.specification import find_family
-from surveys.exchange.errors import FileError
+from analysis.formats import Interview, Unanswered, read_path
+from analysis.formats.questions import LABELS
+from surveys.formats.errors import FileError
 
 KINDS = {DetectionHistories: "detections", CaptureHistories: "captures"}
 DATA_HELP = "a CSV, Excel, MARK .inp or PRESENCE .pao file, a folder or a zip; several are study areas of one fit"

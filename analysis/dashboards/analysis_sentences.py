@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from analysis.engine.analyses.areas import LOW_BIAS, OF_HOLDERS
-from analysis.engine.checks.curve import NO_CHECK, CurveCheck
-from analysis.engine.listing import describe
+from analysis.engine.analyses.matrix.across_areas import LOW_BIAS, OF_HOLDERS
+from analysis.engine.curve_checks.findings import NO_CHECK, CurveCheck
+from analysis.engine.design.listing import describe
 from analysis.engine.results import labels_of
 
 from .analysis_charts import derived

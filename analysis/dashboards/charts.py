@@ -8,7 +8,7 @@ from typing import Any
 
 from analysis import wording
 from analysis.codings import coding_of, meanings_of, quantities_of
-from analysis.engine.checks.curve import CurveCheck
+from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.engine.families import FAMILIES
 from analysis.engine.results import labels_of
 

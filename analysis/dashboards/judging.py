@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import log
 from typing import Any, NamedTuple
 
-from analysis.engine.checks.curve import Curve, CurveCheck, Panel
-from analysis.engine.links import Z95
+from analysis.engine.curve_checks.findings import Curve, CurveCheck, Panel
+from analysis.engine.design.links import Z95
 from analysis.engine.results import Row, labels_of
 
 LEAST_CHANGE = 0.0005

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from analysis.engine.analyses.integrated import RATES
-from analysis.engine.checks.curve import NO_CHECK, CurveCheck
+from analysis.engine.analyses.integrated.ipm import RATES
+from analysis.engine.curve_checks.findings import NO_CHECK, CurveCheck
 from analysis.wording import capital
 
 from .analysis_charts import LAMBDA, derived

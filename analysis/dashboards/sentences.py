@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from analysis.codings import coding_of, quantities_of
-from analysis.engine.checks.curve import NO_CHECK, CurveCheck
+from analysis.engine.curve_checks.findings import NO_CHECK, CurveCheck
 from analysis.engine.results import labels_of
 from analysis.wording import capital
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from analysis.engine.analyses import METHODS
-from analysis.engine.checks.curve import NO_CHECK, CurveCheck
+from analysis.engine.curve_checks.findings import NO_CHECK, CurveCheck
 
 from . import analysis_charts, analysis_sentences, charts, habitat, sampled, sentences
 

@@ -1,10 +1,9 @@
 from typing import Any, NamedTuple
 
 from analysis.engine.data import Data
-from surveys.reading.rows import Key
-from surveys.records import Invalid
-
-from .layouts.common import MAX_YEARS
+from analysis.formats.common import MAX_YEARS
+from surveys.editing import Invalid
+from surveys.queries.rows import Key
 
 
 class Built(NamedTuple):

@@ -10,13 +10,13 @@ from analysis.engine import CaptureHistories, Covariate
 from analysis.engine.arrays import Ints
 from analysis.engine.data import MISSING
 from analysis.engine.families.ages import FOUR_CLASSES, TWO_CLASSES
+from surveys.editing import Invalid
 from surveys.models import StudyArea, Territory, Visit
 from surveys.protocol import capture_histories
 from surveys.protocol.capture_histories import History
-from surveys.reading.identities import Sightings, marked_birds, sightings
-from surveys.reading.rows import Key, rows
-from surveys.reading.study import unsurveyed_years
-from surveys.records import Invalid
+from surveys.queries.identities import Sightings, marked_birds, sightings
+from surveys.queries.rows import Key, rows
+from surveys.queries.study import unsurveyed_years
 
 from .built import Built, year_span
 from .covariates import stored_covariates

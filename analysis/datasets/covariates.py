@@ -9,8 +9,8 @@ import numpy as np
 from analysis.engine import Covariate
 from analysis.habitat import joining
 from surveys import models
-from surveys.exchange import values
-from surveys.reading.rows import Key, as_uuid, rows
+from surveys.formats import values
+from surveys.queries.rows import Key, as_uuid, rows
 
 
 def stored_covariates(area: models.StudyArea, years: range, territories: Sequence[Key]) -> dict[str, Covariate]:

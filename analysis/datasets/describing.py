@@ -5,9 +5,9 @@ from typing import Any
 
 from analysis.codings import CODINGS, USUAL
 from analysis.engine import CaptureHistories, DataTable, DetectionHistories, ModelError, NestChecks
-from analysis.engine.analyses.broods import RESPONSES
+from analysis.engine.analyses.reproduction.broods import RESPONSES
 from analysis.engine.data import Data
-from analysis.engine.specification import offered_terms
+from analysis.engine.fitting.specification import offered_terms
 from analysis.models import DataSet
 from owlsite.accounts.models import User
 from surveys.models import StudyArea

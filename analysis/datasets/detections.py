@@ -16,6 +16,7 @@ from analysis.engine import Covariate, DetectionHistories
 from analysis.engine.arrays import Array
 from analysis.engine.combine import MAX_CELLS
 from analysis.engine.data import MISSING
+from surveys.editing import Invalid
 from surveys.models import StudyArea, Territory
 from surveys.protocol.detection_histories import (
     Season,
@@ -30,10 +31,9 @@ from surveys.protocol.findings import CODINGS as CODES_OF_STATES
 from surveys.protocol.findings import Finding, for_histories
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol, on
-from surveys.reading import places
-from surveys.reading.rows import Key, rows
-from surveys.reading.study import Reading
-from surveys.records import Invalid
+from surveys.queries import places
+from surveys.queries.rows import Key, rows
+from surveys.queries.study import Reading
 
 from . import visit_occasions
 from .built import Built, year_span

@@ -3,13 +3,13 @@
 from django.utils.text import slugify
 
 from analysis.codings import CODINGS
+from analysis.formats.writers import as_zip, layouts_for
 from analysis.models import DataSet
-from surveys.exchange.sheets import CSV
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.sheets import CSV
 
 from . import frozen
 from .describing import known_coding
-from .layouts.writers import as_zip, layouts_for
 
 
 def download(data_set: DataSet, layout: str, is_bare: bool) -> tuple[bytes, str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.engine import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
 from analysis.engine.data import MISSING, Data
-from surveys.exchange.errors import FileError
+from surveys.formats.errors import FileError
 
 FORMAT = 1
 MAX_BYTES = 1_000_000_000

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.engine import Covariate, NestChecks
 from analysis.engine.families.nest import LONG_GAP
 from surveys.models import NestAttempt, NestCheck, StudyArea
-from surveys.reading.rows import Key, rows
+from surveys.queries.rows import Key, rows
 
 from .built import Built, year_span
 from .covariates import stored_covariates

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.engine import Covariate, DataTable
+from surveys.editing import Invalid
 from surveys.models import StudyArea
 from surveys.protocol.ages import CLASSES, class_in
 from surveys.protocol.detection_histories import season
 from surveys.protocol.findings import Finding, was_visited
 from surveys.protocol.settings import on
 from surveys.protocol.status import Status
-from surveys.reading.rows import Key
-from surveys.reading.study import Reading
-from surveys.records import Invalid
+from surveys.queries.rows import Key
+from surveys.queries.study import Reading
 
 from .built import Built, year_span
 from .covariates import stored_covariates

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from analysis.engine import DataTable
-from analysis.engine.analyses.method import Earlier
+from analysis.engine.analyses.base import Earlier
 from analysis.engine.data import Data
-from surveys.exchange.errors import FileError
+from surveys.formats.errors import FileError
 
 from . import frozen
 

@@ -9,24 +9,24 @@ from django.db import transaction
 
 from analysis.engine import DataTable, ModelError, combine
 from analysis.engine.data import Data
+from analysis.formats import Interview, Unanswered, read_files
+from analysis.formats.bundle import unpack
+from analysis.formats.plain_table import read_plain_table
+from analysis.formats.sources import read_source
 from analysis.habitat import joining
 from analysis.models import DataSet, Trace
 from owlsite.accounts import access
 from owlsite.accounts.models import User
 from owlsite.positions import texts_with_positions, withhold_positions
-from surveys.exchange.errors import FileError
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
+from surveys.formats.errors import FileError
 from surveys.models import StudyArea, Whereabouts
-from surveys.reading.rows import as_uuid
-from surveys.reading.study import without_collection
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
+from surveys.queries.rows import as_uuid
+from surveys.queries.study import without_collection
 
 from . import captures, detections, frozen, nests, reproduction, territories
 from .describing import describe, known_coding
-from .layouts import Interview, Unanswered, read_files
-from .layouts.bundle import unpack
-from .layouts.plain_table import read_plain_table
-from .layouts.sources import read_source
 
 READS = 3
 OPTIONS: dict[str, Any] = {

@@ -11,8 +11,8 @@ from surveys.models import Capture, StudyArea, Visit
 from surveys.protocol.detection_histories import season
 from surveys.protocol.findings import was_visited
 from surveys.protocol.status import STYLES, style_of
-from surveys.reading.rows import as_uuid, rows
-from surveys.reading.study import Reading, without_collection
+from surveys.queries.rows import as_uuid, rows
+from surveys.queries.study import Reading, without_collection
 
 COUNTS = (
     "surveyed", "visited", "visits", "hours", "occupied", "found_unsurveyed", "pairs", "nesting", "not_nesting",

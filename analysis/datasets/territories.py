@@ -10,8 +10,8 @@ import numpy as np
 from analysis.engine import Covariate, DataTable
 from surveys.models import StudyArea
 from surveys.protocol.status import Status
-from surveys.reading.rows import Key
-from surveys.reading.study import Reading
+from surveys.queries.rows import Key
+from surveys.queries.study import Reading
 
 from .built import Built, year_span
 from .covariates import stored_covariates

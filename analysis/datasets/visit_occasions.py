@@ -12,7 +12,7 @@ from surveys.protocol.evidence import Survey
 from surveys.protocol.findings import Finding
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol, on
-from surveys.reading.rows import Key, stream
+from surveys.queries.rows import Key, stream
 
 USUAL_MOST_VISITS = 20
 MAX_MOST_VISITS = 100

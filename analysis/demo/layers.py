@@ -7,13 +7,13 @@ import numpy as np
 from django.core.files.base import ContentFile
 
 from analysis.habitat import layers, recipes
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import extent_of
 from analysis.models import Layer
 from analysis.runs import measuring
 from owlsite.accounts.models import User
 from surveys.demo.geotiffs import geotiff
 from surveys.demo.landscape import CELL_M, CRS, RADIUS_M, Landscape, smooth_noise
-from surveys.habitat.options import Options
-from surveys.habitat.plots import extent_of
 from surveys.models import StudyArea
 
 DEGREES = 1 / 1200

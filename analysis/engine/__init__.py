@@ -5,11 +5,11 @@ SciPy and numba load at the first fit, which keeps this import cheap for the web
 
 from .analyses import analyse
 from .analyses.rates import predict
-from .checks.bootstrap import check_fit
 from .combine import combine
 from .data import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
 from .errors import ModelError
-from .pipeline import fit
+from .fitting.pipeline import fit
+from .goodness_of_fit.bootstrap import check_fit
 from .results import Fit
 from .sets.job import fit_set
 

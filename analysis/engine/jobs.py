@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .pipeline import warm_up
+from .fitting.pipeline import warm_up
 
 Item = dict[str, Any]
 """An item of work or its result, as JSON."""

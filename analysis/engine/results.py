@@ -2,7 +2,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .listing import RESULT_FIELDS
+from .design.listing import RESULT_FIELDS
 
 BOUNDARY, CONFOUNDED, FIXED = "boundary", "confounded", "fixed"
 WEAK_DATA = "The data say less about these than their standard errors suggest"

@@ -7,9 +7,9 @@ from django import forms
 from django.db.models import QuerySet
 
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.broods import RESPONSES, SUBJECTS
-from analysis.engine.analyses.integrated import RATES
-from analysis.engine.formula import quote
+from analysis.engine.analyses.integrated.ipm import RATES
+from analysis.engine.analyses.reproduction.broods import RESPONSES, SUBJECTS
+from analysis.engine.formulas.parser import quote
 from analysis.engine.settings import Choice, Setting
 from analysis.models import DataSet, Run
 from analysis.runs.analyses import MAX_RUNS

@@ -8,17 +8,17 @@ from django.db.models import QuerySet
 from analysis import codings
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import HALF_MONTHS, VISITS, DetectionOptions
-from analysis.datasets.layouts import Interview, Unanswered
-from analysis.datasets.layouts.questions import LABELS
 from analysis.datasets.nests import NestOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.datasets.territories import TerritoryOptions
 from analysis.datasets.visit_occasions import MAX_MOST_VISITS, USUAL_MOST_VISITS
+from analysis.formats import Interview, Unanswered
+from analysis.formats.questions import LABELS
 from analysis.models import DataSet
-from surveys.exchange.errors import FileError
-from surveys.exchange.tables import check_size
+from surveys.editing import Invalid
+from surveys.formats.errors import FileError
+from surveys.formats.tables import check_size
 from surveys.protocol.capture_histories import MOVER_RULES
-from surveys.records import Invalid
 
 from .settings import MAX_SEED, name_field
 

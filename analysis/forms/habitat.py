@@ -7,13 +7,13 @@ from typing import Any
 
 from django import forms
 
+from analysis.habitat_metrics import legends, metrics
+from analysis.habitat_metrics.measures import Measure
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M
+from analysis.habitat_metrics.sheets import CANOPY
+from analysis.habitat_metrics.weather import read_seasons
 from analysis.models import HabitatSettings, Measurement
-from surveys.habitat import legends, metrics
-from surveys.habitat.measures import Measure
-from surveys.habitat.options import Options
-from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M
-from surveys.habitat.sheets import CANOPY
-from surveys.habitat.weather import read_seasons
 
 from .launch import CODE
 

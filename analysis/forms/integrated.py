@@ -5,8 +5,8 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
-from analysis.engine.analyses.integrated import PRIORS, RATES, Integrated
-from analysis.engine.analyses.sampled import SAMPLING
+from analysis.engine.analyses.integrated.ipm import PRIORS, RATES, Integrated
+from analysis.engine.analyses.integrated.mcmc import SAMPLING
 from analysis.models import DataSet, Run
 from analysis.wording import capital
 

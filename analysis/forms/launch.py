@@ -9,8 +9,8 @@ from analysis.codings import meanings_of
 from analysis.datasets import frozen
 from analysis.datasets.describing import known_coding
 from analysis.engine.families.pradel import FORMS
-from analysis.engine.formula import MAX_LENGTH, quote
-from analysis.engine.specification import offered_terms
+from analysis.engine.fitting.specification import offered_terms
+from analysis.engine.formulas.parser import MAX_LENGTH, quote
 from analysis.models import DataSet
 from surveys.forms.widgets import Chips
 

@@ -6,15 +6,15 @@ from typing import Any
 from django import forms
 
 from analysis.habitat import layers
+from analysis.habitat_metrics import events
+from analysis.habitat_metrics.elevation import METRES
+from analysis.habitat_metrics.legends import NAME
+from analysis.habitat_metrics.weather_files import UNITS
 from analysis.models import Layer
 from owlsite.accounts.models import User
-from surveys.exchange.dates import ORDERS
-from surveys.habitat import events
-from surveys.habitat.elevation import METRES
-from surveys.habitat.legends import NAME
-from surveys.habitat.weather_files import UNITS
+from surveys.editing import Invalid
+from surveys.formats.dates import ORDERS
 from surveys.models import StudyArea
-from surveys.records import Invalid
 
 from .datasets import FilesField, read_uploads
 

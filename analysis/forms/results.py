@@ -8,8 +8,8 @@ from typing import Any
 
 from django import forms
 
-from analysis.engine.checks.bootstrap import MAX_REPLICATES
-from analysis.engine.prediction import MAX_CASES
+from analysis.engine.fitting.prediction import MAX_CASES
+from analysis.engine.goodness_of_fit.bootstrap import MAX_REPLICATES
 
 from .settings import seed_field
 

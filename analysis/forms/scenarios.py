@@ -9,12 +9,12 @@ from django.db.models import QuerySet
 
 from analysis.engine.analyses import METHODS
 from analysis.habitat.scenarios import EFFECTS, Plan
+from analysis.habitat_metrics import events, polygons
+from analysis.habitat_metrics.legends import Legend
+from analysis.habitat_metrics.plots import Extent
 from analysis.models import Run
-from surveys.exchange.errors import FileError
-from surveys.habitat import events, polygons
-from surveys.habitat.legends import Legend
-from surveys.habitat.plots import Extent
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.errors import FileError
 
 from .analyses import MOST_OFFERED, WithOwnSettings
 from .datasets import read_uploads

@@ -8,17 +8,17 @@ from django.db.models import F
 
 from analysis.engine import Covariate
 from analysis.engine.arrays import Floats
-from analysis.engine.formula import FUNCTIONS
+from analysis.engine.formulas.parser import FUNCTIONS
+from analysis.habitat_metrics.legends import NAME
+from analysis.habitat_metrics.maps import WELL_COVERED
+from analysis.habitat_metrics.measures import MARKS, Measure, some, spans
 from analysis.models import Layer, Measurement, Run
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from surveys import models
-from surveys.habitat.legends import NAME
-from surveys.habitat.maps import WELL_COVERED
-from surveys.habitat.measures import MARKS, Measure, some, spans
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
-from surveys.records.write import writing
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
+from surveys.editing.write import writing
 
 from . import recipes
 

@@ -13,26 +13,26 @@ from typing import Any
 from django.core.files import File
 from django.utils import timezone
 
+from analysis.habitat_metrics import inspecting, legends, polygons, weather_files
+from analysis.habitat_metrics.events import KINDS
+from analysis.habitat_metrics.measures import some, spans
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import Plot, extent_of
+from analysis.habitat_metrics.rasters import open_raster
+from analysis.habitat_metrics.series import read_series
+from analysis.habitat_metrics.sheets import CANOPY
 from analysis.models import Layer
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.files import move, write_file
 from owlsite.positions import REFUSAL, texts_with_positions
-from surveys.exchange.errors import FileError
-from surveys.exchange.tables import check_size
-from surveys.habitat import inspecting, legends, polygons, weather_files
-from surveys.habitat.events import KINDS
-from surveys.habitat.measures import some, spans
-from surveys.habitat.options import Options
-from surveys.habitat.plots import Plot, extent_of
-from surveys.habitat.rasters import open_raster
-from surveys.habitat.series import read_series
-from surveys.habitat.sheets import CANOPY
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
+from surveys.editing.write import writing
+from surveys.formats.errors import FileError
+from surveys.formats.tables import check_size
 from surveys.models import StudyArea, Whereabouts
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
-from surveys.records.write import writing
 
 from . import recipes
 

@@ -6,12 +6,12 @@ import zipfile
 
 from django.core.exceptions import ValidationError
 
+from analysis.habitat_metrics.weather import read_seasons
 from analysis.models import HabitatSettings, Layer, Measurement
 from owlsite.accounts.models import User
 from owlsite.files import write_file
-from surveys.exchange.archives import read_member
-from surveys.exchange.errors import FileError
-from surveys.habitat.weather import read_seasons
+from surveys.formats.archives import read_member
+from surveys.formats.errors import FileError
 from surveys.models import StudyArea
 
 from . import recipes

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from analysis.habitat_metrics import elevation, pictures
+from analysis.habitat_metrics.events import KINDS, Event
+from analysis.habitat_metrics.legends import read_legend
+from analysis.habitat_metrics.plots import Extent
+from analysis.habitat_metrics.rasters import open_raster
 from analysis.models import Layer
 from owlsite.files import write_file
-from surveys.habitat import elevation, pictures
-from surveys.habitat.events import KINDS, Event
-from surveys.habitat.legends import read_legend
-from surveys.habitat.plots import Extent
-from surveys.habitat.rasters import open_raster
 
 from . import recipes
 

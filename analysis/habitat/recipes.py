@@ -10,18 +10,18 @@ from typing import Any
 
 from django.db.models import Min, QuerySet
 
+from analysis.habitat_metrics import weather_files
+from analysis.habitat_metrics.events import Event
+from analysis.habitat_metrics.legends import read_legend
+from analysis.habitat_metrics.measuring import Layers
+from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot
+from analysis.habitat_metrics.rasters import open_raster
+from analysis.habitat_metrics.sheets import Series, Sheet
 from analysis.models import HabitatSettings, Layer
-from surveys.habitat import weather_files
-from surveys.habitat.events import Event
-from surveys.habitat.legends import read_legend
-from surveys.habitat.measuring import Layers
-from surveys.habitat.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot
-from surveys.habitat.rasters import open_raster
-from surveys.habitat.sheets import Series, Sheet
 from surveys.models import Capture, StudyArea, Summary, Territory, Visit
 from surveys.protocol import geometry
-from surveys.reading import places
-from surveys.reading.rows import as_uuid, rows
+from surveys.queries import places
+from surveys.queries.rows import as_uuid, rows
 
 LONE_RADIUS_M, MOVED_M, MAX_YEARS = 1000, 30, 150
 

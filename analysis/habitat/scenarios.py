@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from analysis.engine import Covariate, DataTable
-from analysis.engine.formula import names_in
+from analysis.engine.formulas.parser import names_in
+from analysis.habitat_metrics import measuring
+from analysis.habitat_metrics.events import FIRES, KINDS, Event
+from analysis.habitat_metrics.maps import WELL_COVERED
+from analysis.habitat_metrics.measures import SPANS, Measures, some
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import Plot
+from analysis.habitat_metrics.rasters import Cells, Frame, Raster
+from analysis.habitat_metrics.sheets import CANOPY, Series, Sheet
 from analysis.models import Layer, Measurement, Run
-from surveys.exchange.errors import FileError
-from surveys.habitat import measuring
-from surveys.habitat.events import FIRES, KINDS, Event
-from surveys.habitat.maps import WELL_COVERED
-from surveys.habitat.measures import SPANS, Measures, some
-from surveys.habitat.options import Options
-from surveys.habitat.plots import Plot
-from surveys.habitat.rasters import Cells, Frame, Raster
-from surveys.habitat.sheets import CANOPY, Series, Sheet
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.errors import FileError
 
 from . import joining, recipes
 

@@ -9,8 +9,8 @@ from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
-from surveys.habitat.measures import Measure, arrays_in
-from surveys.habitat.options import Options
+from analysis.habitat_metrics.measures import Measure, arrays_in
+from analysis.habitat_metrics.options import Options
 from surveys.models import StudyArea
 
 from .chores import Chore

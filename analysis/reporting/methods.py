@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.codings import coding_of
-from analysis.engine.formula import names_in
+from analysis.engine.formulas.parser import names_in
 from analysis.models import DataSet, Run
 from analysis.runs import jobs
 from surveys.protocol.periods import periods

@@ -10,7 +10,7 @@ from django.db.models import F, OuterRef, Subquery
 
 from analysis.dashboards import topics
 from analysis.dashboards.sentences import Finding
-from analysis.engine.checks.curve import CurveCheck
+from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.models import DataSet, Publication, Run
 from analysis.runs import curve_checks, publishing
 from owlsite.accounts.models import User

@@ -6,8 +6,8 @@ from typing import Any
 from analysis.dashboards import topics
 from analysis.dashboards.judging import error_of_log
 from analysis.engine import ModelError
-from analysis.engine.analyses.areas import AcrossAreas, only_lambdas
-from analysis.engine.analyses.method import Earlier
+from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.matrix.across_areas import AcrossAreas, only_lambdas
 from analysis.engine.results import labels_of
 
 from .figures import Figure, table_of

@@ -6,16 +6,16 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from analysis.datasets.tallies import NOT_MONITORED
+from analysis.habitat_metrics.plots import Extent
 from analysis.models import Publication, Tally
 from analysis.result_tables import Report
 from analysis.runs import publishing
-from surveys.habitat.plots import Extent
 from surveys.models import StudyArea, Territory
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import GRID_DEGREES, coarsen
 from surveys.protocol.status import STYLES
-from surveys.reading import places
-from surveys.reading.rows import as_uuid, rows
+from surveys.queries import places
+from surveys.queries.rows import as_uuid, rows
 from surveys.views import maps
 
 LEAST_IN_CELL = 3

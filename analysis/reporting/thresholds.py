@@ -15,14 +15,14 @@ from django.utils import timezone
 
 from analysis.dashboards.sentences import odds
 from analysis.engine.bayes.draws import Draws
-from analysis.engine.links import Z95
+from analysis.engine.design.links import Z95
 from analysis.models import Posterior, Threshold
 from owlsite.accounts import access, mail
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.editing import Invalid
+from surveys.editing.write import writing
 from surveys.models import StudyArea
-from surveys.records import Invalid
-from surveys.records.write import writing
 
 from . import published
 from .verdict import Change, verdict

@@ -11,10 +11,10 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.positions import looks_like_a_position, texts_with_positions
 from surveys.display import record_url
+from surveys.editing.secrecy import refuse_positions
+from surveys.editing.write import writing
 from surveys.models import StudyArea, Whereabouts
-from surveys.reading.withheld import covariates_with_positions, territories_with_positions
-from surveys.records.secrecy import refuse_positions
-from surveys.records.write import writing
+from surveys.queries.withheld import covariates_with_positions, territories_with_positions
 
 
 class Withheld(NamedTuple):

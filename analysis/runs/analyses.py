@@ -8,8 +8,8 @@ from analysis.engine.settings import read_settings
 from analysis.models import DataSet, Run
 from owlsite.accounts import access
 from owlsite.accounts.models import User
+from surveys.editing import Invalid
 from surveys.models import StudyArea
-from surveys.records import Invalid
 
 from .jobs import job_of
 from .launch import as_invalid, new_run, refuse_positions_in_run

@@ -15,8 +15,8 @@ from django.http import Http404
 
 from analysis.models import Measurement, Routine, Run
 from analysis.models.chores import Chore
-from surveys.exchange.errors import FileError
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.errors import FileError
 
 from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
 from .limits import Allowance, too_large

@@ -8,9 +8,9 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Min
 
-from analysis.engine.checks import built_on
-from analysis.engine.checks.curve import CurveCheck
-from analysis.engine.checks.curves import NOT_CHECKED, check_curves
+from analysis.engine.curve_checks import built_on
+from analysis.engine.curve_checks.checking import NOT_CHECKED, check_curves
+from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.models import DataSet, Publication, Run, StoredCheck
 from analysis.signals import publications_changed
 from owlsite.positions import withhold_within

@@ -16,7 +16,7 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from analysis.engine import ModelError, fit
-from analysis.engine.pipeline import Progress
+from analysis.engine.fitting.pipeline import Progress
 from analysis.models import Part, Posterior, Run
 from owlsite import __version__
 

@@ -10,9 +10,9 @@ from django.shortcuts import get_object_or_404
 
 from analysis import result_tables
 from analysis.datasets import frozen, saved_runs
-from analysis.datasets.layouts.writers import layouts_for
-from analysis.engine.analyses.method import Earlier
+from analysis.engine.analyses.base import Earlier
 from analysis.engine.bayes.draws import Draws
+from analysis.formats.writers import layouts_for
 from analysis.models import Posterior, Run
 from owlsite.positions import withhold_within
 from surveys.models import Whereabouts

@@ -11,16 +11,16 @@ from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.engine import CaptureHistories
-from analysis.engine.analyses import recaptures
-from analysis.engine.analyses.integrated import Integrated, varying
-from analysis.engine.analyses.matrices import has_juveniles
-from analysis.engine.analyses.population import StageMatrix
-from analysis.engine.analyses.sampled import SAMPLING
+from analysis.engine.analyses.integrated.ipm import Integrated, varying
+from analysis.engine.analyses.integrated.mcmc import SAMPLING
+from analysis.engine.analyses.matrix import recaptures
+from analysis.engine.analyses.matrix.matrices import has_juveniles
+from analysis.engine.analyses.matrix.stage_matrix import StageMatrix
 from analysis.engine.settings import read_settings
 from analysis.models import DataSet, Run
 from owlsite.accounts.models import User
+from surveys.editing import Invalid
 from surveys.models import StudyArea
-from surveys.records import Invalid
 
 from . import analyses, launch
 

@@ -6,10 +6,10 @@ from itertools import groupby
 from analysis.datasets import frozen
 from analysis.engine import ModelError
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.areas import only_lambdas
-from analysis.engine.analyses.method import Earlier, Input
-from analysis.engine.checks.bootstrap import Check
+from analysis.engine.analyses.base import Earlier, Input
+from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.data import Data
+from analysis.engine.goodness_of_fit.bootstrap import Check
 from analysis.engine.jobs import Item, Job
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.job import ModelSet

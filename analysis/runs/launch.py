@@ -13,14 +13,14 @@ from analysis.datasets import frozen
 from analysis.datasets.describing import known_coding
 from analysis.engine import ModelError
 from analysis.engine.families import FAMILIES
+from analysis.engine.fitting.specification import specify
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.job import ModelSet
-from analysis.engine.specification import specify
 from analysis.models import DataSet, Run
 from owlsite.accounts import access
 from owlsite.accounts.models import User
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
 
 from .jobs import job_of
 

@@ -6,13 +6,13 @@ from uuid import UUID
 from django.db.models import QuerySet
 
 from analysis.habitat import joining, recipes
+from analysis.habitat_metrics import measuring
+from analysis.habitat_metrics.options import Options
 from analysis.models import Measurement, Run
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
-from surveys.habitat import measuring
-from surveys.habitat.options import Options
+from surveys.editing.write import alone_in, writing
 from surveys.models import StudyArea
-from surveys.records.write import alone_in, writing
 
 from . import chores
 

@@ -16,10 +16,10 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.positions import looks_like_a_position, withhold_within
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
+from surveys.editing.write import writing
 from surveys.models import Whereabouts
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
-from surveys.records.write import writing
 
 from . import secrecy
 

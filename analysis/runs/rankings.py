@@ -5,7 +5,7 @@ from analysis.engine.sets.ranking import criterion_name
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
 from analysis.models import DataSet, Run
 from owlsite.accounts.models import User
-from surveys.records import Invalid
+from surveys.editing import Invalid
 
 from . import jobs, launch
 

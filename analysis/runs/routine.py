@@ -18,9 +18,9 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.positions import withhold_positions
+from surveys.editing import Invalid
+from surveys.editing.write import writing
 from surveys.models import Season, StudyArea, Whereabouts
-from surveys.records import Invalid
-from surveys.records.write import writing
 
 from . import analyses, chores, jobs, launch, measuring, publishing, tallying
 

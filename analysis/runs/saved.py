@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
+from analysis.engine.fitting.specification import find_family
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.settings import COMMON_SETTINGS, read_settings
-from analysis.engine.specification import find_family
 from analysis.models import SavedSet
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.editing.write import writing
 from surveys.models import StudyArea
-from surveys.records.write import writing
 
 from .launch import as_invalid
 

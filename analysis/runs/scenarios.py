@@ -14,9 +14,9 @@ from analysis.habitat import previews, scenarios
 from analysis.models import Run
 from owlsite.accounts import access
 from owlsite.accounts.models import User
+from surveys.editing import Invalid
 from surveys.models import StudyArea
-from surveys.reading.rows import key
-from surveys.records import Invalid
+from surveys.queries.rows import key
 
 from . import analyses
 

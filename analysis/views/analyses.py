@@ -11,10 +11,10 @@ from django.shortcuts import redirect, render
 from analysis import result_tables, wording
 from analysis.dashboards import sampled, topics
 from analysis.datasets import store
-from analysis.datasets.layouts import Interview, read_files
 from analysis.engine import ModelError
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.five_state import FiveState
+from analysis.engine.analyses.integrated.five_state import FiveState
+from analysis.formats import Interview, read_files
 from analysis.forms.analyses import AnalysisForm, GuidedForm
 from analysis.forms.datasets import read_uploads
 from analysis.models import DataSet, Run
@@ -23,9 +23,9 @@ from analysis.runs import guided as guided_runs
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.exchange.errors import FileError
+from surveys.editing import Invalid
+from surveys.formats.errors import FileError
 from surveys.models import SimulatedTruth
-from surveys.records import Invalid
 from surveys.views.base import AreaRequest, area_view, attempt
 
 from . import integrated, scenarios

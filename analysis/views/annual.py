@@ -12,8 +12,8 @@ from analysis.models import AnnualReport
 from analysis.reporting import annual, documents
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.reading.board import current_year
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.queries.board import current_year
 from surveys.views.base import AreaRequest, area_view, attempt, require
 from surveys.views.files import attachment
 

@@ -11,7 +11,7 @@ from analysis.reporting import figures, pictures, published, verdict
 from analysis.reporting.figures import SECTIONS, Figure
 from analysis.runs import publishing, tallying
 from owlsite.accounts.access import Ability
-from surveys.exchange import sheets
+from surveys.formats import sheets
 from surveys.models import SimulatedTruth
 from surveys.views.base import AreaRequest, area_view, number_in
 from surveys.views.files import attachment

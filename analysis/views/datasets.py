@@ -8,7 +8,7 @@ from analysis.codings import CODINGS, title_of
 from analysis.datasets import downloads, frozen, store
 from analysis.datasets.describing import known_coding
 from analysis.datasets.detections import VISITS
-from analysis.datasets.layouts.writers import layouts_for
+from analysis.formats.writers import layouts_for
 from analysis.forms.datasets import (
     CapturesForm,
     CombineForm,
@@ -26,10 +26,10 @@ from analysis.names import TITLES
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
+from surveys.editing import KINDS, Invalid
 from surveys.protocol.findings import CODINGS as CODES_OF_STATES
 from surveys.protocol.findings import STATES
 from surveys.protocol.settings import Protocol
-from surveys.records import KINDS, Invalid
 from surveys.views.base import AreaRequest, area_view, attempt, number_in, page_of
 from surveys.views.files import attachment, table_file
 

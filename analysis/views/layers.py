@@ -15,14 +15,14 @@ from analysis.dashboards import layer_charts
 from analysis.forms.habitat import SettingsForm
 from analysis.forms.layers import FORMS
 from analysis.habitat import joining, layers, previews, recipes
+from analysis.habitat_metrics.plots import Plot, extent_of
 from analysis.models import Layer
 from analysis.runs import measuring
 from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.exchange.errors import FileError
-from surveys.habitat.plots import Plot, extent_of
+from surveys.formats.errors import FileError
 from surveys.views import maps
 from surveys.views.base import AreaRequest, area_view, attempt
 from surveys.views.files import log_export

@@ -12,13 +12,13 @@ from analysis.datasets.covariates import stored_covariates
 from analysis.forms.habitat import NamesForm, choices_of
 from analysis.habitat import joining, recipes
 from analysis.habitat.correlations import STRONG, correlations
+from analysis.habitat_metrics.maps import WELL_COVERED
+from analysis.habitat_metrics.measures import MARKS, Measure
 from analysis.models import Layer, Measurement
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.habitat.maps import WELL_COVERED
-from surveys.habitat.measures import MARKS, Measure
 from surveys.models import Territory, Visit
-from surveys.reading.rows import rows
+from surveys.queries.rows import rows
 from surveys.views import maps
 from surveys.views.base import AreaRequest, area_view, attempt, number_in, page_of
 from surveys.views.files import table_file

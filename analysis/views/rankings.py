@@ -14,7 +14,7 @@ from analysis.engine.sets.ranking import CRITERIA, criterion_name, with_other_co
 from analysis.models import Run
 from analysis.runs import curve_checks, jobs, publishing, rankings
 from owlsite.accounts.access import Ability
-from surveys.records import Invalid
+from surveys.editing import Invalid
 from surveys.views.base import AreaRequest, area_view
 
 from . import datasets

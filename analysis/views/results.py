@@ -17,8 +17,8 @@ from analysis.models import Run
 from analysis.runs import jobs, launch, publishing
 from analysis.runs.folder import draws_of, folder_of
 from owlsite.accounts.access import Ability
-from surveys.exchange.sheets import CSV, XLSX, write_csv
-from surveys.records import Invalid
+from surveys.editing import Invalid
+from surveys.formats.sheets import CSV, XLSX, write_csv
 from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import attachment
 

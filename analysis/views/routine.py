@@ -13,8 +13,8 @@ from analysis.dashboards.charts import Chart
 from analysis.models import Repeat, Routine, Run
 from analysis.runs import curve_checks, publishing, routine
 from owlsite.accounts.access import Ability
+from surveys.editing import Invalid
 from surveys.models import Season
-from surveys.records import Invalid
 from surveys.views.base import AreaRequest, area_view, number_in
 
 from .dashboard import version_of

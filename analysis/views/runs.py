@@ -15,7 +15,7 @@ from analysis import result_tables, wording
 from analysis.codings import title_of
 from analysis.dashboards import charts, sentences
 from analysis.engine import ModelError
-from analysis.engine.checks.release import TESTS
+from analysis.engine.goodness_of_fit.release import TESTS
 from analysis.forms.launch import LaunchForm
 from analysis.forms.results import CheckForm
 from analysis.models import Run, YearlyRun
@@ -24,8 +24,8 @@ from analysis.runs.workers import alive
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
 from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import table_file
 

@@ -5,12 +5,12 @@ from django.shortcuts import redirect, render
 
 from analysis.forms.scenarios import ScenarioForm
 from analysis.habitat import recipes
+from analysis.habitat_metrics.legends import read_legend
+from analysis.habitat_metrics.plots import extent_of
 from analysis.models import Layer, Run
 from analysis.runs import launch, scenarios
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.habitat.legends import read_legend
-from surveys.habitat.plots import extent_of
 from surveys.views.base import AreaRequest, area_view, attempt
 
 from . import layers

@@ -20,7 +20,7 @@ from analysis.runs import launch, rankings, saved
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.records import Invalid
+from surveys.editing import Invalid
 from surveys.views.base import AreaRequest, area_view, attempt, number_in
 
 from . import datasets, runs

@@ -8,7 +8,7 @@ from analysis.reporting import territory_maps
 from analysis.runs import tallying
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys.exchange.errors import FileError
+from surveys.formats.errors import FileError
 from surveys.views.base import AreaRequest, area_view, number_in
 
 from .dashboard import version_of

@@ -9,15 +9,15 @@ from django.shortcuts import redirect, render
 
 from analysis.datasets import store, waiting
 from analysis.datasets.describing import size
-from analysis.datasets.layouts import Interview, Unanswered, read_files
-from analysis.datasets.layouts.questions import LABELS
-from analysis.datasets.layouts.text import first_lines
 from analysis.engine.data import Data
+from analysis.formats import Interview, Unanswered, read_files
+from analysis.formats.questions import LABELS
+from analysis.formats.text import first_lines
 from analysis.forms.datasets import AnswersForm, DescribeForm, read_uploads
-from surveys.exchange.errors import FileError
+from surveys.editing import Invalid
+from surveys.editing.secrecy import refuse_positions
+from surveys.formats.errors import FileError
 from surveys.forms.records import show_errors
-from surveys.records import Invalid
-from surveys.records.secrecy import refuse_positions
 from surveys.views.base import AreaRequest
 
 from .histories import history_table

@@ -15,12 +15,12 @@ from rest_framework.response import Response
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.positions import withhold_positions
+from surveys.editing import KINDS, areas, base_maps
 from surveys.models import BaseMap, Dismissal, StudyArea, Whereabouts
-from surveys.reading import places
-from surveys.reading.doubts import all_doubts
-from surveys.reading.identities import free_colours
-from surveys.reading.study import Study, without_collection
-from surveys.records import KINDS, areas, base_maps
+from surveys.queries import places
+from surveys.queries.doubts import all_doubts
+from surveys.queries.identities import free_colours
+from surveys.queries.study import Study, without_collection
 from surveys.sync.download import download
 
 from . import derived

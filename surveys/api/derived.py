@@ -6,10 +6,10 @@ from typing import Any
 from rest_framework import serializers
 
 from surveys.protocol.detection_histories import season
-from surveys.reading.doubts import Doubt
-from surveys.reading.places import Circles
-from surveys.reading.rows import Key, as_uuid
-from surveys.reading.study import Study
+from surveys.queries.doubts import Doubt
+from surveys.queries.places import Circles
+from surveys.queries.rows import Key, as_uuid
+from surveys.queries.study import Study
 
 Serializer = serializers.Serializer[Any]
 

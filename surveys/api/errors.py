@@ -2,7 +2,7 @@ from typing import Any
 
 from rest_framework.response import Response
 
-from surveys.records import Conflict, Invalid
+from surveys.editing import Conflict, Invalid
 
 
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:

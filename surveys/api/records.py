@@ -13,11 +13,11 @@ from rest_framework.response import Response
 
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys import records
+from surveys import editing
+from surveys.editing import Edit, Invalid, Kind
 from surveys.filters import filter_set
 from surveys.models import Revision, StudyArea, Visit
 from surveys.models.base import MAX_VERSION
-from surveys.records import Edit, Invalid, Kind
 
 from .serializers import RevisionSerializer, Strict, serializer_for, stand_ins
 
@@ -84,7 +84,7 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
     @extend_schema(parameters=[OpenApiParameter("version", int, required=True), OpenApiParameter("reason", str)])
     def destroy(self, request: Request, pk: str) -> Response:
         record, given = self._any_state(), valid(RemovalSerializer, request.query_params.dict())
-        records.delete(self.user, record.study_area, self.kind, record.id, given["version"], given["reason"])
+        editing.delete(self.user, record.study_area, self.kind, record.id, given["version"], given["reason"])
         return Response(status=204)
 
     @extend_schema(responses=RevisionSerializer(many=True))
@@ -98,10 +98,10 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
     def restore(self, request: Request, pk: str) -> Response:
         record, given = self._any_state(), valid(RestoreSerializer, request.data)
         revision = get_object_or_404(Revision, record_id=record.id, kind=self.kind.name, version=given["to_version"])
-        return self.answer(records.restore(self.user, record.study_area, revision, given["version"]))
+        return self.answer(editing.restore(self.user, record.study_area, revision, given["version"]))
 
     def write(self, area: StudyArea, edit: Edit) -> Any:
-        return records.save(self.user, area, self.kind, edit)
+        return editing.save(self.user, area, self.kind, edit)
 
     def answer(self, record: Any, status: int = 200) -> Response:
         stored = self.kind.model.everything.get(id=record.id)

@@ -3,9 +3,9 @@ from typing import Any
 import django_filters as filters
 from rest_framework import mixins, serializers, viewsets
 
+from surveys.editing import KINDS, Kind
 from surveys.filters import filter_set, since
 from surveys.models import Revision
-from surveys.records import KINDS, Kind
 
 from . import special
 from .areas import StudyAreas

@@ -6,11 +6,11 @@ from typing import Any
 from django.db import models
 from rest_framework import serializers
 
+from surveys.editing import Kind
+from surveys.editing.kinds import COLOURS
 from surveys.models import Band, Revision, Visit
 from surveys.models.base import MAX_VERSION
 from surveys.protocol.clocks import moment_on
-from surveys.records import Kind
-from surveys.records.kinds import COLOURS
 
 STAMPS = ("created_at", "updated_at", "deleted_at")
 

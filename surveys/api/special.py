@@ -16,10 +16,10 @@ from rest_framework.response import Response
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.positions import withhold_positions
+from surveys.editing import Edit, Invalid, banding, merging, photos
 from surveys.models import Bird, Resight, StudyArea, Whereabouts
 from surveys.protocol.geometry import coarsen
-from surveys.reading.identities import identify
-from surveys.records import Edit, Invalid, banding, merging, photos
+from surveys.queries.identities import identify
 from surveys.views.photos import send
 
 from .records import Records, valid

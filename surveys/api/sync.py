@@ -13,8 +13,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from owlsite.accounts import access
+from surveys.editing import Invalid
 from surveys.models import StudyArea, Submission
-from surveys.records import Invalid
 from surveys.sync import changes, files, receiving, settling
 
 from .records import UUID_PATTERN, valid

@@ -6,11 +6,11 @@ from uuid import uuid4
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from owlsite.accounts.models import Membership, Role, User
-from surveys import records
+from surveys import editing
+from surveys.editing import KINDS, Edit
+from surveys.editing.photos import save_photo
 from surveys.models import SimulatedTruth, Station, StudyArea, Visit
 from surveys.protocol.evidence import Point
-from surveys.records import KINDS, Edit
-from surveys.records.photos import save_photo
 
 from .fieldwork import Fieldwork
 from .landscape import Landscape
@@ -93,20 +93,20 @@ def _add_examples(area: StudyArea, people: Mapping[str, User], visits: list[Visi
     crew = people[Role.CREW]
     night = next(visit for visit in reversed(visits) if visit.kind == Visit.Kind.NIGHT and not visit.cancelled)
     twice = {name: getattr(night, name) for name in ("territory", "kind", "started_at", "ended_at", "observers")}
-    records.save(crew, area, KINDS["visits"], Edit(uuid4(), twice))
+    editing.save(crew, area, KINDS["visits"], Edit(uuid4(), twice))
 
     walk_in = next(
         visit for visit in reversed(visits) if visit.kind == Visit.Kind.WALK_IN and visit.detections.exists()
     )
     misread = {"visit": walk_in, "leg": "left", "colour": "black", "pattern": "striped", "tab": "pink"}
-    records.save(crew, area, KINDS["resights"], Edit(uuid4(), misread, confirmed=True))
+    editing.save(crew, area, KINDS["resights"], Edit(uuid4(), misread, confirmed=True))
     ruling = {
         "territory": walk_in.territory,
         "year": walk_in.date.year,
         "occupied": True,
         "reason": "A simulated example.",
     }
-    records.save(people[Role.BIOLOGIST], area, KINDS["overrides"], Edit(uuid4(), ruling))
+    editing.save(people[Role.BIOLOGIST], area, KINDS["overrides"], Edit(uuid4(), ruling))
 
     picture, file = Image.new("RGB", (640, 420), "#2f5d46"), io.BytesIO()
     ImageDraw.Draw(picture).text((320, 210), "Simulated photo", anchor="mm", font_size=48)

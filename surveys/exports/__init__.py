@@ -1,1 +1,1 @@
-"""A study's records, put into the formats of `surveys.exchange`."""
+"""A study's records, put into the formats of `surveys.formats`."""

@@ -5,10 +5,10 @@ from collections import defaultdict
 from datetime import date
 from typing import NamedTuple
 
-from surveys.exchange import bbl
+from surveys.formats import bbl
 from surveys.models import Band, Capture, StudyArea
-from surveys.reading.identities import Merges
-from surveys.reading.rows import Key, key
+from surveys.queries.identities import Merges
+from surveys.queries.rows import Key, key
 
 
 class Handlings(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db.models.functions import Lower
 
-from surveys.exchange.places.layers import Feature, Layer
+from surveys.formats.places.layers import Feature, Layer
 from surveys.models import NestTree, Station, StudyArea, Territory
 
 LAYERS = {"stations": "Stations", "territories": "Territories", "nest-trees": "Nest trees", "boundary": "Boundary"}

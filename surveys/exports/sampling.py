@@ -12,16 +12,16 @@ from typing import NamedTuple
 from uuid import NAMESPACE_URL, uuid5
 
 from surveys import models
-from surveys.exchange import darwin_core
-from surveys.exchange.darwin_core import Row
-from surveys.exchange.eml import Description, write_eml
+from surveys.formats import darwin_core
+from surveys.formats.darwin_core import Row
+from surveys.formats.eml import Description, write_eml
 from surveys.models.choices import Species
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import GRID_DEGREES, coarsen, distance_m
 from surveys.protocol.mousing import ACTIVE_STAGES
-from surveys.reading.places import sites
-from surveys.reading.rows import Key, as_uuid, rows
-from surveys.reading.surveys import host_rank
+from surveys.queries.places import sites
+from surveys.queries.rows import Key, as_uuid, rows
+from surveys.queries.surveys import host_rank
 
 SCIENTIFIC_NAMES: dict[str, str] = {
     Species.SPOTTED_OWL: "Strix occidentalis",

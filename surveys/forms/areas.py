@@ -7,13 +7,13 @@ from django import forms
 
 from owlsite.accounts.forms import InviteeForm
 from owlsite.accounts.models import Membership, Role, User
-from surveys.exchange.errors import FileError
-from surveys.exchange.places import NeedsCrs, read_outline
-from surveys.exchange.tables import check_size
+from surveys.editing import areas
+from surveys.formats.errors import FileError
+from surveys.formats.places import NeedsCrs, read_outline
+from surveys.formats.tables import check_size
 from surveys.models import StudyArea
 from surveys.models.choices import Species
 from surveys.protocol.settings import Protocol
-from surveys.records import areas
 
 from .exports import CrsField
 from .widgets import Chips, LongSelect

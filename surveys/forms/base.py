@@ -9,12 +9,12 @@ from django.db import models
 from django.utils.text import capfirst
 
 from owlsite.accounts.models import User
-from surveys import records
+from surveys import editing
+from surveys.editing.draft import Content
+from surveys.editing.kinds import POSITION
 from surveys.models import Bird, Station, StudyArea, Visit
 from surveys.models.base import MAX_VERSION
 from surveys.models.choices import Colour
-from surveys.records.draft import Content
-from surveys.records.kinds import POSITION
 
 from . import fields
 from .widgets import Chips, Swatches
@@ -78,7 +78,7 @@ class FieldsForm(forms.Form):
     omit: tuple[str, ...] = ()
     folds_position = False
 
-    def __init__(self, kind: records.Kind, area: StudyArea, data: Any = None, **kwargs: Any) -> None:
+    def __init__(self, kind: editing.Kind, area: StudyArea, data: Any = None, **kwargs: Any) -> None:
         super().__init__(data, **kwargs)
         self.kind, self.area = kind, area
         declared = dict(self.fields)
@@ -143,9 +143,9 @@ class RecordForm(FieldsForm):
     def is_new(self) -> bool:
         return not self.initial.get("version")
 
-    def edit(self) -> records.Edit:
+    def edit(self) -> editing.Edit:
         data = self.cleaned_data
-        return records.Edit(
+        return editing.Edit(
             data["id"],
             self.content(),
             data["version"],
@@ -156,9 +156,9 @@ class RecordForm(FieldsForm):
         )
 
     def save(self, user: User) -> Any:
-        return records.save(user, self.area, self.kind, self.edit())
+        return editing.save(user, self.area, self.kind, self.edit())
 
-    def show(self, invalid: records.Invalid) -> None:
+    def show(self, invalid: editing.Invalid) -> None:
         self.asks_confirmation = invalid.can_confirm
         for name, messages in invalid.errors.items():
             for message in messages:

@@ -4,10 +4,10 @@ from typing import Any
 
 from django import forms
 
-from surveys.exchange.eml import LICENCES
-from surveys.exchange.places.systems import system
-from surveys.exchange.places.writing import FORMATS
 from surveys.exports.places import LAYERS
+from surveys.formats.eml import LICENCES
+from surveys.formats.places.systems import system
+from surveys.formats.places.writing import FORMATS
 
 
 class CrsField(forms.CharField):

@@ -2,7 +2,7 @@ from typing import Any, NamedTuple
 
 from django import forms
 
-from surveys.exchange.dates import ORDERS
+from surveys.formats.dates import ORDERS
 from surveys.imports import plans
 from surveys.imports.layouts import LAYOUTS, PARTS, Column
 from surveys.imports.spellings import key_of

@@ -6,11 +6,11 @@ from typing import Any
 from django import forms
 
 from owlsite.accounts.models import User
-from surveys import records
+from surveys import editing
+from surveys.editing import banding, nesting
+from surveys.editing.draft import Content
+from surveys.editing.kinds import COLOURS
 from surveys.models import Band, Bird, NestAttempt, NestTree, StudyArea, Visit
-from surveys.records import banding, nesting
-from surveys.records.draft import Content
-from surveys.records.kinds import COLOURS
 
 from .base import RecordForm, form_field
 from .fields import CodeField, NotesField, RecordChoice
@@ -127,7 +127,7 @@ _FORMS: dict[str, type[RecordForm]] = {
 }
 
 
-def form_for(kind: records.Kind, area: StudyArea, data: Any, initial: Content) -> RecordForm:
+def form_for(kind: editing.Kind, area: StudyArea, data: Any, initial: Content) -> RecordForm:
     return _FORMS.get(kind.name, RecordForm)(kind, area, data, initial=initial)
 
 
@@ -152,7 +152,7 @@ class PhotoForm(forms.Form):
     caption = forms.CharField(required=False, max_length=200)
 
 
-def show_errors(form: forms.BaseForm, invalid: records.Invalid) -> None:
+def show_errors(form: forms.BaseForm, invalid: editing.Invalid) -> None:
     for name, messages in invalid.errors.items():
         field = name.rpartition(".")[2]
         for message in messages:

@@ -6,11 +6,11 @@ from typing import Any
 
 from django import forms
 
+from surveys.editing import Kind
+from surveys.editing.content import content_of
+from surveys.editing.draft import Content
 from surveys.models import NestAttempt, StudyArea, Visit
 from surveys.protocol.clocks import SECOND_PASS
-from surveys.records import Kind
-from surveys.records.content import content_of
-from surveys.records.draft import Content
 
 from . import fields
 from .base import FieldsForm, RecordForm

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from django import forms
 
 from owlsite.accounts.models import User
-from surveys import records
+from surveys import editing
+from surveys.editing.draft import Content
 from surveys.models import Mouse, StudyArea, Visit
 from surveys.models.visits import MAX_VISIT_MINUTES, ROW_CLOCKS
 from surveys.protocol.clocks import (
@@ -19,7 +20,6 @@ from surveys.protocol.clocks import (
     span_of,
     spell_clock,
 )
-from surveys.records.draft import Content
 
 from .base import FieldsForm, RecordForm
 from .fields import DayField
@@ -96,7 +96,7 @@ class VisitForm(RecordForm):
     more_label = "Weather, called off, or no times"
     keeps = ("kind", "date", "observers")
 
-    def __init__(self, kind: records.Kind, area: StudyArea, data: Any = None, *, initial: Content) -> None:
+    def __init__(self, kind: editing.Kind, area: StudyArea, data: Any = None, *, initial: Content) -> None:
         super().__init__(kind, area, data, initial=_on_the_clock(initial | times_as_typed(initial, area), area))
         self.rows = {name: self._rows(name, part, initial.get(name, [])) for name, part in kind.parts.items()}
 
@@ -104,7 +104,7 @@ class VisitForm(RecordForm):
         for name in ("started_at", "ended_at"):
             self.fields[name].required = not (self.is_bound and self["is_untimed"].data)
 
-    def _rows(self, name: str, part: records.Kind, stored: list[Content]) -> list[RowForm]:
+    def _rows(self, name: str, part: editing.Kind, stored: list[Content]) -> list[RowForm]:
         if not self.is_bound:
             return [
                 RowForm(part, self.area, initial=_on_the_clock(row, self.area), prefix=f"{name}-{at}")
@@ -153,7 +153,7 @@ class VisitForm(RecordForm):
             if is_skipped(self.area.zone, day, clock):
                 errors[name] = [SKIPPED]
         if errors:
-            raise records.Invalid(errors)
+            raise editing.Invalid(errors)
 
     def content(self) -> Content:
         content, day = super().content(), self.cleaned_data["date"]

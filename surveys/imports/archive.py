@@ -18,11 +18,11 @@ from django.db import DataError, IntegrityError, connection, transaction
 from owlsite.accounts.models import User
 from owlsite.positions import looks_like_a_position
 from surveys import models
-from surveys.exchange.archives import open_zip, read_member
-from surveys.exchange.errors import FileError
-from surveys.exchange.sheets import guard, unguard
-from surveys.records import KINDS, Invalid, areas, photos
-from surveys.records.bulk import insert
+from surveys.editing import KINDS, Invalid, areas, photos
+from surveys.editing.bulk import insert
+from surveys.formats.archives import open_zip, read_member
+from surveys.formats.errors import FileError
+from surveys.formats.sheets import guard, unguard
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 20_000_000_000

@@ -7,14 +7,14 @@ from contextlib import suppress
 from typing import Any
 from uuid import UUID, uuid4, uuid5
 
-from surveys import records
+from surveys import editing
+from surveys.editing import KINDS, Edit, Invalid, banding
+from surveys.editing.content import digest, to_json
+from surveys.editing.draft import Content
+from surveys.editing.kinds import COLOURS
 from surveys.models import Band, Bird, Capture, Resight, Submission
 from surveys.protocol.bands import Colours, band_number, spell_number
-from surveys.reading.identities import colour_index
-from surveys.records import KINDS, Edit, Invalid, banding
-from surveys.records.content import digest, to_json
-from surveys.records.draft import Content
-from surveys.records.kinds import COLOURS
+from surveys.queries.identities import colour_index
 
 from .loaders import ByCode, Loader
 from .sheet import codes_of
@@ -120,7 +120,7 @@ class Captures(WithBirds):
         stocked = Band.objects.filter(study_area=self.area, number=number).first()
         content = {"kind": "metal", "number": number, "bird": bird, "date_on": day}
         edit = Edit(stocked.id, content, stocked.version) if stocked else Edit(uuid4(), content)
-        records.save(self.user, self.area, KINDS["bands"], edit)
+        editing.save(self.user, self.area, KINDS["bands"], edit)
         self._metal[number] = bird
 
 

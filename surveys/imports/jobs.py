@@ -23,10 +23,10 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.files import write_file
 from owlsite.outages import outage_of
-from surveys.exchange.errors import FileError
+from surveys.editing import Invalid
+from surveys.editing.write import writing
+from surveys.formats.errors import FileError
 from surveys.models import Import, Revision, StudyArea, Territory, Visit
-from surveys.records import Invalid
-from surveys.records.write import writing
 
 from . import plans
 from .loading import load

@@ -5,8 +5,8 @@ from typing import Any
 
 from django.db import models
 
-from surveys.records import KINDS, Kind
-from surveys.records.kinds import COLOURS
+from surveys.editing import KINDS, Kind
+from surveys.editing.kinds import COLOURS
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 from django.db.models import QuerySet
 
+from surveys.editing import KINDS, Kind
 from surveys.models import Band, Station, StudyArea
 from surveys.protocol.bands import spell_number
-from surveys.records import KINDS, Kind
 
 from .layouts import LAYOUTS, PARTS
 

@@ -8,13 +8,13 @@ from uuid import uuid4
 from django.db import transaction
 
 from owlsite.accounts.models import User
-from surveys import records
-from surveys.exchange import values
-from surveys.exchange.sheets import unguard
+from surveys import editing
+from surveys.editing import KINDS, Edit, Invalid, nesting
+from surveys.editing.bulk import Batch
+from surveys.editing.draft import Content
+from surveys.formats import values
+from surveys.formats.sheets import unguard
 from surveys.models import Covariate, NestCheck, NestTree, Summary, Territory
-from surveys.records import KINDS, Edit, Invalid, nesting
-from surveys.records.bulk import Batch
-from surveys.records.draft import Content
 
 from .sheet import Sheet, codes_of
 from .spellings import key_of
@@ -55,7 +55,7 @@ class Loader:
 
     def save(self, row: int, content: Content, write: Callable[[Edit], Any] | None = None) -> Any:
         """Through the write path, one by one. Rare values are reported, and accepted."""
-        write = write or (lambda edit: records.save(self.user, self.area, self.kind, edit))
+        write = write or (lambda edit: editing.save(self.user, self.area, self.kind, edit))
         try:
             with transaction.atomic():
                 record = write(Edit(uuid4(), content))
@@ -105,7 +105,7 @@ def add_territories(user: User, sheet: Sheet) -> None:
             continue
         known.add(key_of(code))
         try:
-            records.save(user, sheet.area, KINDS["territories"], Edit(uuid4(), {"code": code}))
+            editing.save(user, sheet.area, KINDS["territories"], Edit(uuid4(), {"code": code}))
         except Invalid as invalid:
             sheet.say("error", row, "territory", str(invalid))
         else:
@@ -158,7 +158,7 @@ class NestChecks(Loader):
             raise Invalid({"tree": [f"No nest tree has the code '{code}'. Give its territory, to make it."]})
         if tree is None:
             edit = Edit(uuid4(), {"territory": territory, "code": code})
-            tree = self._trees[key_of(code)] = records.save(self.user, self.area, KINDS["nest-trees"], edit)
+            tree = self._trees[key_of(code)] = editing.save(self.user, self.area, KINDS["nest-trees"], edit)
             self.sheet.count("new", "nest-trees")
         if territory not in (None, tree.territory_id):
             raise Invalid({"territory": [f"The tree {tree} is in {tree.territory}."]})

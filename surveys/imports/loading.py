@@ -8,12 +8,12 @@ from django.db.models import F, Max
 
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
-from surveys.exchange.tables import Table
+from surveys.editing.bulk import Batch
+from surveys.editing.lookups import remembering
+from surveys.editing.write import writing
+from surveys.formats.tables import Table
 from surveys.models import Revision, StudyArea
-from surveys.reading.study import without_collection
-from surveys.records.bulk import Batch
-from surveys.records.lookups import remembering
-from surveys.records.write import writing
+from surveys.queries.study import without_collection
 
 from . import birds, loaders
 from .layouts import LAYOUTS, PARTS

@@ -3,9 +3,9 @@
 from collections import Counter
 from datetime import date, datetime, time
 
+from surveys.editing.draft import Content
 from surveys.protocol.clocks import NIGHT_ENDS, is_repeated, is_skipped
 from surveys.protocol.season_fit import season_warning
-from surveys.records.draft import Content
 
 from .results import lists_detections
 from .sheet import Sheet

@@ -12,11 +12,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from surveys.exchange import places
-from surveys.exchange.clocks import read_clock
-from surveys.exchange.dates import AmbiguousDates, read_dates, split_time
-from surveys.exchange.tables import Limits, Table, read_tables
-from surveys.exchange.values import is_missing
+from surveys.formats import places
+from surveys.formats.clocks import read_clock
+from surveys.formats.dates import AmbiguousDates, read_dates, split_time
+from surveys.formats.tables import Limits, Table, read_tables
+from surveys.formats.values import is_missing
 
 from .layouts import LAYOUTS, Layout
 from .spellings import column_spellings, folded, guess_code, key_of

@@ -2,7 +2,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from surveys.exchange.tables import Table
+from surveys.formats.tables import Table
 
 MOST_PROBLEMS = 20_000
 """Of each level. Any more are counted, but not listed."""

@@ -1,8 +1,8 @@
 """What a row of a table of visits says was found. A row that can be read two ways is an error."""
 
-from surveys.records import Invalid
-from surveys.records.draft import Content
-from surveys.records.kinds import POSITION
+from surveys.editing import Invalid
+from surveys.editing.draft import Content
+from surveys.editing.kinds import POSITION
 
 from .sheet import Sheet
 

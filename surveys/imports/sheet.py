@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from surveys.exchange import values
-from surveys.exchange.clocks import doubt_about, read_clocks
-from surveys.exchange.dates import AmbiguousDates, read_dates
-from surveys.exchange.sheets import unguard
-from surveys.exchange.tables import Table
+from surveys.formats import values
+from surveys.formats.clocks import doubt_about, read_clocks
+from surveys.formats.dates import AmbiguousDates, read_dates
+from surveys.formats.sheets import unguard
+from surveys.formats.tables import Table
 from surveys.models import NestTree, Station, StudyArea, Territory
 
 from .layouts import LAYOUTS, Column

@@ -7,10 +7,10 @@ from django.db.models import F
 from django.utils import timezone
 
 from owlsite.accounts.models import User
-from surveys import records
+from surveys import editing
+from surveys.editing import KINDS, Conflict, Invalid
+from surveys.editing.checks.common import lock_message
 from surveys.models import Revision, StudyArea, Visit
-from surveys.records import KINDS, Conflict, Invalid
-from surveys.records.checks.common import lock_message
 
 _KINDS = KINDS | {part.name: part for part in KINDS["visits"].parts.values() if part.name not in KINDS}
 _ADVICE = "Put that back or delete it first, or undo the later import that did it."
@@ -78,6 +78,6 @@ def _take_back(user: User, area: StudyArea, step: Revision) -> None:
     if versions.get(version=record.version).content != step.content:
         raise Invalid(f"It has been corrected since the import. {_ADVICE}")
     if step.action == Revision.Action.CREATED:
-        records.delete(user, area, kind, record.id, record.version, "Its import was undone")
+        editing.delete(user, area, kind, record.id, record.version, "Its import was undone")
     else:
-        records.restore(user, area, versions.get(version=step.version - 1), record.version)
+        editing.restore(user, area, versions.get(version=step.version - 1), record.version)

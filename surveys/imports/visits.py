@@ -10,16 +10,16 @@ from operator import attrgetter
 from typing import Any
 from uuid import UUID
 
-from surveys.exchange.clocks import Clock, NextDay
+from surveys.editing import KINDS, Invalid
+from surveys.editing.bulk import Batch
+from surveys.editing.content import own_values
+from surveys.editing.draft import Content
+from surveys.editing.stored import StoredVisit, stored_visits
+from surveys.formats.clocks import Clock, NextDay
 from surveys.models import Detection, StudyArea, Visit
 from surveys.models.visits import ROW_CLOCKS
 from surveys.protocol.clocks import DAY, NIGHT_ENDS, moment_in_turn, moment_on, night_of, span_of
-from surveys.reading.rows import as_uuid, rows
-from surveys.records import KINDS, Invalid
-from surveys.records.bulk import Batch
-from surveys.records.content import own_values
-from surveys.records.draft import Content
-from surveys.records.stored import StoredVisit, stored_visits
+from surveys.queries.rows import as_uuid, rows
 
 from .layouts import PARTS
 from .overview import Overview

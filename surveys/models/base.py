@@ -57,7 +57,7 @@ class LiveManager(models.Manager[M]):
 
 
 class Record(models.Model):
-    """Written only through `surveys.records`. Deleting sets `deleted_at`; `everything` still finds the row."""
+    """Written only through `surveys.editing`. Deleting sets `deleted_at`; `everything` still finds the row."""
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     study_area = models.ForeignKey("surveys.StudyArea", models.PROTECT, related_name="+")

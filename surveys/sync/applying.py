@@ -8,13 +8,13 @@ from uuid import UUID
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 
+from surveys.editing import KINDS, Edit, Invalid, photos
+from surveys.editing.banding import Banding
 from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
 from surveys.forms.typed import Values, completed, errors_of
 from surveys.models import Revision, Submission
 from surveys.models.base import MAX_VERSION
-from surveys.records import KINDS, Edit, Invalid, photos
-from surveys.records.banding import Banding
 
 from . import files
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from surveys.records import photos
+from surveys.editing import photos
 
 FORMAT = 1
 MAX_CHANGES, MAX_BATCH_BYTES, MAX_VALUES = 100, 2_000_000, 5000

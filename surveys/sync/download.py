@@ -5,6 +5,9 @@ from typing import Any
 from django.template.loader import render_to_string
 
 from surveys import models
+from surveys.editing import KINDS, photos
+from surveys.editing.checks.birds import usual_measurements
+from surveys.editing.checks.visits import LONG_VISIT_MINUTES
 from surveys.forms.fields import CLOCK
 from surveys.forms.records import form_for
 from surveys.forms.typed import Typist, limits
@@ -12,12 +15,9 @@ from surveys.models import StudyArea
 from surveys.protocol.bands import Colours
 from surveys.protocol.clocks import LONGEST_OVERNIGHT
 from surveys.protocol.status import style_of
-from surveys.reading.board import board, current_year
-from surveys.reading.identities import free_colours
-from surveys.reading.rows import as_uuid
-from surveys.records import KINDS, photos
-from surveys.records.checks.birds import usual_measurements
-from surveys.records.checks.visits import LONG_VISIT_MINUTES
+from surveys.queries.board import board, current_year
+from surveys.queries.identities import free_colours
+from surveys.queries.rows import as_uuid
 from surveys.sync.changes import FORMS
 
 RECENT = 100

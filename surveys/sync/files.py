@@ -7,8 +7,8 @@ from pathlib import Path
 
 from django.conf import settings
 
+from surveys.editing import Invalid
 from surveys.models import Submission
-from surveys.records import Invalid
 
 MAX_PIECE_BYTES = 1_000_000
 

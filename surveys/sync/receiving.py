@@ -9,8 +9,8 @@ from django.http import Http404
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.editing.content import digest, to_json
 from surveys.models import StudyArea, Submission
-from surveys.records.content import digest, to_json
 
 from . import files
 from .changes import ChangeSerializer, faults

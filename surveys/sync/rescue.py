@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from owlsite.accounts.models import User
-from surveys.records import Invalid
+from surveys.editing import Invalid
 
 from . import files
 from .receiving import Receipt, Rejected, receive, store

@@ -14,9 +14,9 @@ from django.utils import timezone
 
 from owlsite.accounts.models import User
 from owlsite.outages import outage_of
+from surveys.editing import Conflict, Invalid
+from surveys.editing.write import alone_in
 from surveys.models import StudyArea, Submission
-from surveys.records import Conflict, Invalid
-from surveys.records.write import alone_in
 
 from . import files
 from .applying import Refused, apply, corrected

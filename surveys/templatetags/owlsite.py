@@ -6,8 +6,8 @@ from owlsite.accounts.access import Ability
 from owlsite.accounts.models import SiteSettings
 from owlsite.positions import withhold_positions
 from surveys import display
+from surveys.editing import KINDS
 from surveys.models import Visit, Whereabouts
-from surveys.records import KINDS
 
 register = template.Library()
 

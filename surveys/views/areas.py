@@ -11,13 +11,13 @@ from django.views.decorators.http import require_POST
 from owlsite.accounts import access, links
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.exchange.errors import FileError
+from surveys.editing import areas
+from surveys.editing.base_maps import set_base_map
+from surveys.formats.errors import FileError
 from surveys.forms.areas import AreaForm, BaseMapForm, BoundaryForm, MemberForm, NewMemberForm, ProtocolForm
 from surveys.forms.imports import ArchiveForm
 from surveys.imports.archive import load_archive
-from surveys.reading.season_fit import outside_season
-from surveys.records import areas
-from surveys.records.base_maps import set_base_map
+from surveys.queries.season_fit import outside_season
 
 from .base import AreaRequest, area_view, attempt, page_of, require
 

@@ -13,9 +13,9 @@ from django.utils import timezone
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
+from surveys.editing import Invalid, Kind
 from surveys.forms.records import show_errors
 from surveys.models import StudyArea
-from surveys.records import Invalid, Kind
 
 PAGE_SIZE = 50
 

@@ -9,10 +9,10 @@ from django.shortcuts import redirect, render
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.display import record_url
+from surveys.editing import KINDS, Conflict, banding, merging
 from surveys.forms.records import MergeForm, StockForm
 from surveys.models import Band, Bird
-from surveys.reading.identities import free_colours
-from surveys.records import KINDS, Conflict, banding, merging
+from surveys.queries.identities import free_colours
 
 from .base import AreaRequest, area_view, attempt, load
 

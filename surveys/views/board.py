@@ -9,9 +9,9 @@ from django.shortcuts import render
 from owlsite.accounts.access import Ability
 from surveys.models import Visit
 from surveys.protocol.status import style_of
-from surveys.reading.board import Row, board, current_year
-from surveys.reading.rows import as_uuid, key
-from surveys.reading.season_fit import outside_season
+from surveys.queries.board import Row, board, current_year
+from surveys.queries.rows import as_uuid, key
+from surveys.queries.season_fit import outside_season
 
 from . import maps
 from .base import AreaRequest, area_view, number_in, page_of

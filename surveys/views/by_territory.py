@@ -6,7 +6,7 @@ from typing import Any
 from django.db.models import Count, QuerySet
 
 from surveys.models import StudyArea, Territory
-from surveys.reading.rows import rows
+from surveys.queries.rows import rows
 
 
 class ByTerritory:

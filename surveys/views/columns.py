@@ -9,7 +9,7 @@ from surveys.display import day
 from surveys.models import StudyArea
 from surveys.protocol.settings import Protocol
 from surveys.protocol.status import derive
-from surveys.reading.identities import identify
+from surveys.queries.identities import identify
 
 
 class Column(NamedTuple):

@@ -8,17 +8,17 @@ from django.shortcuts import render
 
 from owlsite.accounts.access import Ability
 from surveys import display, models
+from surveys.editing import Kind
+from surveys.editing.content import content_of
 from surveys.forms.records import PhotoForm
 from surveys.protocol.detection_histories import period_of
 from surveys.protocol.findings import STATES
 from surveys.protocol.periods import periods
-from surveys.reading.doubts import doubts_about
-from surveys.reading.identities import identify
-from surveys.reading.lives import life_of
-from surveys.reading.rows import key
-from surveys.reading.study import Study
-from surveys.records import Kind
-from surveys.records.content import content_of
+from surveys.queries.doubts import doubts_about
+from surveys.queries.identities import identify
+from surveys.queries.lives import life_of
+from surveys.queries.rows import key
+from surveys.queries.study import Study
 
 from . import maps
 from .base import AreaRequest, area_view, load

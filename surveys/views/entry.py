@@ -13,17 +13,17 @@ from django.utils import timezone
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys import display
+from surveys.editing import Conflict, Invalid, Kind
+from surveys.editing.content import content_of, from_json, plain
+from surveys.editing.differences import combine, differences, with_ids
+from surveys.editing.draft import Content
+from surveys.editing.history import remember
 from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
 from surveys.models import Revision, Station, Territory, Visit
 from surveys.protocol.clocks import night_of
-from surveys.reading.doubts import doubts_about
-from surveys.reading.identities import free_colours
-from surveys.records import Conflict, Invalid, Kind
-from surveys.records.content import content_of, from_json, plain
-from surveys.records.differences import combine, differences, with_ids
-from surveys.records.draft import Content
-from surveys.records.history import remember
+from surveys.queries.doubts import doubts_about
+from surveys.queries.identities import free_colours
 
 from .base import AreaRequest, area_view, load, require
 from .columns import LISTINGS

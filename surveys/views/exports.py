@@ -6,10 +6,10 @@ from django.shortcuts import render
 
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.exchange import bbl
-from surveys.exchange.places.writing import FORMATS, write_places
-from surveys.exchange.sheets import XLSX
 from surveys.exports import banding, places, sampling
+from surveys.formats import bbl
+from surveys.formats.places.writing import FORMATS, write_places
+from surveys.formats.sheets import XLSX
 from surveys.forms.exports import BandingForm, DarwinCoreForm, PlacesForm
 
 from .base import AreaRequest, area_view, page_of

@@ -7,7 +7,7 @@ from django.http import HttpResponse
 from django.utils.http import content_disposition_header
 
 from owlsite.accounts.access import Ability
-from surveys.exchange import sheets
+from surveys.formats import sheets
 from surveys.models import Export
 
 from .base import AreaRequest, require

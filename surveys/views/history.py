@@ -9,12 +9,12 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from owlsite.accounts.access import Ability
-from surveys import display, records
+from surveys import display, editing
+from surveys.editing import KINDS, Kind
+from surveys.editing.content import from_json
+from surveys.editing.differences import differences
 from surveys.models import Revision
 from surveys.models.base import MAX_VERSION
-from surveys.records import KINDS, Kind
-from surveys.records.content import from_json
-from surveys.records.differences import differences
 
 from .base import AreaRequest, area_view, load, number_in, page_of, reason_in
 from .details import SHOWN_KINDS
@@ -65,8 +65,8 @@ def restore(request: AreaRequest, kind: Kind, pk: UUID, version: int) -> HttpRes
     record = load(request, kind, pk)
     revision = get_object_or_404(Revision, record_id=record.id, kind=kind.name, version=version)
     try:
-        records.restore(request.user, request.area, revision, number_in(request, "version", 1, MAX_VERSION) or 0)
-    except (records.Invalid, records.Conflict) as error:
+        editing.restore(request.user, request.area, revision, number_in(request, "version", 1, MAX_VERSION) or 0)
+    except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"Not restored. {error}")
     else:
         messages.success(request, f"Version {version} is restored.")
@@ -79,8 +79,8 @@ def delete(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
     record = load(request, kind, pk)
     version, reason = number_in(request, "version", 1, MAX_VERSION) or 0, reason_in(request)
     try:
-        records.delete(request.user, request.area, kind, record.id, version, reason)
-    except (records.Invalid, records.Conflict) as error:
+        editing.delete(request.user, request.area, kind, record.id, version, reason)
+    except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"Not deleted. {error}")
     else:
         messages.success(request, f"Deleted: {record}. It can be restored here.")

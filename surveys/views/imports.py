@@ -13,14 +13,14 @@ from django_htmx.http import HttpResponseClientRefresh
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
-from surveys.exchange import sheets
-from surveys.exchange.errors import FileError
+from surveys.editing import Invalid
+from surveys.formats import sheets
+from surveys.formats.errors import FileError
 from surveys.forms.imports import PlanForm, UploadForm
 from surveys.imports import archive, jobs, listing, plans
 from surveys.imports.layouts import LAYOUTS
 from surveys.models import Import
-from surveys.reading.season_fit import outside_season
-from surveys.records import Invalid
+from surveys.queries.season_fit import outside_season
 
 from .base import AreaRequest, area_view, page_of
 from .files import attachment, log_export, table_file

@@ -12,13 +12,13 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.positions import withhold_positions
 from surveys.display import record_url
+from surveys.editing import Kind
 from surveys.filters import filter_set
 from surveys.forms.fields import RecordChoice
 from surveys.imports.layouts import LAYOUTS, PARTS
 from surveys.imports.listing import rows_on, table_of
 from surveys.models import Territory, Whereabouts
 from surveys.protocol.geometry import coarsen
-from surveys.records import Kind
 
 from .base import AreaRequest, area_view, page_of, require
 from .by_territory import ByTerritory

@@ -7,9 +7,9 @@ from django.views.decorators.http import require_POST
 
 from owlsite.accounts.access import Ability
 from surveys.display import record_url
+from surveys.editing import KINDS, Conflict, Edit, photos
 from surveys.forms.records import PhotoForm
 from surveys.models import Photo
-from surveys.records import KINDS, Conflict, Edit, photos
 
 from .base import AreaRequest, area_view, attempt, load
 from .details import show_record

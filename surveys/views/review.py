@@ -11,12 +11,12 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
 
 from owlsite.accounts.access import Ability
-from surveys import records
+from surveys import editing
+from surveys.editing import KINDS
 from surveys.models import Dismissal, Season, Visit
 from surveys.models.base import MAX_VERSION
-from surveys.reading import places
-from surveys.reading.doubts import TOPICS, all_doubts
-from surveys.records import KINDS
+from surveys.queries import places
+from surveys.queries.doubts import TOPICS, all_doubts
 
 from .base import AreaRequest, area_view, number_in, page_of, reason_in
 from .files import table_file
@@ -52,10 +52,10 @@ def queue(request: AreaRequest) -> HttpResponse:
 @require_POST
 @area_view(Ability.REVIEW)
 def dismiss(request: AreaRequest, doubt: str) -> HttpResponse:
-    edit = records.Edit(uuid4(), {"doubt": doubt, "reason": reason_in(request)})
+    edit = editing.Edit(uuid4(), {"doubt": doubt, "reason": reason_in(request)})
     try:
-        records.save(request.user, request.area, KINDS["dismissals"], edit)
-    except records.Invalid as error:
+        editing.save(request.user, request.area, KINDS["dismissals"], edit)
+    except editing.Invalid as error:
         messages.error(request, "Say why the records can stand." if "reason" in error.errors else str(error))
     else:
         messages.success(request, "The doubt is dismissed.")
@@ -73,10 +73,10 @@ def correct(request: AreaRequest, doubt: str) -> HttpResponse:
     kind, record_id = found.records[0]
     # The version that the page showed, so that an edit made since then is a conflict.
     version = number_in(request, "version", 1, MAX_VERSION)
-    edit = records.Edit(record_id, found.correction.content, version, confirmed=True, reason=f"Review: {found.title}")
+    edit = editing.Edit(record_id, found.correction.content, version, confirmed=True, reason=f"Review: {found.title}")
     try:
-        record = records.save(request.user, request.area, KINDS[kind], edit)
-    except (records.Invalid, records.Conflict) as error:
+        record = editing.save(request.user, request.area, KINDS[kind], edit)
+    except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"Nothing was changed. {error}")
     else:
         messages.success(request, f"Corrected: {record}. Its history keeps the earlier version.")
@@ -98,10 +98,10 @@ def change_season(request: AreaRequest, year: int) -> HttpResponse:
     season = Season.objects.filter(study_area=request.area, year=year).first()
     content, outcome = _SEASON_ACTIONS.get(request.POST.get("action", ""), ({}, "is unchanged"))
     version = number_in(request, "version", 1, MAX_VERSION) if season else None
-    edit = records.Edit(season.id if season else uuid4(), {"year": year, **content}, version, reason=reason_in(request))
+    edit = editing.Edit(season.id if season else uuid4(), {"year": year, **content}, version, reason=reason_in(request))
     try:
-        records.save(request.user, request.area, KINDS["seasons"], edit)
-    except (records.Invalid, records.Conflict) as error:
+        editing.save(request.user, request.area, KINDS["seasons"], edit)
+    except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"{year}: {error}")
     else:
         messages.success(request, f"The {year} season {outcome}.")

@@ -12,11 +12,11 @@ from django.views.decorators.http import require_POST
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys import display
+from surveys.editing import KINDS, Conflict, Invalid
+from surveys.editing.content import content_of, plain
+from surveys.editing.differences import differences, with_ids
 from surveys.forms.base import RecordForm
 from surveys.models import Submission
-from surveys.records import KINDS, Conflict, Invalid
-from surveys.records.content import content_of, plain
-from surveys.records.differences import differences, with_ids
 from surveys.sync import applying, files, settling
 
 from . import entry

@@ -9,16 +9,16 @@ from django.shortcuts import render
 
 from owlsite.accounts.access import Ability
 from surveys.display import record_url
+from surveys.editing import KINDS
 from surveys.models import NestAttempt, Territory
 from surveys.protocol.capture_histories import Marked
 from surveys.protocol.detection_histories import period_of, season
 from surveys.protocol.findings import STATES, Finding, for_histories
 from surveys.protocol.periods import periods
 from surveys.protocol.status import style_of
-from surveys.reading import places
-from surveys.reading.rows import key
-from surveys.reading.study import Study
-from surveys.records import KINDS
+from surveys.queries import places
+from surveys.queries.rows import key
+from surveys.queries.study import Study
 
 from . import maps
 from .base import AreaRequest, area_view, load

@@ -19,11 +19,11 @@ from analysis.runs.execute import execute
 from owlsite.accounts.models import User
 from owlsite.environment import SetupError
 from surveys.demo.study import add_simulated_study
+from surveys.editing import KINDS
+from surveys.editing.content import content_of, typed_only
+from surveys.editing.drafting import draw_up
 from surveys.models import Territory
-from surveys.reading.study import Study
-from surveys.records import KINDS
-from surveys.records.content import content_of, typed_only
-from surveys.records.drafting import draw_up
+from surveys.queries.study import Study
 
 
 def covers(row, truth):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from analysis.datasets.layouts import read_table_path
+from analysis.formats import read_table_path
 from owlsite.cli import main
 from tests.support.histories import HJA, pick
 

@@ -11,10 +11,10 @@ import openpyxl
 import pytest
 
 from analysis.datasets import frozen, store
-from analysis.datasets.layouts import Interview
 from analysis.engine import ModelError, fit, fit_set
 from analysis.engine.results import as_mark_counts
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
+from analysis.formats import Interview
 from analysis.models import Run
 from benchmarks.weak_data import weak_study
 from owlsite.cli import main

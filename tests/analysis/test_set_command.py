@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from analysis.datasets.layouts.writers import layouts_for
+from analysis.formats.writers import layouts_for
 from benchmarks.studies import STUDIES
 from owlsite.cli import main
 from tests.support.histories import HJA

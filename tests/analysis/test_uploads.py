@@ -9,8 +9,8 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from analysis.datasets import frozen, store
-from analysis.datasets.layouts import read_files
-from analysis.datasets.layouts.writers import as_zip, layouts_for
+from analysis.formats import read_files
+from analysis.formats.writers import as_zip, layouts_for
 from analysis.models import DataSet
 from owlsite.accounts.models import Membership
 from owlsite.cli import main

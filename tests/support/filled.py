@@ -16,9 +16,9 @@ from analysis.reporting import annual, thresholds
 from analysis.runs import launch, measuring, publishing, saved
 from analysis.runs.execute import execute
 from surveys.demo.geotiffs import geotiff
+from surveys.editing import KINDS, Edit, photos
+from surveys.editing.areas import change_area
 from surveys.imports import jobs
-from surveys.records import KINDS, Edit, photos
-from surveys.records.areas import change_area
 from surveys.sync import receiving
 
 from .maps import geojson

@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
+from analysis.habitat_metrics import measuring
+from analysis.habitat_metrics.legends import read_legend
+from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.plots import Plot
+from analysis.habitat_metrics.rasters import open_raster
+from analysis.habitat_metrics.sheets import Series, Sheet
 from benchmarks.landscapes import CORNER, CRS, plot_at
 from surveys.demo.geotiffs import geotiff
-from surveys.habitat import measuring
-from surveys.habitat.legends import read_legend
-from surveys.habitat.options import Options
-from surveys.habitat.plots import Plot
-from surveys.habitat.rasters import open_raster
-from surveys.habitat.sheets import Series, Sheet
 
 _TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
 

@@ -3,7 +3,7 @@
 from django.urls import URLResolver, get_resolver, reverse
 
 from surveys.api.records import AreaObjects
-from surveys.records import KINDS
+from surveys.editing import KINDS
 
 KIND_BY_WORD = {
     "photo": "photos", "merge": "birds", "territory": "territories", "data": "data-sets", "run": "runs",

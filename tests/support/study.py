@@ -45,10 +45,10 @@ class TestStudy:
         self.territory = self.add("territories", code="T1", latitude=CORE[0], longitude=CORE[1])
 
     def save(self, kind, content, *, key=None, by=None, **options):
-        from surveys import records
+        from surveys import editing
 
-        edit = records.Edit(key or uuid4(), content, **options)
-        return records.save(by or self.biologist, self.area, records.KINDS[kind], edit)
+        edit = editing.Edit(key or uuid4(), content, **options)
+        return editing.save(by or self.biologist, self.area, editing.KINDS[kind], edit)
 
     def add(self, kind, /, *, confirmed=False, **content):
         return self.save(kind, content, confirmed=confirmed)
@@ -61,14 +61,14 @@ class TestStudy:
         return self.save(kind, content, key=record.id, version=record.version, confirmed=confirmed, reason=reason)
 
     def delete(self, record):
-        from surveys import records
+        from surveys import editing
         from surveys.display import KIND_OF
 
         record.refresh_from_db()
-        records.delete(self.biologist, self.area, KIND_OF[type(record)], record.id, record.version)
+        editing.delete(self.biologist, self.area, KIND_OF[type(record)], record.id, record.version)
 
     def set_protocol(self, **settings):
-        from surveys.records.areas import change_area
+        from surveys.editing.areas import change_area
 
         self.area = change_area(self.biologist, self.area, {"protocol_settings": settings})
 
@@ -81,7 +81,7 @@ class TestStudy:
 
     def capture(self, when="2020-05-10", bird=None, bands=None, confirmed=False, **more):
         """A capture of the bird, or of a new one. `bands` are the banding's options."""
-        from surveys.records import Edit, banding
+        from surveys.editing import Edit, banding
 
         given = {"band_number": bird.code if bird else str(next(self._bands)), "is_new_bird": not bird} | (bands or {})
         content = {"territory": self.territory, "date": day(when), "age_class": "adult"} | more
@@ -95,8 +95,8 @@ class TestStudy:
         return self.add("resights", **{"territory": self.territory, "date": day(when)} | colours | more)
 
     def status(self, year=2024, territory=None):
-        from surveys.reading.rows import key
-        from surveys.reading.study import Study
+        from surveys.queries.rows import key
+        from surveys.queries.study import Study
 
         territory = territory or self.territory
         narrow, whole = Study(self.area, territory, year), Study(self.area)
@@ -121,7 +121,7 @@ class TestStudy:
         return dict(zip(stored["units"], stored["histories"], strict=True))
 
     def doubts(self):
-        from surveys.reading.doubts import all_doubts
+        from surveys.queries.doubts import all_doubts
 
         return all_doubts(self.area)
 
@@ -146,7 +146,7 @@ def study(db):
 
 def refusal(action, *args, **kwargs):
     """The Invalid that the action raises."""
-    from surveys.records import Invalid
+    from surveys.editing import Invalid
 
     with pytest.raises(Invalid) as caught:
         action(*args, **kwargs)

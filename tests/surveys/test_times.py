@@ -9,10 +9,10 @@ from uuid import uuid4
 
 import pytest
 
+from surveys.editing import KINDS
 from surveys.exports.sampling import Publisher, Sampling
 from surveys.forms.typed import Typist
 from surveys.models import Detection, Mouse, Visit
-from surveys.records import KINDS
 from tests.support import changes
 from tests.support.pages import words
 from tests.support.study import day, owl

@@ -5,19 +5,19 @@ from typing import Any
 
 from ..errors import ModelError, suggest
 from ..results import Fit
-from .areas import AcrossAreas
-from .drivers import Drivers
-from .fitness import HabitatFitness
-from .five_state import FiveState
-from .forecast import Forecast
-from .integrated import Integrated
-from .life_stage import LifeStage
-from .method import Earlier, Input, Method
-from .population import StageMatrix
+from .base import Earlier, Input, Method
+from .drivers.analysis import Drivers
+from .integrated.five_state import FiveState
+from .integrated.ipm import Integrated
+from .matrix.across_areas import AcrossAreas
+from .matrix.fitness import HabitatFitness
+from .matrix.forecast import Forecast
+from .matrix.life_stage import LifeStage
+from .matrix.stage_matrix import StageMatrix
 from .power import Power
-from .process import ProcessVariance
-from .reproduction import Reproduction
+from .reproduction.analysis import Reproduction
 from .scenario import Scenario
+from .variance.analysis import ProcessVariance
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.engine.fitting.pipeline import fit
+from analysis.engine.fitting.prediction import Fitted
+from analysis.engine.fitting.specification import specify
+
 from ..arrays import Floats, expit
 from ..data import DetectionHistories
 from ..errors import ModelError
 from ..jobs import Item, Rounds
-from ..pipeline import fit
-from ..prediction import Fitted
 from ..results import Row, numbers
 from ..settings import Setting, number, several, whole_number
-from ..specification import specify
-from .method import Earlier, Input, Method
+from .base import Earlier, Input, Method
 from .rows import named, share
 
 MAX_FITS, MAX_CELLS, PER_ITEM = 100_000, 2 * 10**9, 25
@@ -157,8 +158,8 @@ class Power(Method):
         """Fit each study with a trend in extinction, and test the slope of its occupancy over the years."""
         from scipy.special import ndtri
 
-        from ..curvature import measure
-        from ..optimum import Surface, descend
+        from analysis.engine.fitting.curvature import measure
+        from analysis.engine.fitting.optimum import Surface, descend
 
         plan, outcomes = self._plans[item["plan"]], Counter[str]()
         codes = np.ones((plan.territories, plan.years, plan.visits), dtype=np.int8)

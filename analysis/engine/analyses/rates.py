@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.links import FAR_WIDER, LINKS, Z95
+from analysis.engine.fitting.prediction import Fitted, encode_value
+
 from ..arrays import Array, Floats
 from ..data import Data, DataTable
 from ..errors import ModelError, some_of
 from ..families.ages import marked_as_juvenile
-from ..links import FAR_WIDER, LINKS, Z95
-from ..prediction import Fitted, encode_value
 from ..results import BOUNDARY, Fit
-from . import reproduction
-from .method import Earlier
+from .base import Earlier
+from .reproduction import analysis
 
 STAGE_NAMES = {
     "juvenile": ("juvenile", "juv", "j", "hy"),
@@ -56,7 +57,7 @@ class Uncertain:
 
 def restore(result: Mapping[str, Any], data: Data) -> Fitted:
     if result["model"] == "reproduction" and isinstance(data, DataTable):
-        return reproduction.restore(result, data)
+        return analysis.restore(result, data)
     return Fitted.restore(result, data)
 
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.cells import Cells, clock_terms, with_covariates
+from analysis.engine.design.constraints import Piece
+from analysis.engine.design.links import Z95
+from analysis.engine.design.missing_covariates import find_blanks
+from analysis.engine.design.model_design import Design
+from analysis.engine.formulas.parser import Formula
+from analysis.engine.formulas.statements import Statement
+
 from ..arrays import Array, Bools, Floats
-from ..blanks import find_blanks
-from ..cells import Cells, clock_terms, with_covariates
 from ..data import DataTable
-from ..design import Design
 from ..errors import ModelError, suggest
-from ..formula import Formula
-from ..links import Z95
-from ..pieces import Piece
 from ..results import Row, numbers
-from ..statements import Statement
 
 
 def title_of(table: DataTable, name: str) -> str:

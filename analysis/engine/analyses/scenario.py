@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.links import LINKS
+
 from ..arrays import Array, Floats
 from ..errors import ModelError, some_of
 from ..jobs import Rounds
-from ..links import LINKS
 from ..results import Row, numbers
-from . import vital
-from .matrices import growth
-from .method import Input, Method
+from .base import Input, Method
+from .matrix import vital_rates
+from .matrix.matrices import growth
 from .rates import Rate, Uncertain
 from .rows import named, words_of
 
@@ -47,7 +48,7 @@ class Scenario(Method):
         "a table of territories before and after, with an occupancy fit, or a survival and a reproduction fit, or all"
     )
     sources = ("occupancy", "cjs", "reproduction")
-    settings = vital.settings_for("franklin-2000")
+    settings = vital_rates.settings_for("franklin-2000")
 
     def __init__(
         self, inputs: Sequence[Input], formulas: Sequence[str], settings: Mapping[str, object], seed: int
@@ -56,7 +57,7 @@ class Scenario(Method):
         occupancy, survival, reproduction = map(self.run_of, self.sources)
         if not self.tables or not self.runs or bool(survival) != bool(reproduction):
             raise self.misfed()
-        self._fits = vital.FromFits(survival, reproduction, self.chosen) if survival and reproduction else None
+        self._fits = vital_rates.FromFits(survival, reproduction, self.chosen) if survival and reproduction else None
         self._turnover = [Rate(occupancy, name) for name in ("gamma", "epsilon")] if occupancy else []
         self._rates = [*self._turnover, *(self._fits.both if self._fits else ())]
         self._read_table()

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.listing import describe
+
 from ..arrays import Array, Floats
-from ..listing import describe
 from ..results import Row, labels_of, numbers
 from .draws import Draws
 from .priors import Prior

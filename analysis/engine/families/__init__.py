@@ -1,4 +1,4 @@
-from ..family import Family
+from .base import Family
 from .cjs import CormackJollySeber
 from .multistate import Multistate
 from .nest import NestSurvival

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.model_design import Design
+
 from ..arrays import Bools, Floats, expit
-from ..design import Design
-from ..family import Derived, Known
 from .ages import marked_as_juvenile
-from .birds import Birds
+from .base import Derived, Known
+from .capture_recapture import Birds
 from .groups import area_name, asked_groups, grouping_names, split
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.engine.design.cells import Variable
+
 from ..arrays import Bools, Floats
-from ..cells import Variable
 from ..data import CaptureHistories, Covariate
 from ..errors import ModelError
 

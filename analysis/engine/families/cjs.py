@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from analysis.engine.design.cells import Cells, Variable, encode, with_covariates, year_terms
+from analysis.engine.design.model_design import Design
+from analysis.engine.hmm.tables import Chains
+
 from ..arrays import Bools, Floats, Ints, expit
-from ..cells import Cells, Variable, encode, with_covariates, year_terms
-from ..chains import Chains
 from ..data import MISSING, CaptureHistories
-from ..design import Design
 from ..errors import ModelError
-from ..family import Derived, Known, Request
 from .abundance import abundance
 from .ages import current_age
-from .birds import Birds, Caught
+from .base import Derived, Known, Request
+from .capture_recapture import Birds, Caught
 from .groups import by_quantity
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.engine.design.cells import Variable, encode
+from analysis.engine.design.listing import FEW_VALUES, label_key, labels
+
 from ..arrays import Bools, Floats, Ints, distinct, ranks
-from ..cells import Variable, encode
 from ..data import Covariate
 from ..errors import ModelError
-from ..family import Derived, Request
-from ..listing import FEW_VALUES, label_key, labels
+from .base import Derived, Request
 
 MAX_GROUPS = 60
 

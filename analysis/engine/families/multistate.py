@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.hmm.tables import ALWAYS, NEVER, no, yes
+
 from ..arrays import Ints
-from ..chains import ALWAYS, NEVER, no, yes
 from ..data import MISSING, DetectionHistories
 from ..errors import ModelError
-from ..family import Request
 from ..settings import Setting, one_of
-from .occupied import Occupied, View
-from .sites import Rows, naive_rates, smooth_share
+from .base import Request
+from .occupancy_base import Rows, naive_rates, smooth_share
+from .occupancy_derived import Occupied, View
 
 
 def _states(occupied: Ints, reproducing: Ints) -> list[Any]:

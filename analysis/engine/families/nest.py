@@ -5,14 +5,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from analysis.engine.design.cells import Cells, Variable, clock_terms, with_covariates
+from analysis.engine.design.model_design import Design
+
 from ..arrays import Bools, Floats, Ints, expit
-from ..cells import Cells, Variable, clock_terms, with_covariates
 from ..data import MAX_DAY, NestChecks
-from ..design import Design
 from ..errors import ModelError
-from ..family import Derived, Family, Known, Request
 from ..settings import Setting, whole_number
-from .sparse import small_samples
+from .base import Derived, Family, Known, Request
+from .sparse_data import small_samples
 
 LONG_GAP = 45
 

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.model_design import Design
+from analysis.engine.hmm.tables import ALWAYS, NEVER, Extension, combinations, extended, no, yes
+
 from ..arrays import Floats, Ints, expit
-from ..chains import ALWAYS, NEVER, Extension, combinations, extended, no, yes
 from ..data import MISSING, DetectionHistories
-from ..design import Design
 from ..errors import ModelError
-from ..family import Derived, Request
 from ..settings import Setting, one_of
+from .base import Derived, Request
 from .groups import Group, yearly
-from .occupied import Occupied, View
-from .sites import Rows, naive_rates
+from .occupancy_base import Rows, naive_rates
+from .occupancy_derived import Occupied, View
 
 BEND = 0.005
 

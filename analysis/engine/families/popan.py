@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.engine.design.links import Z95
+from analysis.engine.design.model_design import Design
+
 from ..arrays import Floats, Ints
 from ..data import CaptureHistories
-from ..design import Design
 from ..errors import ModelError
-from ..family import Derived, Known, Request
-from ..links import Z95
-from .arrivals import Arrivals, FirstCaptures, Inflow, Kinds
+from .base import Derived, Known, Request
 from .groups import area_name, by_quantity, grouping_names, is_grouping, split, trend, yearly
+from .jolly_seber import Arrivals, FirstCaptures, Inflow, Kinds
 
 
 class Counts(NamedTuple):

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.listing import Listing
+from analysis.engine.design.model_design import Design
+
 from ..arrays import Floats, expit
 from ..data import CaptureHistories
-from ..design import Design
 from ..errors import ModelError
-from ..family import Derived, Known, Request
-from ..listing import Listing
-from .arrivals import Arrivals, Inflow, Kinds
+from .base import Derived, Known, Request
 from .groups import area_name, by_quantity, trend, yearly
+from .jolly_seber import Arrivals, Inflow, Kinds
 
 FORMS = {"f": "log", "lambda": "log", "seniority": "logit"}
 

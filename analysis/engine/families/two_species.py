@@ -6,15 +6,16 @@ States and codes: 0 neither, 1 A, 2 B, 3 both. In a name, a capital means presen
 from collections.abc import Mapping
 from typing import Any
 
+from analysis.engine.hmm.tables import ALWAYS, NEVER, either, no, yes
+
 from ..arrays import Floats
-from ..chains import ALWAYS, NEVER, either, no, yes
 from ..data import MISSING, DetectionHistories
 from ..errors import ModelError
-from ..family import Derived, Request
 from ..settings import Setting, one_of
+from .base import Derived, Request
 from .groups import yearly
-from .occupied import Occupied, View
-from .sites import Rows, naive_rates
+from .occupancy_base import Rows, naive_rates
+from .occupancy_derived import Occupied, View
 
 STATES = [(False, False), (True, False), (False, True), (True, True)]
 _CHANGES = {"gamma": "colonization", "epsilon": "extinction"}

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.links import LINKS, Z95
+
 from ..jobs import Item
-from ..links import LINKS, Z95
 from ..results import BOUNDARY, CONFOUNDED, FIXED, Row, numbers
 
 LEAST_SUPPORT = 0.95

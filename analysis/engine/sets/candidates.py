@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
+from analysis.engine.formulas.parser import parse, quote
+from analysis.engine.formulas.statements import Statement, in_formula, read_statements
+
 from ..errors import ModelError
-from ..formula import parse, quote
-from ..statements import Statement, in_formula, read_statements
 from .definition import Alternative, Definition, Stage
 
 Choices = dict[str, str]

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.design.model_design import Design
+from analysis.engine.fitting.specification import specify
+from analysis.engine.formulas.statements import read_statements
+
 from ..arrays import Floats
 from ..data import Data
-from ..design import Design
 from ..errors import ModelError
 from ..results import Row
-from ..specification import specify
-from ..statements import read_statements
 from .candidates import terms_in
 
 MOST_COMPARED = 15

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from math import prod
 from typing import Any, NamedTuple
 
+from analysis.engine.fitting.specification import find_family
+
 from ..errors import ModelError, suggest
-from ..specification import find_family
 from .ranking import read_criterion
 
 MAX_TEXT, MAX_STAGES, MAX_MODELS = 100_000, 40, 1000

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.specification import find_family, specify
+from analysis.engine.formulas.statements import read_statements
+
 from ..data import Data, surveyed_years
 from ..errors import ModelError, some_of, suggest
 from ..families.groups import is_grouping
 from ..jobs import Item, Job, Rounds
-from ..pipeline import Solution, Stage
 from ..results import WEAK_DATA, Row
-from ..specification import find_family, specify
-from ..statements import read_statements
 from .averaging import average, condensed, left_out
 from .candidates import Candidates, Choices, essence, terms_in
 from .comparing import Comparer, mark_idle_parameters, usual_tests

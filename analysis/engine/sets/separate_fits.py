@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.engine.fitting.specification import specify
+
 from ..data import Data
 from ..errors import ModelError
 from ..results import Row, as_mark_counts, labels_of
-from ..specification import specify
 from .ranking import criterion_name, rank, with_other_count
 
 

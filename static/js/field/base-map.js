@@ -1,4 +1,4 @@
-// A Leaflet layer of the tiles that surveys/exchange/base_maps.py packs.
+// A Leaflet layer of the tiles that surveys/formats/base_maps.py packs.
 export async function baseLayer(blob) {
   const length = new DataView(await blob.slice(0, 4).arrayBuffer()).getUint32(0);
   const { zooms, tiles } = JSON.parse(await blob.slice(4, 4 + length).text());

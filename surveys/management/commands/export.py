@@ -4,9 +4,9 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
 from owlsite.operations.migrating import migrate
+from surveys.editing import Invalid
 from surveys.imports.archive import write_archive
 from surveys.models import Export
-from surveys.records import Invalid
 
 from ._areas import find_area
 

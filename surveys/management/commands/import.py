@@ -5,8 +5,8 @@ from django.core.management.base import BaseCommand, CommandError, CommandParser
 
 from owlsite.accounts.models import Role, User
 from owlsite.operations.migrating import migrate
-from surveys.exchange.dates import ORDERS
-from surveys.exchange.errors import FileError
+from surveys.formats.dates import ORDERS
+from surveys.formats.errors import FileError
 from surveys.imports import archive, jobs, plans
 from surveys.imports.layouts import LAYOUTS
 from surveys.imports.spellings import folded, key_of

@@ -1,8 +1,8 @@
 import pytest
 
 from analysis.dashboards.sentences import finding
-from analysis.datasets.layouts import read_files
 from analysis.engine import fit
+from analysis.formats import read_files
 
 
 def occupancy(estimate, lower, upper):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from analysis.datasets.layouts import Interview, Unanswered, read_files, read_path
-from surveys.exchange.errors import FileError
+from analysis.formats import Interview, Unanswered, read_files, read_path
+from surveys.formats.errors import FileError
 
 # Week 1 is 4-10 March, week 2 is 11-17 March, and week 3 starts on the 18th.
 LOG = """Site,Station,Start date,End date,Hours per day

@@ -1,9 +1,9 @@
 import numpy as np
 
 from analysis.datasets import store
-from analysis.datasets.layouts import Interview
-from analysis.datasets.layouts.writers import layouts_for
 from analysis.engine import DetectionHistories
+from analysis.formats import Interview
+from analysis.formats.writers import layouts_for
 
 
 def test_the_schema_lists_every_type_that_a_download_has(study):

@@ -1,8 +1,8 @@
 import pytest
 
 from analysis.datasets import frozen
-from analysis.datasets.layouts import read_path
 from analysis.engine import fit
+from analysis.formats import read_path
 from tests.support.histories import HJA
 from tests.support.study import mice, owl, refusal, young
 

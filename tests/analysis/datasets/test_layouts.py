@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from analysis.datasets.layouts import read_files, read_path
-from surveys.exchange import tables
-from surveys.exchange.errors import FileError
+from analysis.formats import read_files, read_path
+from surveys.formats import tables
+from surveys.formats.errors import FileError
 
 CLEAN = "site,2001_1,2001_2,2003_1,cover,owner\nPeña,1,,0,12.5,state\nB,0,1,,3,federal\nC,0,0,1,0.25,state\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from analysis.datasets import frozen
-from analysis.datasets.layouts import Interview, Unanswered, read_files
-from analysis.datasets.layouts.writers import layouts_for
 from analysis.datasets.nests import Check, fate_of
-from surveys.exchange.errors import FileError
+from analysis.formats import Interview, Unanswered, read_files
+from analysis.formats.writers import layouts_for
+from surveys.formats.errors import FileError
 from tests.support.histories import nests
 from tests.support.study import day, owl
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from analysis.datasets.layouts import Interview, Unanswered, read_files
-from surveys.exchange.errors import FileError
-from surveys.exchange.sheets import write_xlsx
+from analysis.formats import Interview, Unanswered, read_files
+from surveys.formats.errors import FileError
+from surveys.formats.sheets import write_xlsx
 
 
 def read(name, content, **answers):

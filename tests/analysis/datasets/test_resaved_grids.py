@@ -2,8 +2,8 @@
 
 import pytest
 
-from analysis.datasets.layouts import Interview, read_files
-from surveys.exchange.errors import FileError
+from analysis.formats import Interview, read_files
+from surveys.formats.errors import FileError
 
 
 def read(text):

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from analysis.datasets import frozen
-from analysis.datasets.layouts import Interview, read_files
-from analysis.datasets.layouts.writers import LAYOUTS, as_zip
 from analysis.engine import CaptureHistories, Covariate, DetectionHistories
+from analysis.formats import Interview, read_files
+from analysis.formats.writers import LAYOUTS, as_zip
 from tests.support.histories import detections
 
 NAMES = st.from_regex(r"[-=+@]?[A-Zñ0-9]([A-Z0-9;,*/%\"' ]{0,5}[A-Z0-9])?", fullmatch=True)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import fit
+from analysis.formats import Interview, read_path
 from owlsite.cli import main
-from surveys.exchange.errors import FileError
+from surveys.formats.errors import FileError
 
 NSO = "northern_spotted_owl_1997_2001"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.datasets import reproduction, tallies, territories
-from analysis.engine.analyses.summaries import summarise
+from analysis.engine.analyses.reproduction.summaries import summarise
 from analysis.models import AnnualReport
 from analysis.reporting import annual
 from tests.support.pages import words

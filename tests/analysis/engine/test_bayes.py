@@ -12,7 +12,7 @@ from scipy import stats
 
 from analysis.engine import ModelError, analyse
 from analysis.engine.analyses import METHODS
-from analysis.engine.analyses.five_state import layout
+from analysis.engine.analyses.integrated.five_state import layout
 from analysis.engine.bayes import population_density, states_density
 from analysis.engine.bayes.sampling import libraries
 from benchmarks.owl_study import HOOPOE_SETTINGS, hoopoes, owl_study, yearly_table
@@ -254,7 +254,7 @@ def test_territories_that_differ_in_detection_bring_a_warning(study):
 
 
 def test_a_run_that_fails_is_tried_once_more_unless_its_draws_were_given(study, monkeypatch):
-    monkeypatch.setattr("analysis.engine.analyses.sampled.DRAWS", 50)
+    monkeypatch.setattr("analysis.engine.analyses.integrated.mcmc.DRAWS", 50)
     inputs, settings = [table_of(study), study.birds], {"chains": 2, "tune": 100}
     assert analyse("ipm", inputs, [], settings)["diagnostics"]["draws"] == 100
     assert analyse("ipm", inputs, [], settings | {"draws": 50})["diagnostics"]["draws"] == 50

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from analysis.engine import Covariate, ModelError, check_fit, fit
-from analysis.engine.checks.bootstrap import Check
+from analysis.engine.goodness_of_fit.bootstrap import Check
 from benchmarks.studies import STUDIES
 from tests.support.histories import captures, detections, from_codes, pick, simulate_captures, simulate_detections
 

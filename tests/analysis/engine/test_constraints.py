@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import logit
 
 from analysis.engine import Covariate, ModelError, combine, fit
-from analysis.engine.specification import specify
+from analysis.engine.fitting.specification import specify
 from benchmarks import studies
 from tests.support.histories import (
     captures,

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from analysis.engine.optimum import Surface, descend
-from analysis.engine.pipeline import Solution, Stage
-from analysis.engine.specification import specify
+from analysis.engine.fitting.optimum import Surface, descend
+from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.specification import specify
 from benchmarks.studies import STUDIES, coverage
 
 

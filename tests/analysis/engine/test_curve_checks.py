@@ -9,10 +9,10 @@ import pytest
 from analysis.dashboards import topics
 from analysis.dashboards.judging import judge_change
 from analysis.engine import CaptureHistories, DetectionHistories, NestChecks, analyse, fit, fit_set
-from analysis.engine.analyses.areas import only_lambdas
-from analysis.engine.checks import built_on
-from analysis.engine.checks.curve import CurveCheck
-from analysis.engine.checks.curves import check_curves
+from analysis.engine.analyses.matrix.across_areas import only_lambdas
+from analysis.engine.curve_checks import built_on
+from analysis.engine.curve_checks.checking import check_curves
+from analysis.engine.curve_checks.findings import CurveCheck
 from benchmarks import untidy, verdicts
 from surveys.demo.upsets import Effort, Fortunes
 from tests.support.histories import DECLINE, REBOUND, from_codes, pick, table, with_counts

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from analysis.engine.family import Known
-from analysis.engine.specification import specify
+from analysis.engine.families.base import Known
+from analysis.engine.fitting.specification import specify
 from tests.support.histories import captures, from_codes, simulate_captures, simulate_detections
 
 

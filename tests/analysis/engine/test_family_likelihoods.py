@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
 from analysis.engine import Covariate
-from analysis.engine.specification import specify
+from analysis.engine.fitting.specification import specify
 from tests.support.histories import captures, from_codes, nests
 from tests.support.likelihoods import bernoulli, expected_birds
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.engine import Covariate, ModelError
-from analysis.engine.specification import specify
+from analysis.engine.fitting.specification import specify
 from tests.support.histories import from_codes, simulate_detections
 
 RNG = np.random.default_rng(3)

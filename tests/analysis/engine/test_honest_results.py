@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
-from analysis.engine import Covariate, ModelError, fit, optimum
+from analysis.engine import Covariate, ModelError, fit
+from analysis.engine.fitting import optimum
 from tests.support.histories import captures, detections, from_codes, pick, simulate_captures, simulate_detections
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from analysis.engine import Covariate
-from analysis.engine.specification import specify
+from analysis.engine.fitting.specification import specify
 from tests.support.histories import captures, from_codes
 
 seeds = st.integers(0, 10**6)

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 import analysis
 from analysis.dashboards import topics
-from analysis.datasets.layouts import read_table_path
 from analysis.engine import Covariate, ModelError, analyse, combine, fit
-from analysis.engine.analyses.areas import only_lambdas
+from analysis.engine.analyses.matrix.across_areas import only_lambdas
+from analysis.formats import read_table_path
 from tests.support.histories import captures, from_codes, pick, simulate_captures, simulate_detections, table
 
 PUBLISHED = read_table_path(Path(analysis.__file__).parent / "demo" / "nso-vital-rates.csv")

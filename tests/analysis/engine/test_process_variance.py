@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from analysis.datasets.layouts import read_path, read_table_path
 from analysis.engine import Covariate, ModelError, analyse, fit
+from analysis.formats import read_path, read_table_path
 from tests.support.histories import captures, pick, table
 from tests.support.reference import agree, entries
 

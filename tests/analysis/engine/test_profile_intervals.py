@@ -9,12 +9,12 @@ import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import expit
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import DataTable, analyse, fit, fit_set, predict
-from analysis.engine.analyses.method import Earlier
+from analysis.engine.analyses.base import Earlier
 from analysis.engine.analyses.rates import Rate
-from analysis.engine.climb import Climb
-from analysis.engine.links import LINKS
+from analysis.engine.design.links import LINKS
+from analysis.engine.inference.nonlinear_profile import Climb
+from analysis.formats import read_path
 from benchmarks.boundaries import rises_at_limits
 from benchmarks.weak_studies import WEAK_STUDIES
 from tests.support.histories import detections, from_codes, nests, pick, simulate_detections

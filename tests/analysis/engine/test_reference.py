@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import fit
+from analysis.formats import read_path
 from tests.support.histories import HJA, pick
 from tests.support.reference import agree, entries
 

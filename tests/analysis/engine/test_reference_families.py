@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import check_fit, fit, predict
+from analysis.formats import Interview, read_path
 from tests.support.histories import pick
 from tests.support.reference import agree, entries
 

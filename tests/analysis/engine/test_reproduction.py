@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import f_oneway, multivariate_normal
 
-from analysis.datasets.layouts import read_table_path
 from analysis.engine import ModelError, analyse, predict
+from analysis.formats import read_table_path
 from tests.support.histories import pick, table
 from tests.support.reference import agree, entries
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import logit
 
-from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import fit, fit_set
-from analysis.engine.optimum import Point, descend
-from analysis.engine.pipeline import Solution, Stage
-from analysis.engine.search import leave_plateaus
-from analysis.engine.specification import specify
+from analysis.engine.fitting.optimum import Point, descend
+from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.search import leave_plateaus
+from analysis.engine.fitting.specification import specify
+from analysis.formats import Interview, read_path
 from benchmarks.weak_data import weak_study
 from tests.support.histories import detections, from_codes, pick, simulate_detections
 from tests.support.likelihoods import two_species_neg2loglik

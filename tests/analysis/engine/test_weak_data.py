@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from analysis import result_tables
-from analysis.datasets.layouts import Interview, read_path
 from analysis.engine import combine, fit, fit_set
+from analysis.formats import Interview, read_path
 from tests.support.histories import (
     captures,
     detections,

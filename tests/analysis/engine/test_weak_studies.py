@@ -5,7 +5,7 @@ import pytest
 
 from analysis.engine import Covariate, ModelError, fit
 from analysis.engine.analyses import analyse
-from analysis.engine.analyses.projection import draw_rates
+from analysis.engine.analyses.matrix.projection import draw_rates
 from analysis.engine.analyses.rates import Uncertain
 from tests.support.histories import captures, pick, simulate_captures, table
 

@@ -4,8 +4,8 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import fit
+from analysis.formats import read_path
 from analysis.models import DataSet, Run
 from analysis.runs import launch, publishing
 from analysis.runs.execute import execute

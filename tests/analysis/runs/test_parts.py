@@ -6,9 +6,9 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from analysis.datasets.layouts import read_path
 from analysis.engine import check_fit, fit_set
 from analysis.engine.sets.job import ModelSet
+from analysis.formats import read_path
 from analysis.models import Part, Run
 from analysis.runs import execute, jobs, launch, parts, queueing
 from analysis.runs.heartbeat import MAX_ATTEMPTS

@@ -17,16 +17,16 @@ import analysis
 from analysis.commands import fit as command
 from analysis.datasets import detections, frozen, store
 from analysis.datasets.captures import CaptureOptions
-from analysis.datasets.layouts import Interview
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.engine import Covariate, fit
+from analysis.formats import Interview
 from analysis.models import Run
 from analysis.runs import analyses, guided, launch, publishing
 from analysis.runs.execute import execute
 from owlsite.accounts.models import Membership
 from surveys.demo.study import add_simulated_study
+from surveys.editing import Invalid
 from surveys.models import Territory
-from surveys.records import Invalid
 from tests.support.filled import fitted, work
 from tests.support.histories import captures, from_codes, pick, simulate_captures, simulate_detections, table
 from tests.support.pages import submit, words

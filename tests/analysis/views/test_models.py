@@ -14,9 +14,9 @@ import openpyxl
 import pytest
 
 from analysis.datasets import store
-from analysis.datasets.layouts import Interview
 from analysis.engine import Covariate
 from analysis.engine.sets.designs import DESIGNS
+from analysis.formats import Interview
 from analysis.models import DataSet, Run, SavedSet
 from analysis.runs import launch, publishing
 from analysis.runs.execute import execute

@@ -3,8 +3,8 @@ from uuid import uuid4
 import pytest
 from django.core.management import call_command
 
+from surveys.editing import KINDS
 from surveys.models import Revision, Visit
-from surveys.records import KINDS
 from tests.support.filled import fill
 from tests.support.study import owl, young
 

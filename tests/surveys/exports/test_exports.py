@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 import shapely
 
-from surveys.exchange.places import read_outline, read_places
-from surveys.exchange.places.layers import Feature, Layer
-from surveys.exchange.places.writing import FORMATS, write_places
+from surveys.formats.places import read_outline, read_places
+from surveys.formats.places.layers import Feature, Layer
+from surveys.formats.places.writing import FORMATS, write_places
 from surveys.models import Export, StudyArea
 from tests.support.filled import PLACE, SECRET, fill
 from tests.support.pages import error_beside, without_keys, words

@@ -4,10 +4,10 @@ import shutil
 import pytest
 from django.db import transaction
 
-from surveys.exchange.errors import FileError
+from surveys.editing import photos
+from surveys.formats.errors import FileError
 from surveys.imports.archive import TABLES, load_archive, write_archive
 from surveys.models import Photo, StudyArea
-from surveys.records import photos
 from tests.support.filled import fill
 from tests.support.site import Site
 from tests.support.study import TestStudy

@@ -8,10 +8,10 @@ from datetime import date
 import pytest
 from django.core.management import call_command
 
-from surveys import records
+from surveys import editing
+from surveys.editing import KINDS
 from surveys.forms.typed import Typist
 from surveys.models import Detection, Revision, Territory, Visit
-from surveys.records import KINDS
 from tests.support.pages import words
 from tests.support.tables import new_in, problems, run_import, unzipped, work
 
@@ -213,5 +213,5 @@ def test_the_form_corrects_it_without_times_and_its_history_brings_it_back(study
     visit.refresh_from_db()
     assert (visit.date, visit.sequence, visit.started_at, visit.minutes) == (date(2024, 5, 10), 5, None, 40)
     first = Revision.objects.get(record_id=visit.id, version=1)
-    visit = records.restore(study.biologist, study.area, first, visit.version)
+    visit = editing.restore(study.biologist, study.area, first, visit.version)
     assert (visit.date, visit.minutes) == (date(2024, 6, 20), None)

@@ -5,9 +5,9 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from analysis.datasets import frozen
+from surveys.editing import KINDS
+from surveys.editing.content import content_of, to_json
 from surveys.models import Band, Detection, Revision, Station, Territory, Visit
-from surveys.records import KINDS
-from surveys.records.content import content_of, to_json
 from tests.support.old_records import CLEAN, HEADER, STUDY, visit_rows
 from tests.support.pages import words
 from tests.support.study import owl

@@ -8,9 +8,9 @@ from django.db import connection, transaction
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from surveys.editing import KINDS
+from surveys.editing.content import content_of
 from surveys.models import NestCheck, Revision, Submission, Visit
-from surveys.records import KINDS
-from surveys.records.content import content_of
 from surveys.sync import receiving
 from tests.support.changes import chained, change, send, visit
 from tests.support.pages import words

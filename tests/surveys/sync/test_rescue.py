@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from surveys.editing import KINDS, Invalid
 from surveys.forms.typed import Typist
-from surveys.records import KINDS, Invalid
 from surveys.sync import rescue
 from surveys.sync.changes import FORMS
 from tests.support.pages import error_beside

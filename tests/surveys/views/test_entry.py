@@ -157,6 +157,6 @@ def test_a_busy_database_is_explained(study, monkeypatch):
     def locked(*args):
         raise OperationalError("database is locked")
 
-    monkeypatch.setattr("surveys.records.save", locked)
+    monkeypatch.setattr("surveys.editing.save", locked)
     page = log(study)
     assert page.status_code == 503 and "send the same form again" in words(page)

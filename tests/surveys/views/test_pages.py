@@ -4,9 +4,9 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from surveys.editing import KINDS
+from surveys.editing.content import content_of
 from surveys.models import Revision, Visit
-from surveys.records import KINDS
-from surveys.records.content import content_of
 from surveys.views.columns import LISTINGS
 from tests.support.filled import fill
 from tests.support.pages import submit, words

@@ -1,0 +1,1 @@
+"""Which predictors go with a response, by a random forest and a conditional inference tree."""

@@ -1,0 +1,1 @@
+"""The stage matrix, and the analyses that use its rate of population change (lambda)."""

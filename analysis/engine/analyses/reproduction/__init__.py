@@ -1,0 +1,1 @@
+"""Young fledged: summaries of the counts, and mixed models of them."""

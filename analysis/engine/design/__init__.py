@@ -1,0 +1,1 @@
+"""From formulas, constraints and covariates to the design matrices of a model."""

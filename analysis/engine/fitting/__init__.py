@@ -1,0 +1,1 @@
+"""Finding a model's maximum likelihood, and predicting from it."""

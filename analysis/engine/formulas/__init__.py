@@ -1,0 +1,1 @@
+"""R-style formulas: parsing them, and turning their terms into columns."""

@@ -1,0 +1,1 @@
+"""Hidden Markov likelihoods: the compiled kernel, and the tables that feed it."""

@@ -1,0 +1,1 @@
+"""Standard errors, intervals and tests at a model's optimum."""
