@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from analysis.engine.data import Data, DataTable
 from analysis.engine.errors import ModelError
 from analysis.engine.jobs import Item, Job, Rounds
+from analysis.engine.results import AnalysisResult
 from analysis.engine.settings import Setting, read_settings
 
 
@@ -34,6 +35,7 @@ class Method(Job):
     name: ClassVar[str]
     title: ClassVar[str]
     about: ClassVar[str]
+    result_type: ClassVar[type[AnalysisResult]] = AnalysisResult
     takes: ClassVar[str]
     """Its inputs, in words."""
     sources: ClassVar[tuple[str, ...]] = ()

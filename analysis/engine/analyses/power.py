@@ -10,6 +10,7 @@ import numpy as np
 from analysis.engine.fitting.pipeline import fit
 from analysis.engine.fitting.prediction import Fitted
 from analysis.engine.fitting.specification import specify
+from analysis.engine.results.analyses import PowerResult
 
 from ..arrays import Floats, expit
 from ..data import DetectionHistories
@@ -63,6 +64,7 @@ class Power(Method):
     """Occupancy starts at equilibrium, and extinction then rises steadily on the logit scale to give the decline."""
 
     name = "power"
+    result_type = PowerResult
     title = "Survey design (power)"
     about = "Would these surveys notice a decline in occupancy, and what is the least effort that would?"
     takes = "one dynamic occupancy fit or its detection histories; or the settings psi, epsilon and p"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.engine.design.links import LINKS
+from analysis.engine.results.analyses import ScenarioResult
 
 from ..arrays import Array, Floats
 from ..errors import ModelError, some_of
@@ -42,6 +43,7 @@ def _summary(values: Floats) -> Row:
 
 class Scenario(Method):
     name = "scenario"
+    result_type = ScenarioResult
     title = "Scenario"
     about = "What would a planned treatment, or a fire, mean for the territories that it touches?"
     takes = (

@@ -8,13 +8,13 @@ import numpy as np
 
 from analysis.engine.arrays import Floats, distinct, ranks
 from analysis.engine.formulas.columns import Undefined
+from analysis.engine.results import RESULT_FIELDS
 
 from .cells import Cells, Variable
 from .constraints import Table
 
 FEW_VALUES = 10
 MAX_LISTED = 5000
-RESULT_FIELDS = ("parameter", "quantity", "estimate", "se", "lower", "upper", "flag", "n", "ess", "rhat")
 _ORDER = {"year": 1, "visit": 2, "day": 2}
 
 

@@ -13,6 +13,7 @@ from analysis.engine.design.cells import encode
 from analysis.engine.errors import ModelError, some_of
 from analysis.engine.jobs import Item, Rounds
 from analysis.engine.results import numbers
+from analysis.engine.results.analyses import DriversResult
 from analysis.engine.settings import COMMON_SETTINGS, Setting, number, whole_number
 
 from . import inference_tree, random_forest
@@ -43,6 +44,7 @@ def _read_formula(table: DataTable, formulas: Sequence[str]) -> tuple[str, list[
 
 class Drivers(Method):
     name = "drivers"
+    result_type = DriversResult
     title = "Drivers"
     about = "Of many predictors, which go with a response, and at what thresholds?"
     takes = "one table, with a row for each territory or plot"

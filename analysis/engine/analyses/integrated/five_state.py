@@ -13,6 +13,7 @@ from analysis.engine.bayes.priors import prior_of, read_sd_prior
 from analysis.engine.bayes.sampling import Density
 from analysis.engine.data import MISSING, DetectionHistories, surveyed_years
 from analysis.engine.errors import ModelError, some_of
+from analysis.engine.results.bayesian import FiveStateResult
 from analysis.engine.settings import Setting, whole_number
 
 from .mcmc import SAMPLING, Labels, Sampled, by_year, trend_labels, trend_of
@@ -52,6 +53,7 @@ def layout() -> tuple[Ints, Ints]:
 
 class FiveState(Sampled):
     name = "five-state"
+    result_type = FiveStateResult
     title = "Adults and young (five-state occupancy)"
     about = "How many adults and young were there each year, counting those that the surveys missed?"
     takes = "one set of detection histories with the codes 0 to 4"

@@ -16,6 +16,7 @@ from analysis.engine.bayes.sampling import Density
 from analysis.engine.data import CaptureHistories
 from analysis.engine.design.links import LINKS
 from analysis.engine.errors import ModelError, some_of, suggest
+from analysis.engine.results.bayesian import IntegratedResult
 from analysis.engine.settings import Setting, one_of
 
 from . import influence, sources
@@ -56,6 +57,7 @@ def varying(formulas: Sequence[str]) -> dict[str, bool]:
 
 class Integrated(Sampled):
     name = "ipm"
+    result_type = IntegratedResult
     title = "Integrated population model"
     about = (
         "What do the counts, the young and the marked birds together say of the population, and which rate drives it?"

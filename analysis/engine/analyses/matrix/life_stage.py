@@ -12,6 +12,7 @@ from analysis.engine.arrays import Floats
 from analysis.engine.errors import ModelError, suggest
 from analysis.engine.jobs import Rounds
 from analysis.engine.results import Row, numbers
+from analysis.engine.results.analyses import LifeStageResult
 from analysis.engine.settings import Setting, whole_number
 
 from . import vital_rates
@@ -23,6 +24,7 @@ SHOWN = 250
 
 class LifeStage(Method):
     name = "life-stage"
+    result_type = LifeStageResult
     title = "Life-stage simulation"
     about = "Over the range that each covariate has, which matters most to population growth or to occupancy?"
     takes = "one survival fit and one reproduction fit, or one dynamic occupancy fit"

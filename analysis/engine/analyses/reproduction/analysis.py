@@ -17,6 +17,7 @@ from analysis.engine.fitting.pipeline import NOT_CONVERGED
 from analysis.engine.fitting.prediction import Fitted
 from analysis.engine.jobs import Rounds
 from analysis.engine.results import BOUNDARY, CONFOUNDED, Row, criterion, numbers
+from analysis.engine.results.analyses import ReproductionResult
 from analysis.engine.settings import COMMON_SETTINGS, Setting, one_of, read_settings
 
 from .broods import BroodFormula, Broods, read_formulas
@@ -29,6 +30,7 @@ MAX_FORMULAS = 60
 
 class Reproduction(Method):
     name = "reproduction"
+    result_type = ReproductionResult
     title = "Reproduction"
     about = "How many young are fledged, and what does that depend on?"
     takes = "one table with a row for each territory or female and year"

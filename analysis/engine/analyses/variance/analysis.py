@@ -25,6 +25,7 @@ from analysis.engine.formulas.parser import parse
 from analysis.engine.formulas.statements import in_formula
 from analysis.engine.jobs import Rounds
 from analysis.engine.results import BOUNDARY, Row, numbers
+from analysis.engine.results.analyses import VarianceResult
 from analysis.engine.settings import Setting, one_of
 
 from . import series
@@ -35,6 +36,7 @@ LEAST_DF, ENOUGH, MAX_ESTIMATES = 3, 10, 2000
 
 class ProcessVariance(Method):
     name = "variance"
+    result_type = VarianceResult
     title = "Process variance"
     about = "How much does a rate truly vary over years or territories, and how much of that do covariates explain?"
     takes = "one fit with a value for each year or territory, or one table of estimates"

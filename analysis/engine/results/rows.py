@@ -2,9 +2,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .design.listing import RESULT_FIELDS
+from .estimates import RESULT_FIELDS
 
-BOUNDARY, CONFOUNDED, FIXED = "boundary", "confounded", "fixed"
 WEAK_DATA = "The data say less about these than their standard errors suggest"
 """How the warning starts that lists the estimates whose profile intervals are far wider than Wald's."""
 

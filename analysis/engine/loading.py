@@ -1,0 +1,20 @@
+"""Reading a result's JSON into its type. Every stored format loads into today's types."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .analyses import METHODS
+from .results import Fit, FitResult, Result, SetResult
+
+
+def load_result(content: Result | Fit | Mapping[str, Any]) -> Result:
+    """Return the typed result of a fit, a set or an analysis. One that is typed already is returned as it is."""
+    if isinstance(content, Result):
+        return content
+    if isinstance(content, Fit):
+        content = content.as_dict()
+    if "stages" in content:
+        return SetResult.from_dict(content)
+    if content["model"] in METHODS:
+        return METHODS[content["model"]].result_type.from_dict(content)
+    return FitResult.from_dict(content)

@@ -1,0 +1,53 @@
+"""The result of fitting one model by maximum likelihood."""
+
+from dataclasses import dataclass, field
+
+from .base import SingleResult
+from .serialization import Labels, Serializable, inline_labels, optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermTest(Serializable):
+    """A Wald test of one term of a formula, or of several correlated terms together."""
+
+    parameter: str
+    term: str
+    chi_square: float
+    df: int
+    p_value: float
+    adds_nothing: bool
+    is_joint: bool = optional(False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothedLayer(Serializable):
+    """The chance of one state, such as occupied, with a row for each site and a column for each year."""
+
+    quantity: str
+    labels: Labels = inline_labels()
+    values: list[list[float | None]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothedStates(Serializable):
+    """Each site's chance of each state in each year, given its whole history."""
+
+    sites: list[str]
+    years: list[int]
+    layers: list[SmoothedLayer]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(SingleResult):
+    """A fitted model."""
+
+    k: int = field()
+    n: float = field()
+    neg2loglik: float = field()
+    qaicc: float | None = None
+    tests: list[TermTest] = field(default_factory=list)
+    smoothed: SmoothedStates | None = None
+    k_mark: int | None = optional()
+    """k as MARK counts it, without the estimates at a boundary. Results of format 1 may lack it."""
+    aicc_mark: float | None = None
+    qaicc_mark: float | None = None
