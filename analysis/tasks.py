@@ -8,7 +8,7 @@ from celery import shared_task, signals
 
 from analysis.models import Measurement, Routine, Run
 from analysis.reporting import thresholds
-from analysis.runs import chores, launch, measuring, queueing, recovery, routine, tallying, workers
+from analysis.runs import chores, measuring, queueing, recovery, routine, sending, tallying, workers
 from analysis.runs.execute import execute
 from owlsite import celery
 from owlsite.processes import slots
@@ -31,10 +31,10 @@ def _in_a_slot(task: str, work: Callable[[str], None], key: str, hops: int, can_
         celery.send(task, key, hops=hops + 1)
 
 
-@shared_task(name=launch.TASK)
+@shared_task(name=sending.TASK)
 def _run(key: str, hops: int = 0) -> None:
     if run := Run.objects.filter(id=key, state__in=[Run.State.QUEUED, Run.State.RUNNING]).first():
-        _in_a_slot(launch.TASK, execute, key, hops) if queueing.is_long(run) else execute(key)
+        _in_a_slot(sending.TASK, execute, key, hops) if queueing.is_long(run) else execute(key)
 
 
 def _on_files(task: str, work: Callable[[str], None]) -> None:

@@ -13,17 +13,17 @@ from uuid import UUID
 from django.db import OperationalError, transaction
 from django.db.models import F, QuerySet
 from django.db.models.functions import Now
-from django.utils import timezone
 
-from analysis.engine import ModelError, fit
+from analysis.engine import ModelError
 from analysis.engine.fitting.pipeline import Progress
-from analysis.models import Part, Posterior, Run
+from analysis.models import Part, Run
 from owlsite import __version__
 
-from . import curve_checks, limits, parts
+from . import limits, parts
 from .heartbeat import FAULT, Heartbeat, Stopped
-from .jobs import data_of, is_waiting, job_of, rounds_of
-from .launch import send
+from .jobs import is_waiting, job_of, rounds_of
+from .outcome import finish_job, fit_model
+from .sending import send
 
 logger = logging.getLogger(__name__)
 
@@ -74,15 +74,9 @@ def _outcome(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, Any
     """How the run ends, or None if it goes on to another round."""
     try:
         if run.kind == Run.Kind.FIT:
-            result = fit(run.model, data_of(run), run.formulas, run.settings, seed=run.seed, progress=report).as_dict()
-        elif (found := _next_round(run, wanted, report)) is None:
+            text: str | None = fit_model(run, report)
+        elif (text := _next_round(run, wanted, report)) is None:
             return None
-        else:
-            if posterior := found.pop("posterior", None):
-                Posterior.objects.update_or_create(run=run, defaults={"draws": posterior.to_bytes()})
-            result = found | {"seconds": (timezone.now() - run.created_at).total_seconds()}
-        text = json.dumps(result, allow_nan=False)
-        curve_checks.make(run, json.loads(text), lambda: report(0.95, "Checking the curve against the data"))
     except Stopped:
         return {"state": Run.State.CANCELLED, "message": ""}
     except ModelError as error:
@@ -98,12 +92,12 @@ def _outcome(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, Any
     return {"state": Run.State.DONE, "progress": 1, "message": "", "result_json": text}
 
 
-def _next_round(run: Run, wanted: QuerySet[Run], report: Progress) -> dict[str, Any] | None:
+def _next_round(run: Run, wanted: QuerySet[Run], report: Progress) -> str | None:
     """The result, if there is no more to do."""
     job, done = job_of(run), rounds_of(run)
     job.tick = lambda: report(0, "Computing")
     if not (items := job.next_round(done)):
-        return job.finish(done)
+        return finish_job(run, job, done, report)
     share, words = job.progress(run.rounds, 0)
     with transaction.atomic():
         if wanted.update(

@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from uuid import UUID
 
 from django.conf import settings as site
-from django.db import transaction
-from django.db.models.functions import Now
 
 from analysis.codings import CODINGS, USUAL
 from analysis.datasets import frozen
@@ -23,8 +21,8 @@ from surveys.editing import Invalid
 from surveys.editing.secrecy import refuse_positions
 
 from .jobs import job_of
-
-TASK = "owlsite.run"
+from .sending import cancel as cancel
+from .sending import send_on_commit as send_on_commit
 
 
 @contextmanager
@@ -155,30 +153,3 @@ def open_member(user: User, of_set: Run, number: int) -> Run:
     return opened or send_on_commit(
         prepare(user, of_set.data_set, of_set.model, row["formulas"], settings, of_set.seed, name, of_set)
     )
-
-
-def send_on_commit(run: Run) -> Run:
-    """A worker must not be woken before it can see the row."""
-    transaction.on_commit(lambda: send(run.id))
-    return run
-
-
-def send(run_id: UUID) -> bool:
-    from owlsite import celery
-
-    if not celery.send(TASK, str(run_id)):
-        return False
-    Run.objects.filter(id=run_id).update(sent_at=Now())
-    return True
-
-
-def cancel(user: User, run: Run) -> None:
-    """A run that no worker holds ends at once; any other when its worker next looks, within a second.
-
-    Any runs that it is waiting for end with it.
-    """
-    access.require(user, run.study_area_id, access.Ability.ANALYSE)
-    own = Run.objects.filter(id__in=[run.id, *run.plan.get("runs", ())])
-    own.filter(state__in=[Run.State.QUEUED, Run.State.RUNNING]).update(cancel_requested=True)
-    unheld = own.filter(state=Run.State.QUEUED) | own.filter(state=Run.State.RUNNING, heartbeat_at=None)
-    unheld.update(state=Run.State.CANCELLED, message="", finished_at=Now())

@@ -21,9 +21,9 @@ from analysis.models import Part, Run
 from .database import lendable
 from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
 from .jobs import job_of
-from .launch import send
 from .limits import RunAllowance, too_large
 from .queueing import others_wait
+from .sending import send
 
 TURN_SECONDS = 10
 LEAST_PARTS = 4

@@ -11,7 +11,7 @@ from django.db.models.functions import Now
 from analysis.models import Measurement, Part, Routine, Run
 from surveys.imports import jobs as imports
 
-from . import launch
+from . import sending
 from .jobs import is_waiting
 
 LONG_ANALYSES = ("five-state", "ipm", "power", "drivers")
@@ -40,7 +40,7 @@ def _waiting(has_files: bool) -> Iterator[Waiting]:
     has_parts = Q(Exists(Part.objects.filter(queued, run=OuterRef("id"))), state=Run.State.RUNNING)
     for run in Run.objects.filter(queued | has_parts, cancel_requested=False):
         if is_long(run) and not is_waiting(run):
-            yield Waiting(run.sent_at or _NEVER, launch.TASK, str(run.id), Run.objects.filter(id=run.id), "sent_at")
+            yield Waiting(run.sent_at or _NEVER, sending.TASK, str(run.id), Run.objects.filter(id=run.id), "sent_at")
     others: list[tuple[str, Any, str]] = [(imports.TASK, imports.unclaimed(), "touched_at")]
     others += [(kind.TASK, kind.objects.filter(queued), "sent_at") for kind in (Measurement, Routine)]
     for task, rows, clock in others if has_files else ():

@@ -12,8 +12,8 @@ from django.db.models.functions import Now
 from analysis.models import Part, Run
 
 from .heartbeat import MAX_ATTEMPTS
-from .launch import send
 from .parts import between_steps
+from .sending import send
 
 
 def sweep() -> None:

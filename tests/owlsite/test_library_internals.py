@@ -204,7 +204,7 @@ pool_process.initialize("host", [FileLock()])
 from analysis.runs import launch
 from owlsite.celery import app
 connection.ensure_connection()
-signals.task_postrun.send(sender=app.tasks[launch.TASK])
+signals.task_postrun.send(sender=app.tasks["owlsite.run"])
 print(connection.connection, slots.count())
 """
     done = Site(tmp_path, [sys.executable], DJANGO_SETTINGS_MODULE="owlsite.settings").run("-c", code)
