@@ -10,6 +10,7 @@ import numpy as np
 from analysis.engine.arrays import Bools, Floats
 from analysis.engine.design.cells import Cells
 from analysis.engine.design.model_design import Design
+from analysis.engine.results import SmoothedStates
 from analysis.engine.settings import Setting
 
 
@@ -90,6 +91,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     title: ClassVar[str]
+    order: ClassVar[int]
     data_type: ClassVar[type]
     data_words: ClassVar[str]
     parameters: ClassVar[Mapping[str, str]]
@@ -150,7 +152,7 @@ class Family(ABC):
     def name_unit(self, unit: int) -> str:
         """A unit and its history, in words."""
 
-    def smoothed(self, design: Design, z: Floats) -> dict[str, Any] | None:
+    def smoothed(self, design: Design, z: Floats) -> SmoothedStates | None:
         """Each unit's chance of each state, given all its data."""
         return None
 

@@ -19,6 +19,7 @@ from .groups import by_quantity
 class CormackJollySeber(Birds):
     name = "cjs"
     title = "Survival (Cormack-Jolly-Seber)"
+    order = 40
     data_words = "capture histories or an m-array"
     parameters = {"phi": "apparent survival", "p": "recapture"}
 

@@ -22,6 +22,7 @@ def _states(occupied: Ints, reproducing: Ints) -> list[Any]:
 class Multistate(Occupied):
     name = "multistate"
     title = "Occupancy and reproduction (multistate)"
+    order = 20
     data_words = "detection histories of 0, 1 and 2"
     parameters = {
         "psi": "first-year occupancy",

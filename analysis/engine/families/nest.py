@@ -30,6 +30,7 @@ class Fates(NamedTuple):
 class NestSurvival(Family):
     name = "nest"
     title = "Nest survival"
+    order = 70
     data_type = NestChecks
     data_words = "nest checks"
     more_data = "More nests, followed for longer,"

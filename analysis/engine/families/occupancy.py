@@ -23,6 +23,7 @@ BEND = 0.005
 class Occupancy(Occupied):
     name = "occupancy"
     title = "Occupancy"
+    order = 10
     data_words = "detection histories"
     parameters = {"psi": "first-year occupancy", "gamma": "colonization", "epsilon": "extinction", "p": "detection"}
     settings = {"coding": Setting("what the codes stand for", one_of("detected", "pairs"))}

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.engine.arrays import Floats
 from analysis.engine.design.model_design import Design
 from analysis.engine.hmm.tables import extended
+from analysis.engine.results import SmoothedLayer, SmoothedStates
 
 from .base import Derived, Known
 from .groups import Group, asked_groups, by_quantity, grouping_names, split, trend, yearly
@@ -92,13 +93,13 @@ class Occupied(Sites):
                         derived.append(Derived(quantity, labels, number[g, t] * unit, "log", extra, bounds=bounds))
         return derived
 
-    def smoothed(self, design: Design, z: Floats) -> dict[str, Any]:
+    def smoothed(self, design: Design, z: Floats) -> SmoothedStates:
         chains, years = self.likelihood(design), np.arange(len(self.data.years))
         states = chains.smooth(design.eta(z))[chains.pool_of]
         outside = (years < self._first[:, None]) | (years > self._last[:, None])
-        layers = [
-            {"quantity": view.quantity, **view.labels}
-            | {"values": np.where(outside, np.array(None), states[:, :, view.states].sum(axis=2).round(6)).tolist()}
-            for view in self.views
-        ]
-        return {"sites": list(self.data.units), "years": list(self.data.years), "layers": layers}
+        layers = []
+        for view in self.views:
+            chance = states[:, :, view.states].sum(axis=2).round(6)
+            values = np.where(outside, np.array(None), chance).tolist()
+            layers.append(SmoothedLayer(quantity=view.quantity, labels=dict(view.labels), values=values))
+        return SmoothedStates(sites=list(self.data.units), years=list(self.data.years), layers=layers)

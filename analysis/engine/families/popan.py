@@ -29,6 +29,7 @@ class Popan(Arrivals):
 
     name = "popan"
     title = "Abundance (POPAN)"
+    order = 60
     parameters = {"phi": "apparent survival", "p": "capture", "entry": "the share of the superpopulation that enters"}
     unlisted = ("entry",)
     counts_unseen = True

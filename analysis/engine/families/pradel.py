@@ -20,6 +20,7 @@ FORMS = {"f": "log", "lambda": "log", "seniority": "logit"}
 class Pradel(Arrivals):
     name = "pradel"
     title = "Population change (Pradel)"
+    order = 50
     parameters = {
         "phi": "apparent survival",
         "p": "capture",

@@ -40,6 +40,7 @@ def _letter(letter: str, is_present: bool) -> str:
 class TwoSpecies(Occupied):
     name = "two-species"
     title = "Two-species occupancy"
+    order = 30
     data_words = "detection histories of 0 (neither), 1 (A), 2 (B) and 3 (both)"
     parameters = {
         "psiA": "first-year occupancy of A",

@@ -206,11 +206,12 @@ def fit(
     if solution.limit_points:
         limits = np.column_stack(solution.limit_points) - solution.z[:, None]
         fitted = replace(fitted, limits=limits, listed=result.estimates)
+    smoothed = solution.family.smoothed(solution.design, solution.z)
     return replace(
         result,
         seconds=seconds,
         settings={name: str(value) for name, value in (settings or {}).items()},
         effects=fitted.effects(),
-        smoothed=solution.family.smoothed(solution.design, solution.z),
+        smoothed=smoothed.as_dict() if smoothed else None,
         covariance_roots=fitted.roots(),
     )
