@@ -3,7 +3,7 @@
 SciPy and numba load at the first fit, which keeps this import cheap for the web process.
 """
 
-from .analyses import analyse
+from .analyses import analyse, run_analysis
 from .analyses.rates import predict
 from .combine import combine
 from .data import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
@@ -27,4 +27,5 @@ __all__ = [
     "fit",
     "fit_set",
     "predict",
+    "run_analysis",
 ]

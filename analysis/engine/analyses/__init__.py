@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import ModelError, suggest
-from ..results import Fit
+from ..results import AnalysisResult, Fit, Result
 from .base import Earlier, Input, Method
 from .drivers.analysis import Drivers
 from .integrated.five_state import FiveState
@@ -39,9 +39,39 @@ METHODS: dict[str, type[Method]] = {
 
 
 def find_method(name: str) -> type[Method]:
+    """Return the analysis of this name, or raise a ModelError that lists them all."""
     if name not in METHODS:
         raise ModelError(f"There is no analysis '{name}'.{suggest(name, METHODS)} They are {', '.join(METHODS)}.")
     return METHODS[name]
+
+
+def run_analysis(
+    name: str,
+    inputs: Sequence[Input | tuple[Result | Fit | Mapping[str, Any], Any]],
+    formulas: Sequence[str] = (),
+    settings: Mapping[str, object] | None = None,
+    *,
+    seed: int = 0,
+) -> AnalysisResult:
+    """Run an analysis in this process, and return its typed result.
+
+    Each input is a `DataTable`, histories, or a pair of an earlier result and the data that it was fitted to.
+    """
+    # Imported here because that module needs METHODS.
+    from ..loading import load_upstream_result
+
+    method = find_method(name)
+    typed_inputs: list[Input] = []
+    for item in inputs:
+        if not isinstance(item, tuple):
+            typed_inputs.append(item)
+            continue
+        result, data = item
+        # A goodness-of-fit check names its model too, but has no estimates.
+        if isinstance(result, Mapping) and "estimates" not in result:
+            raise method.misfed()
+        typed_inputs.append(Earlier(load_upstream_result(result), data))
+    return method(typed_inputs, formulas, settings or {}, seed).run()
 
 
 def analyse(
@@ -52,11 +82,5 @@ def analyse(
     *,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Run an analysis. Each input is a `DataTable`, histories, or an earlier result with its data."""
-    given = [
-        Earlier(each[0].as_dict() if isinstance(each[0], Fit) else each[0], each[1])
-        if isinstance(each, tuple)
-        else each
-        for each in inputs
-    ]
-    return find_method(name)(given, formulas, settings or {}, seed).run()
+    """Do as `run_analysis` does, but return a plain dict. A Bayesian model's has its draws under `posterior`."""
+    return run_analysis(name, inputs, formulas, settings, seed=seed).as_dict()

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from analysis.engine.data import Data, DataTable
 from analysis.engine.errors import ModelError
 from analysis.engine.jobs import Item, Job, Rounds
-from analysis.engine.results import AnalysisResult
+from analysis.engine.results import AnalysisResult, Result
 from analysis.engine.settings import Setting, read_settings
 
 
@@ -17,13 +17,13 @@ from analysis.engine.settings import Setting, read_settings
 class Earlier:
     """An earlier result, the data that it was fitted to, and what to call it."""
 
-    result: Mapping[str, Any]
+    result: Result
     data: Data
     name: str = ""
 
     @property
     def model(self) -> str:
-        return str(self.result["model"])
+        return self.result.model
 
 
 Input = Earlier | Data
@@ -72,8 +72,9 @@ class Method(Job):
             if any(not words.startswith("Because a covariate is blank") for words in run.result["warnings"]):
                 self.warnings.append(f"The {run.model} fit that this builds on has warnings. Read them too.")
 
-    def misfed(self) -> ModelError:
-        return ModelError(f"The {self.name} analysis takes {self.takes}.")
+    @classmethod
+    def misfed(cls) -> ModelError:
+        return ModelError(f"The {cls.name} analysis takes {cls.takes}.")
 
     def run_of(self, model: str) -> Earlier | None:
         found = [run for run in self.runs if run.model == model]
@@ -97,7 +98,7 @@ class Method(Job):
     def progress(self, round_number: int, share: float) -> tuple[float, str]:
         return share, "Computing"
 
-    def finish(self, done: Rounds) -> dict[str, Any]:
+    def finish(self, done: Rounds) -> AnalysisResult:
         from scipy import optimize, special  # noqa: F401
 
         began, found = time.perf_counter(), self.work(done)
@@ -110,4 +111,5 @@ class Method(Job):
         }
         result |= dict.fromkeys(("k", "n", "neg2loglik", "aic", "aicc"))
         result |= {"converged": True, "coefficients": [], "estimates": [], "derived": [], "tests": []} | found
-        return result | {"warnings": list(dict.fromkeys(self.warnings)), "seconds": time.perf_counter() - began}
+        result |= {"warnings": list(dict.fromkeys(self.warnings)), "seconds": time.perf_counter() - began}
+        return self.result_type.from_dict(result)

@@ -1,8 +1,9 @@
 """The results of the analyses. One that gives more than estimates and tests has a class of its own."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from .base import SingleResult
+from .base import Result, SingleResult
 from .serialization import Serializable, optional
 
 
@@ -21,6 +22,19 @@ class AnalysisResult(SingleResult):
     """What every analysis gives."""
 
     tests: list[HypothesisTest] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreaLambdas(Result):
+    """A run of any model cut down to its lambdas, which is all that a mean across study areas may see of it."""
+
+    area: str
+
+    def as_dict(self) -> dict[str, Any]:
+        content = super().as_dict()
+        # The sample size is not among what one area shares with another.
+        del content["n"]
+        return content
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,8 @@ from analysis.engine.data import DataTable
 from analysis.engine.design.links import FAR_WIDER, Z95
 from analysis.engine.errors import ModelError, some_of
 from analysis.engine.jobs import Rounds
-from analysis.engine.results import BOUNDARY, CONFOUNDED, Row, numbers
+from analysis.engine.results import BOUNDARY, CONFOUNDED, Result, Row, numbers
+from analysis.engine.results.analyses import AreaLambdas
 
 MAX_AREAS = 200
 LOW_BIAS = (
@@ -149,21 +150,23 @@ class AcrossAreas(Method):
         return {"n": len(names), "derived": own + means, "tests": tests}
 
 
-def _borrowed(result: Mapping[str, Any]) -> dict[str, Any]:
+def _borrowed(result: Result) -> dict[str, str]:
     """The estimates that a stage matrix took from elsewhere."""
-    return {name: value for name, value in result.get("settings", {}).items() if name in ("emigration", "phi_juvenile")}
+    return {name: value for name, value in result.settings.items() if name in ("emigration", "phi_juvenile")}
 
 
-def only_lambdas(result: Mapping[str, Any], name: str) -> Earlier:
+def only_lambdas(result: Result, name: str) -> Earlier:
     """All that this analysis needs of a run, so that no area's data reach another area."""
-    kept = {key: result[key] for key in ("model", "surveyed", "converged")} | {"settings": _borrowed(result)}
-    rows = [
-        row
-        for row in result["derived"]
-        if row["quantity"] == ("lambda" if result["model"] == "matrix" else "mean_lambda")
-    ]
-    kept["warnings"] = [words for words in CARRIED if words in result["warnings"]]
-    return Earlier(kept | {"estimates": [], "derived": rows, "area": name}, DataTable([], {}), name)
+    lambdas = AreaLambdas(
+        area=name,
+        model=result.model,
+        surveyed=result.surveyed,
+        converged=result.converged,
+        settings=_borrowed(result),
+        derived=result.quantity("lambda" if result.model == "matrix" else "mean_lambda"),
+        warnings=[warning for warning in CARRIED if warning in result.warnings],
+    )
+    return Earlier(lambdas, DataTable([], {}), name)
 
 
 def _lambdas(run: Earlier) -> list[tuple[str, float, float]]:
