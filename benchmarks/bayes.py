@@ -55,7 +55,7 @@ def _speed(reference: Path) -> bool:
         settings = HOOPOE_SETTINGS | {"chains": "3", "draws": "10000"}
         job = METHODS["ipm"]([table, birds], ["p, immigration ~ 1"], settings, seed)
         job.load()
-        began, result = time.perf_counter(), job.run()
+        began, result = time.perf_counter(), job.run().as_dict()
         ours = result["diagnostics"]["ess"] / (time.perf_counter() - began)
         theirs = _least_ess(exact, exact) / seconds
         print(f"  least bulk effective draws a second: Owlsite {ours:.0f}, JAGS {theirs:.1f}")

@@ -43,7 +43,7 @@ def analysed(program: str, options: argparse.Namespace) -> tuple[dict[str, Any],
     method = kind(inputs, options.formula, settings, options.seed)
     data = next(iter([*method.tables, *method.histories]), DataTable([], {}))
     if not method.next_round([]):
-        return method.run(), data
+        return method.run().as_dict(), data
     method.load()
-    began, result = time.perf_counter(), shared.run_job(method, options.workers)
+    began, result = time.perf_counter(), shared.run_job(method, options.workers).as_dict()
     return result | {"seconds": time.perf_counter() - began}, data

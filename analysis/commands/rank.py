@@ -32,12 +32,12 @@ def _read(path: str) -> NamedFit:
     saved = saved_runs.read(path)
     if saved is None:
         raise FileError(f"{path}: this is not a saved run. Make one with owlsite fit --save.")
-    has_scores = all(isinstance(saved.result.get(key), kind) for key, kind in _NEEDED.items())
+    has_scores = all(isinstance(saved.result.as_dict().get(key), kind) for key, kind in _NEEDED.items())
     if saved.model not in FAMILIES or not has_scores:
         raise FileError(f"{path}: only a fit of one model can be ranked, and not a set or an analysis.")
     if isinstance(saved.data, DataTable):
         raise FileError(f"{path}: it lacks its {saved_runs.DATA}, which shows whether the fits are of the same data.")
-    return NamedFit(saved.result, saved.data, {"name": path})
+    return NamedFit(saved.result.as_dict(), saved.data, {"name": path})
 
 
 def _rank(options: argparse.Namespace) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from analysis.engine import DataTable
 from analysis.engine.analyses.base import Earlier
 from analysis.engine.data import Data
+from analysis.engine.loading import load_upstream_result
 from surveys.formats.errors import FileError
 
 from . import frozen
@@ -47,11 +48,12 @@ def read(path: str) -> Earlier | None:
             return None
         result = json.loads(files[RESULT])
         is_whole = all(isinstance(result[key], kind) for key, kind in _NEEDED.items())
+        typed_result = load_upstream_result(result)
     except OSError as error:
         raise FileError(f"{path}: {(error.strerror or 'cannot be read').lower()}.") from None
-    except (ValueError, LookupError, TypeError, RecursionError, zipfile.BadZipFile, zlib.error):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile, zlib.error):
         is_whole = False
     if not is_whole:
         raise FileError(f"{path}: this is not a whole run as Owlsite saves them.")
     data = frozen.read_content(f"{path}/{DATA}", files[DATA]) if DATA in files else DataTable([], {})
-    return Earlier(result, data, str(result.get("area") or Path(path).resolve().stem))
+    return Earlier(typed_result, data, str(result.get("area") or Path(path).resolve().stem))

@@ -1,6 +1,7 @@
 """Study areas side by side, and pooled."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from analysis.dashboards import topics
@@ -8,7 +9,8 @@ from analysis.dashboards.judging import error_of_log
 from analysis.engine import ModelError
 from analysis.engine.analyses.base import Earlier
 from analysis.engine.analyses.matrix.across_areas import AcrossAreas, only_lambdas
-from analysis.engine.results import labels_of
+from analysis.engine.loading import load_result
+from analysis.engine.results import Estimate, labels_of
 
 from .figures import Figure, table_of
 from .published import Published
@@ -27,7 +29,7 @@ def _lambda_of(source: Published, name: str) -> Earlier | None:
     """None if the run does not give one rate for the whole area, with an error, that its data bear out."""
     if source.topic not in METHODS or source.is_of_several_areas or not source.result["converged"]:
         return None
-    kept = only_lambdas(source.result, name)
+    kept = only_lambdas(load_result(source.result), name)
     rows = [row for row in kept.result["derived"] if labels_of(row).keys() <= {"area"}]
     if len(rows) != 1 or not rows[0]["se"]:
         return None
@@ -42,7 +44,7 @@ def _lambda_of(source: Published, name: str) -> Earlier | None:
         years = change.last - change.first
         rate = change.row["estimate"] ** (1 / years)
         row |= {"estimate": rate, "se": rate * error_of_log(change.row) / years}
-    return Earlier({**kept.result, "derived": [row]}, kept.data, name)
+    return Earlier(replace(kept.result, derived=[Estimate.from_dict(row)]), kept.data, name)
 
 
 def comparable(sources: Sequence[Published]) -> dict[str, list[tuple[Published, Earlier]]]:
@@ -78,7 +80,7 @@ def _left_out(pairs: Sequence[tuple[Published, Earlier]], sources: Sequence[Publ
 def pooled(pairs: Sequence[tuple[Published, Earlier]], sources: Sequence[Published] = ()) -> Figure | None:
     """`sources` are all the published runs, of which `pairs` are those to pool."""
     try:
-        result: Any = AcrossAreas([rate for _, rate in pairs], [], {}, 0).run()
+        result: Any = AcrossAreas([rate for _, rate in pairs], [], {}, 0).run().as_dict()
     except ModelError:
         return None
     chart, rows = topics.headline(result, [], {})

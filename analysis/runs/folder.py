@@ -64,7 +64,8 @@ def _data_files(run: Run) -> dict[str, str | bytes]:
     for number, each in enumerate(jobs.inputs_of(run) if run.plan.get("runs") else (), 1):
         if isinstance(each, Earlier):
             files |= {
-                f"run-{number}/{name}": text for name, text in saved_runs.files_of(each.result, each.data).items()
+                f"run-{number}/{name}": text
+                for name, text in saved_runs.files_of(each.result.as_dict(), each.data).items()
             }
     for at, data_set in enumerate(jobs.data_sets_of(run)):
         data = frozen.thaw(data_set.content)

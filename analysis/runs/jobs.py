@@ -11,6 +11,7 @@ from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.data import Data
 from analysis.engine.goodness_of_fit.bootstrap import Check
 from analysis.engine.jobs import Item, Job
+from analysis.engine.loading import load_result
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.job import ModelSet
 from analysis.engine.sets.ranking import stage_tables
@@ -51,9 +52,9 @@ def inputs_of(run: Run) -> list[Input]:
         if not earlier.result or earlier.kind == Run.Kind.CHECK:
             raise ModelError(f"It builds on '{earlier}', which has no estimates. {earlier.message}".strip())
         if run.model == "areas":
-            inputs.append(only_lambdas(earlier.result, str(earlier.study_area if is_by_area else earlier)))
+            inputs.append(only_lambdas(load_result(earlier.result), str(earlier.study_area if is_by_area else earlier)))
         else:
-            inputs.append(Earlier(earlier.result, data_of(earlier), str(earlier)))
+            inputs.append(Earlier(load_result(earlier.result), data_of(earlier), str(earlier)))
     return inputs + [_thawed(data_set, data_set.sha256) for data_set in data_sets_of(run)]
 
 

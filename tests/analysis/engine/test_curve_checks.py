@@ -13,6 +13,7 @@ from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.curve_checks import built_on
 from analysis.engine.curve_checks.checking import check_curves
 from analysis.engine.curve_checks.findings import CurveCheck
+from analysis.engine.loading import load_result
 from benchmarks import untidy, verdicts
 from surveys.demo.upsets import Effort, Fortunes
 from tests.support.histories import DECLINE, REBOUND, from_codes, pick, table, with_counts
@@ -341,7 +342,7 @@ def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_d
     def found(last_area, formulas=TREND):
         runs = [built_on.Upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]
         runs.append(built_on.Upstream(*checked(last_area, formulas)))
-        result = analyse("areas", [only_lambdas(run.result, f"Area {at}") for at, run in enumerate(runs)])
+        result = analyse("areas", [only_lambdas(load_result(run.result), f"Area {at}") for at, run in enumerate(runs)])
         assert topics.finding(result).direction == "decline"
         return topics.finding(result, built_on.inherit(result, CurveCheck(), runs))
 

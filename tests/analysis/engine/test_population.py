@@ -10,6 +10,7 @@ import analysis
 from analysis.dashboards import topics
 from analysis.engine import Covariate, ModelError, analyse, combine, fit
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
+from analysis.engine.loading import load_result
 from analysis.formats import read_table_path
 from tests.support.histories import captures, from_codes, pick, simulate_captures, simulate_detections, table
 
@@ -234,7 +235,9 @@ def test_a_forecasts_lambda_has_the_cautions_of_the_matrix(fits, settings, said)
 def test_a_mean_of_runs_that_share_an_emigration_says_that_its_errors_are_too_small(fits):
     def warnings(*emigrations):
         runs = [analyse("matrix", fits, settings={"emigration": own}) for own in emigrations]
-        return " ".join(analyse("areas", [only_lambdas(run, f"A{at}") for at, run in enumerate(runs)])["warnings"])
+        return " ".join(
+            analyse("areas", [only_lambdas(load_result(run), f"A{at}") for at, run in enumerate(runs)])["warnings"]
+        )
 
     assert "the same emigration" in warnings("20/100", "20/100", "10/100")
     assert "the same" not in warnings("20/100", "10/100")

@@ -14,6 +14,7 @@ from analysis.engine.analyses.base import Earlier
 from analysis.engine.analyses.rates import Rate
 from analysis.engine.design.links import LINKS
 from analysis.engine.inference.nonlinear_profile import Climb
+from analysis.engine.loading import load_result, load_upstream_result
 from analysis.formats import read_path
 from benchmarks.boundaries import rises_at_limits
 from benchmarks.weak_studies import WEAK_STUDIES
@@ -165,13 +166,13 @@ def test_a_rate_passed_on_to_another_analysis_has_the_error_of_its_profile():
     data = read_path(CASES / "one-visit.csv")
     result = fit("occupancy", data, ["psi ~ x"])
     p = pick(result.estimates, parameter="p")
-    (error,) = Rate(Earlier(result.as_dict(), data, ""), "p").at({}).errors
+    (error,) = Rate(Earlier(load_result(result), data, ""), "p").at({}).errors
     assert error == pytest.approx((p["upper"] - p["lower"]) / 3.92, rel=0.02) and error > 3 * p["se"]
 
 
 def test_a_boundary_rate_passed_on_to_another_analysis_is_warned_of():
     data = detections(["11 01", "10 11", "00 00", "00 11"] * 5)
-    run = Earlier(fit("occupancy", data).as_dict(), data, "")
+    run = Earlier(load_result(fit("occupancy", data)), data, "")
     assert "count as exact here" in Rate(run, "epsilon").on_boundary()[0]
     assert Rate(run, "gamma").on_boundary() == []
 
@@ -180,7 +181,9 @@ def test_an_area_with_a_wide_profile_gets_no_more_weight_than_that_allows():
     def area(name, estimate, se, half_width):
         row = {"estimate": estimate, "se": se, "lower": estimate - half_width, "upper": estimate + half_width}
         result = {"model": "pradel", "converged": True, "surveyed": [], "warnings": [], "estimates": []}
-        return Earlier(result | {"derived": [{"quantity": "mean_lambda"} | row]}, DataTable([], {}), name)
+        return Earlier(
+            load_upstream_result(result | {"derived": [{"quantity": "mean_lambda"} | row]}), DataTable([], {}), name
+        )
 
     others = [area("north", 0.97, 0.02, 0.0392), area("south", 0.99, 0.02, 0.0392)]
     weak = analyse("areas", [*others, area("east", 0.9, 0.01, 0.196)])
