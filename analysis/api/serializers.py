@@ -7,7 +7,7 @@ from rest_framework import serializers
 
 from analysis.datasets.visit_occasions import MAX_MOST_VISITS
 from analysis.engine.analyses import METHODS
-from analysis.engine.combine import MAX_AREAS
+from analysis.engine.data.combine import MAX_AREAS
 from analysis.engine.families import FAMILIES
 from analysis.engine.fitting.prediction import MAX_CASES
 from analysis.engine.formulas.statements import MAX_LINES

@@ -1,7 +1,7 @@
 from typing import Any, NamedTuple
 
 from analysis.engine.data import Data
-from analysis.formats.common import MAX_YEARS
+from analysis.formats.columns import MAX_YEARS
 from surveys.editing import Invalid
 from surveys.queries.rows import Key
 

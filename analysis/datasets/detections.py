@@ -14,8 +14,8 @@ import numpy as np
 from analysis.codings import CODINGS
 from analysis.engine import Covariate, DetectionHistories
 from analysis.engine.arrays import Array
-from analysis.engine.combine import MAX_CELLS
 from analysis.engine.data import MISSING
+from analysis.engine.data.combine import MAX_CELLS
 from surveys.editing import Invalid
 from surveys.models import StudyArea, Territory
 from surveys.protocol.detection_histories import (

@@ -10,8 +10,8 @@ from django.db import transaction
 from analysis.engine import DataTable, ModelError, combine
 from analysis.engine.data import Data
 from analysis.formats import Interview, Unanswered, read_files
-from analysis.formats.bundle import unpack
-from analysis.formats.plain_table import read_plain_table
+from analysis.formats.owlsite.plain_table import read_plain_table
+from analysis.formats.reading import unpack
 from analysis.formats.sources import read_source
 from analysis.habitat import joining
 from analysis.models import DataSet, Trace

@@ -5,8 +5,8 @@ SciPy and numba load at the first fit, which keeps this import cheap for the web
 
 from .analyses import analyse, run_analysis
 from .analyses.rates import predict
-from .combine import combine
 from .data import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
+from .data.combine import combine
 from .errors import ModelError
 from .fitting.pipeline import fit
 from .goodness_of_fit.bootstrap import check_fit

@@ -12,7 +12,7 @@ from surveys.formats.errors import FileError
 from surveys.formats.tables import MAX_CELLS, Table
 from surveys.formats.values import is_missing, whole_number
 
-from .common import MAX_YEARS
+from .columns import MAX_YEARS
 from .questions import Interview, counts
 
 FEW_VISITS = 5

@@ -5,8 +5,8 @@ from pathlib import Path
 from analysis.engine.data import Data
 from surveys.formats.errors import FileError
 
-from .bundle import read_files, unpack
-from .plain_table import read_plain_table
+from .owlsite.plain_table import read_plain_table
+from .reading import read_files, unpack
 from .text import read_file
 
 _STEMS = ("counts", "productivity", "marray", "histories")

@@ -7,7 +7,7 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis.datasets import store, waiting
+from analysis.datasets import pending_uploads, store
 from analysis.datasets.describing import size
 from analysis.engine.data import Data
 from analysis.formats import Interview, Unanswered, read_files
@@ -41,13 +41,13 @@ def begin(request: AreaRequest, given: dict[str, Any]) -> HttpResponse:
         if isinstance(outcome, FileError):
             raise Invalid({"files": [str(outcome)]})
         return _store(request, given["name"], files, outcome, interview)
-    token = waiting.keep(request.user, request.area, files)
+    token = pending_uploads.keep(request.user, request.area, files)
     return _ask(request, DescribeForm(initial=given | {"token": token}), files, outcome, interview)
 
 
 def answer(request: AreaRequest) -> HttpResponse:
     token, described = request.POST.get("token", ""), DescribeForm(request.POST)
-    files = waiting.fetch(request.user, request.area, token)
+    files = pending_uploads.fetch(request.user, request.area, token)
     if files is None:
         messages.error(request, "Those files have been saved already, or are no longer kept. Upload them again.")
         return redirect("data-set-new", request.area.slug)
@@ -62,7 +62,7 @@ def answer(request: AreaRequest) -> HttpResponse:
         except Invalid as invalid:
             show_errors(described, invalid)
         else:
-            waiting.discard(request.user, request.area, token)
+            pending_uploads.discard(request.user, request.area, token)
             return response
     return _ask(request, described, files, outcome, interview)
 

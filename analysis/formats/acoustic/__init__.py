@@ -1,0 +1,1 @@
+"""Passive acoustic surveys: deployment logs, and the tables of PNW-Cnet and BirdNET."""

@@ -1,0 +1,1 @@
+"""The input files (.inp) of Program MARK and RMark."""

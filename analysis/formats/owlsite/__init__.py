@@ -1,0 +1,1 @@
+"""Owlsite's own CSV layouts, as docs/data-files.md describes them."""

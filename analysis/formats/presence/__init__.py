@@ -1,0 +1,1 @@
+"""The input files (.pao) of Program PRESENCE and RPresence."""

@@ -1,0 +1,1 @@
+"""Detection histories in a spreadsheet under the user's own headers."""
