@@ -9,7 +9,8 @@ from . import wording
 from .codings import quantities_of, title_of
 from .engine.analyses import METHODS
 from .engine.analyses.scenario import WHEN
-from .engine.results import as_mark_counts
+from .engine.families import FAMILIES
+from .engine.results import FitResult
 from .names import TITLES
 
 Result = Mapping[str, Any]
@@ -83,10 +84,10 @@ def counts_differ(models: Sequence[Mapping[str, Any]]) -> bool:
 
 def mark_beside(result: Result | None) -> dict[str, Any]:
     """MARK's k and its scores for one fit, or nothing where they are the same as Owlsite's."""
-    if not result:
+    if not result or result["model"] not in FAMILIES or "k" not in result:
         return {}
-    scores = as_mark_counts(result)
-    return scores if scores and scores["k_mark"] != result["k"] else {}
+    scores = FitResult.from_dict(result).mark_scores()
+    return scores._asdict() if scores and scores.k_mark != result["k"] else {}
 
 
 def ranking(title: str, models: Sequence[Mapping[str, Any]], ranked_by: Result, both_counts: bool) -> Report:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from analysis.dashboards.judging import direction_of_ratio, judge_change
 from analysis.engine import fit
 from analysis.engine.curve_checks.checking import check_curves
+from analysis.engine.loading import load_result
 from analysis.engine.results import Row
 
 from . import untidy
@@ -47,7 +48,7 @@ def spans(fortunes: str, effort: str, model: str, seed: int) -> Iterator[Span]:
     result = fit(family, data, formulas).as_dict()
     if not result["converged"]:
         return
-    check = check_curves(result, data, study.entry_years if is_of_birds else ())
+    check = check_curves(load_result(result), data, study.entry_years if is_of_birds else ())
     measure = "adults" if is_of_birds else "occupancy"
     expected, realised = untidy.expected(fortunes)[measure], untidy.sizes(study.population)[measure]
     for row in result["derived"]:

@@ -14,6 +14,7 @@ from rest_framework.response import Response
 
 from analysis import result_tables
 from analysis.engine import predict
+from analysis.engine.results import SetResult
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.designs import ready_text
 from analysis.models import DataSet, Run, SavedSet
@@ -136,7 +137,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
         """A likelihood-ratio test of two models of a finished set, or an analysis of deviance of three."""
         run, given = self._finished(Run.Kind.SET), valid(serializers.CompareSerializer, request.data)
         with launch.as_invalid("models"):
-            return Response(compare(run.result, jobs.data_of(run), given["models"]))
+            return Response(compare(SetResult.from_dict(run.result), jobs.data_of(run), given["models"]).as_dict())
 
     @extend_schema(request=serializers.RerankSerializer, responses=RunSerializer)
     @action(detail=True, methods=["post"])

@@ -17,6 +17,7 @@ from analysis.engine.errors import suggest
 from analysis.engine.families import FAMILIES
 from analysis.engine.fitting.prediction import MAX_CASES
 from analysis.engine.goodness_of_fit.bootstrap import Check
+from analysis.engine.results import FitResult
 from surveys.formats.errors import FileError
 
 from . import analyses, printing, shared
@@ -84,7 +85,9 @@ def _fit(options: argparse.Namespace) -> None:
         result |= {"predictions": found["predictions"], "warnings": result["warnings"] + found["warnings"]}
     if options.check is not None:
         seed = options.seed if options.check_seed is None else options.check_seed
-        result["check"] = shared.run_job(Check(result, data, options.check, seed), options.workers)
+        result["check"] = shared.run_job(
+            Check(FitResult.from_dict(result), data, options.check, seed), options.workers
+        ).as_dict()
     if options.workbook:
         shared.write_workbook(options.workbook, result)
     if options.save:

@@ -100,8 +100,9 @@ def _fit(options: argparse.Namespace) -> None:
     results = []
     for job in _jobs(options, definitions):
         began = time.perf_counter()
-        result = shared.run_job(job, options.workers)
-        result["tests"] += [compare(result, job.data, numbers) for numbers in options.test]
+        fitted = shared.run_job(job, options.workers)
+        result = fitted.as_dict()
+        result["tests"] += [compare(fitted, job.data, numbers).as_dict() for numbers in options.test]
         results.append(result | {"seconds": time.perf_counter() - began})
     for number, result in enumerate(results if options.workbook else (), 1):
         path = Path(options.workbook)

@@ -8,6 +8,7 @@ from analysis.codings import title_of
 from analysis.dashboards import sampled, topics
 from analysis.dashboards.sentences import fit_verdict
 from analysis.engine.curve_checks.checking import check_curves
+from analysis.engine.loading import load_result
 from analysis.names import TITLES
 
 Result = Mapping[str, Any]
@@ -74,7 +75,7 @@ def fit_text(result: Result) -> str:
 
 
 def analysis_text(result: Result) -> str:
-    found, parts = topics.finding(result, check_curves(result, None)), [TITLES[result["model"]]]
+    found, parts = topics.finding(result, check_curves(load_result(result), None)), [TITLES[result["model"]]]
     if "reported" in result:
         parts[0] += (
             f": {result['reported']}\n-2 log L ({result['method']}) {result['neg2loglik']:.3f}   k {result['k']}   "

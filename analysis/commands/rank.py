@@ -8,6 +8,7 @@ from numbers import Real
 from analysis.datasets import saved_runs
 from analysis.engine import DataTable
 from analysis.engine.families import FAMILIES
+from analysis.engine.results import FitResult
 from analysis.engine.sets.ranking import CRITERIA
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
 from surveys.formats.errors import FileError
@@ -37,9 +38,9 @@ def _read(path: str) -> NamedFit:
         raise FileError(f"{path}: only a fit of one model can be ranked, and not a set or an analysis.")
     if isinstance(saved.data, DataTable):
         raise FileError(f"{path}: it lacks its {saved_runs.DATA}, which shows whether the fits are of the same data.")
-    return NamedFit(saved.result.as_dict(), saved.data, {"name": path})
+    return NamedFit(FitResult.from_dict(saved.result.as_dict()), saved.data, path)
 
 
 def _rank(options: argparse.Namespace) -> None:
-    tables = rank_fits([_read(path) for path in options.runs], options.criterion)
+    tables = [table.as_dict() for table in rank_fits([_read(path) for path in options.runs], options.criterion)]
     print(json.dumps(tables, allow_nan=False) if options.json else printing.rankings_text(tables))

@@ -17,7 +17,7 @@ from analysis.engine import CaptureHistories, DetectionHistories, ModelError, co
 from analysis.engine.analyses import METHODS
 from analysis.engine.data import Data
 from analysis.engine.fitting.specification import find_family
-from analysis.engine.jobs import Item, Job
+from analysis.engine.jobs import Item, Job, ResultType
 from analysis.formats import Interview, Unanswered, read_path
 from analysis.formats.questions import LABELS
 from surveys.formats.errors import FileError
@@ -130,7 +130,7 @@ def _pool_for(job: Job, workers: int) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(workers, context, initializer=_unpack, initargs=(pickled,))
 
 
-def run_job(job: Job, workers: int | None) -> dict[str, Any]:
+def run_job(job: Job[ResultType], workers: int | None) -> ResultType:
     """Do all of a job, sharing its items among `workers` processes, or one for each core."""
     workers = min(workers or os.cpu_count() or 1, 64)
     if workers == 1:

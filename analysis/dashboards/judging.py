@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from analysis.engine.curve_checks.findings import Curve, CurveCheck, Panel
 from analysis.engine.design.links import Z95
-from analysis.engine.results import Row, labels_of
+from analysis.engine.results import Estimate, Row, labels_of
 
 LEAST_CHANGE = 0.0005
 """An interval that ends nearer to no change than this would be shown as ending there."""
@@ -78,13 +78,15 @@ def _is_whole_population(labels: Mapping[str, Any]) -> bool:
 def _against_panel(panel: Panel, judgement: Judgement) -> Judgement:
     """Where the list of sites changed, those that both years share must bear the figure out."""
     row = judgement.row or judgement.yearly
-    if not row or not (panel.contradicts(row) or panel.are_others_unlike):
+    if not row or not (panel.contradicts(Estimate.from_dict(row)) or panel.are_others_unlike):
         return judgement
     if not judgement.row or not panel.change:
         return Judgement(None, panel.in_words)
-    if panel.contradicts(row) and direction_of_ratio(panel.change) != direction_of_ratio(row):
+    if panel.contradicts(Estimate.from_dict(row)) and direction_of_ratio(panel.change.as_dict()) != direction_of_ratio(
+        row
+    ):
         return Judgement(None, panel.in_words)
-    return Judgement(_widened(row, panel.change), WIDENED_FOR_SITES, judgement.yearly)
+    return Judgement(_widened(row, panel.change.as_dict()), WIDENED_FOR_SITES, judgement.yearly)
 
 
 def _against_yardstick(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int, row: Row) -> Judgement:
@@ -92,7 +94,8 @@ def _against_yardstick(check: CurveCheck, labels: Mapping[str, Any], first: int,
         return Judgement(row)
 
     curve = _size_curve(check, labels)
-    yearly = curve.change(first, last) if curve else None
+    change = curve.change(first, last) if curve else None
+    yearly = change.as_dict() if change else None
     if check.yardstick == "counts":
         return _against_counts(curve, first, last, row, yearly)
     if not curve or not yearly:
@@ -123,7 +126,7 @@ def _against_yardstick(check: CurveCheck, labels: Mapping[str, Any], first: int,
 def _counted_direction(check: CurveCheck, labels: Mapping[str, Any], first: int, last: int) -> str:
     counted = check.curve("counted", {})
     if counted and _is_whole_population(labels) and (change := counted.change(first, last)):
-        return direction_of_ratio(change)
+        return direction_of_ratio(change.as_dict())
     return "none"
 
 
@@ -174,7 +177,8 @@ def level_to_quote(check: CurveCheck, row: Row, judgement: Judgement | None = No
     if year in check.unusable_years:
         return None
     curve = check.curve(row["quantity"], labels) if check.yardstick == "yearly" else None
-    yearly = curve.level(year) if curve else None
+    level = curve.level(year) if curve else None
+    yearly = level.as_dict() if level else None
     if not curve or not yearly or row["lower"] is None:
         return row
     if judgement:

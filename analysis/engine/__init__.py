@@ -4,14 +4,11 @@ SciPy and numba load at the first fit, which keeps this import cheap for the web
 """
 
 from .analyses import analyse, run_analysis
-from .analyses.rates import predict
 from .data import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
 from .data.combine import combine
 from .errors import ModelError
-from .fitting.pipeline import fit
-from .goodness_of_fit.bootstrap import check_fit
+from .released import check_fit, fit, fit_set, predict
 from .results import Fit
-from .sets.job import fit_set
 
 __all__ = [
     "CaptureHistories",

@@ -11,6 +11,7 @@ from django.db.models import Min
 from analysis.engine.curve_checks import built_on
 from analysis.engine.curve_checks.checking import NOT_CHECKED, check_curves
 from analysis.engine.curve_checks.findings import CurveCheck
+from analysis.engine.loading import load_result
 from analysis.models import DataSet, Publication, Run, StoredCheck
 from analysis.signals import publications_changed
 from owlsite.positions import withhold_within
@@ -61,11 +62,15 @@ def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:
     data = None
     if run.kind != Run.Kind.ANALYSIS or result["model"] == "five-state":
         data = jobs.data_of(run)
-    check = check_curves(result, data, _entry_years(run, result), tick)
+    check = check_curves(load_result(result), data, _entry_years(run, result), tick)
     if result["model"] not in BUILT_ON_RUNS:
         return check
-    upstream = [built_on.Upstream(earlier.result, of(earlier)) for earlier in jobs.earlier_runs(run) if earlier.result]
-    return built_on.inherit(result, check, upstream)
+    upstream = [
+        built_on.Upstream(load_result(earlier.result), of(earlier))
+        for earlier in jobs.earlier_runs(run)
+        if earlier.result
+    ]
+    return built_on.inherit(load_result(result), check, upstream)
 
 
 def _entry_years(run: Run, result: Any) -> list[int]:

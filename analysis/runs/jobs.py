@@ -12,6 +12,7 @@ from analysis.engine.data import Data
 from analysis.engine.goodness_of_fit.bootstrap import Check
 from analysis.engine.jobs import Item, Job
 from analysis.engine.loading import load_result
+from analysis.engine.results import FitResult
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.job import ModelSet
 from analysis.engine.sets.ranking import stage_tables
@@ -64,7 +65,7 @@ def job_of(run: Run) -> Job:
     if run.kind == Run.Kind.ANALYSIS:
         return METHODS[run.model](inputs_of(run), run.formulas, run.settings, run.seed)
     assert run.parent
-    return Check(run.parent.result, data_of(run), run.plan["replicates"], run.seed)
+    return Check(FitResult.from_dict(run.parent.result), data_of(run), run.plan["replicates"], run.seed)
 
 
 def rounds_of(run: Run) -> list[list[Item]]:
@@ -78,5 +79,7 @@ def stages_so_far(run: Run) -> list[Item]:
     if run.kind != Run.Kind.SET:
         return []
     return (
-        run.result["stages"] if run.result else stage_tables(rounds_of(run), run.plan["criterion"], run.plan["c_hat"])
+        run.result["stages"]
+        if run.result
+        else [stage.as_dict() for stage in stage_tables(rounds_of(run), run.plan["criterion"], run.plan["c_hat"])]
     )

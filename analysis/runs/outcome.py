@@ -11,7 +11,6 @@ from django.utils import timezone
 from analysis.engine import fit
 from analysis.engine.fitting.pipeline import Progress
 from analysis.engine.jobs import Item, Job
-from analysis.engine.results import Result
 from analysis.models import Posterior, Run
 
 from . import curve_checks
@@ -26,8 +25,7 @@ def fit_model(run: Run, report: Progress) -> str:
 
 def finish_job(run: Run, job: Job, rounds: list[list[Item]], report: Progress) -> str:
     """Combine the finished rounds of a set, check or analysis, and return the result as JSON."""
-    finished = job.finish(rounds)
-    result = finished.as_dict() if isinstance(finished, Result) else finished
+    result = job.finish(rounds).as_dict()
     posterior = result.pop("posterior", None)
     if posterior:
         Posterior.objects.update_or_create(run=run, defaults={"draws": posterior.to_bytes()})

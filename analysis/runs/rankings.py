@@ -1,6 +1,6 @@
 """The fits of a data set ranked together, and a finished set ranked by another criterion."""
 
-from analysis.engine.results import Row
+from analysis.engine.results import FitResult, Row
 from analysis.engine.sets.ranking import criterion_name
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
 from analysis.models import DataSet, Run
@@ -21,8 +21,8 @@ def fits_of(data_set: DataSet, criterion: str) -> list[Row]:
         return []
     with launch.as_invalid():
         data = jobs.data_of(runs[0])
-    fits = [NamedFit(run.result, data, {"run": str(run.id), "name": run.name}) for run in reversed(runs)]
-    return rank_fits(fits, criterion)
+    fits = [NamedFit(FitResult.from_dict(run.result), data, run.name, str(run.id)) for run in reversed(runs)]
+    return [table.as_dict() for table in rank_fits(fits, criterion)]
 
 
 def rerank(user: User, run: Run, criterion: str) -> Run:

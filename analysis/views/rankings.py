@@ -9,6 +9,7 @@ from django.shortcuts import render
 from analysis import result_tables
 from analysis.dashboards import charts, sentences
 from analysis.engine import ModelError
+from analysis.engine.results import SetResult
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.ranking import CRITERIA, criterion_name, with_other_count
 from analysis.models import Run
@@ -89,7 +90,9 @@ def context(request: AreaRequest, run: Run) -> dict[str, Any]:
     numbers = [int(text) for text in request.GET.getlist("test")[:9] if text.isdecimal() and len(text) < 6]
     if "compare" in request.GET and run.result and Ability.ANALYSE in request.can:
         try:
-            (found["asked"],) = result_tables.comparisons([compare(run.result, jobs.data_of(run), numbers)])
+            (found["asked"],) = result_tables.comparisons(
+                [compare(SetResult.from_dict(run.result), jobs.data_of(run), numbers).as_dict()]
+            )
         except ModelError as error:
             found["not_testable"] = str(error)
     if run.group:

@@ -1,6 +1,6 @@
 """More from a finished run: its downloads, predictions, smoothed states and goodness of fit."""
 
-from typing import Any
+from typing import Any, cast
 from uuid import UUID
 
 from django.contrib import messages
@@ -11,7 +11,9 @@ from django.views.decorators.http import require_POST
 
 from analysis import result_tables, wording
 from analysis.engine import ModelError
-from analysis.engine.analyses.rates import restore
+from analysis.engine.fitting.prediction import restore
+from analysis.engine.loading import load_result
+from analysis.engine.results import SingleResult
 from analysis.forms.results import CheckForm, PredictForm
 from analysis.models import Run
 from analysis.runs import jobs, launch, publishing
@@ -76,14 +78,15 @@ def predict(request: AreaRequest, pk: UUID) -> HttpResponse:
     if "covariance_roots" not in run.result:
         raise Http404
     try:
-        fitted = restore(run.result, jobs.data_of(run))
+        fitted = restore(cast(SingleResult, load_result(run.result)), jobs.data_of(run))
     except ModelError as error:
         return render(request, "analysis/predict.html", {"run": run, "problem": str(error)})
     form, context = PredictForm(list(fitted.predictors().items()), request.GET or None), dict[str, Any]()
 
     def work() -> None:
         with launch.as_invalid():
-            context["rows"], context["warnings"] = fitted.predict(form.cases())
+            predictions, context["warnings"] = fitted.predict(form.cases())
+            context["rows"] = [prediction.as_dict() for prediction in predictions]
 
     if attempt(form, work) and "format" in request.GET:
         table = wording.flat_table({"predictions": context["rows"], "warnings": context["warnings"]})

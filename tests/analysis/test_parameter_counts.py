@@ -12,7 +12,7 @@ import pytest
 
 from analysis.datasets import frozen, store
 from analysis.engine import ModelError, fit, fit_set
-from analysis.engine.results import as_mark_counts
+from analysis.engine.loading import load_result
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
 from analysis.formats import Interview
 from analysis.models import Run
@@ -79,7 +79,7 @@ def test_a_result_stored_without_marks_count_gives_it_from_its_covariance(model,
     study = weak_study(model, number)
     result = fit(model, study.data, study.formulas, {"by": "sex"} if model == "popan" else {}).as_dict()
     expected = {name: result.pop(name) for name in ("k_mark", "aicc_mark", "qaicc_mark")}
-    assert as_mark_counts(result) == expected
+    assert load_result(result).mark_scores()._asdict() == expected
 
 
 def test_stage_winners_weights_and_averages_follow_the_count(data):
@@ -119,15 +119,15 @@ def test_fits_of_different_data_are_never_ranked_together():
         (["psi ~ b"], {"missing": "drop"}),
         ([], {"c_hat": 2}),
     ]
-    fits = [NamedFit(fit("occupancy", data, *each).as_dict(), data, {}) for each in asked]
-    tables = rank_fits(fits, "aicc")
+    fits = [NamedFit(load_result(fit("occupancy", data, *each)), data, "") for each in asked]
+    tables = [table.as_dict() for table in rank_fits(fits, "aicc")]
     assert [sorted(row["number"] for row in table["models"]) for table in tables] == [[1, 2], [3], [4], [5], [6]]
 
 
 def test_popan_fits_with_different_groups_are_never_ranked_together():
     data = weak_study("popan", 0).data
-    fits = [NamedFit(fit("popan", data, each).as_dict(), data, {}) for each in (["p ~ sex"], ["phi ~ sex"], [])]
-    assert [sorted(row["number"] for row in table["models"]) for table in rank_fits(fits, "aicc")] == [[1, 2], [3]]
+    fits = [NamedFit(load_result(fit("popan", data, each)), data, "") for each in (["p ~ sex"], ["phi ~ sex"], [])]
+    assert [sorted(model.number for model in table.models) for table in rank_fits(fits, "aicc")] == [[1, 2], [3]]
 
 
 def test_the_commands_show_both_counts_and_rank_by_either(data_file, tmp_path, capsys):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.engine.fitting.pipeline import fit
+from analysis.engine.fitting.pipeline import fit_model
 from analysis.engine.fitting.prediction import Fitted
 from analysis.engine.fitting.specification import specify
 from analysis.engine.results.analyses import PowerResult
@@ -16,7 +16,7 @@ from ..arrays import Floats, expit
 from ..data import DetectionHistories
 from ..errors import ModelError
 from ..jobs import Item, Rounds
-from ..results import FitResult, Row, numbers
+from ..results import Row, numbers
 from ..settings import Setting, number, several, whole_number
 from .base import Earlier, Input, Method
 from .rows import named, share
@@ -93,9 +93,7 @@ class Power(Method):
         super().__init__(inputs, formulas, settings, seed)
         if len(inputs) > 1 or self.tables or not (inputs or all(self.chosen[name] for name in BASELINE)):
             raise self.misfed()
-        runs = self.runs or [
-            Earlier(FitResult.from_dict(fit("occupancy", data).as_dict()), data) for data in self.histories
-        ]
+        runs = self.runs or [Earlier(fit_model("occupancy", data), data) for data in self.histories]
         fitted, sites = _baseline(runs[0]) if runs else ({}, 75)
         self.baseline: dict[str, Any] = {name: self.chosen[name] or fitted.get(name) for name in BASELINE}
         psi, epsilon, _ = self.baseline.values()

@@ -1,14 +1,13 @@
 """Checks of the analyses that are not refitted: those built on other runs, and the trend in young fledged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from analysis.engine.results import Row, labels_of
+from analysis.engine.results import Result, Row, labels_of
 
 from .findings import CurveCheck
 
-Result = Mapping[str, Any]
 INHERITED = "A run behind this one does not follow its data closely, so this one's intervals may be too narrow."
 CAPTURE_BEHIND = (
     "The survival behind these rates comes from a model that leaves out changes in recapture. Fit it again with "

@@ -1,16 +1,16 @@
 """Checking a run's curve over the years against the data that it came from. docs/curve-checks.md has the method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.engine.data import Data, DetectionHistories
 from analysis.engine.design.links import Z95
 from analysis.engine.errors import ModelError
-from analysis.engine.results import labels_of
+from analysis.engine.results import Estimate, Result, labels_of
 
 from . import effort, site_selection, yearly_curves
 from .built_on import check_reproduction
@@ -20,7 +20,6 @@ from .site_selection import ADDED
 from .usable_data import ADDED_FOR_OWLS, Selection, without_selection
 from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth, p_value
 
-Result = Mapping[str, Any]
 SIZES = {
     "occupancy": ("occupancy",),
     "multistate": ("occupancy", "reproducing"),
@@ -102,7 +101,7 @@ def _with_panels(check: CurveCheck, result: Result, data: DetectionHistories) ->
         if panel.first != result["surveyed"][0] or panel.first in check.unusable_years:
             continue
         whole = [row for row in ends if labels_of(row) in ({"year": panel.last}, {"species": "B", "year": panel.last})]
-        if whole and panel.contradicts(whole[0]):
+        if whole and panel.contradicts(Estimate.from_dict(whole[0])):
             warnings.append(panel.in_words)
     return replace(check, panels=panels, warnings=warnings)
 

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.engine.arrays import Bools
 from analysis.engine.data import MISSING, CaptureHistories, DetectionHistories
 from analysis.engine.design.links import Z95
-from analysis.engine.results import numbers
+from analysis.engine.results import Estimate
 
 from .findings import Panel
 from .site_selection import SiteYears
@@ -34,7 +34,7 @@ def panels(sites: SiteYears, years: list[int]) -> list[Panel]:
             # The ratio of paired counts. Only the sites that changed add to its error; halves keep both off zero.
             start, end = before.sum() + 0.5, after.sum() + 0.5
             factor = exp(Z95 * sqrt(((before != after).sum() + 1) / (start * end)))
-            change = numbers(end / start, None, (end / start / factor, end / start * factor))
+            change = Estimate.from_numbers(end / start, None, (end / start / factor, end / start * factor))
         left = sites.found[sites.surveyed[:, at] & ~in_both, at]
         joined = sites.found[sites.surveyed[:, last] & ~in_both, last]
         are_unlike = _differ(before, left) or _differ(after, joined)

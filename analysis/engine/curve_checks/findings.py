@@ -6,7 +6,7 @@ from math import exp, log, sqrt
 from typing import Any, Self
 
 from analysis.engine.design.links import LINKS, Z95
-from analysis.engine.results import Row, numbers
+from analysis.engine.results import Estimate
 
 SHARES = ("occupancy", "reproducing", "phi", "s")
 
@@ -26,20 +26,20 @@ class Curve:
     covariance: list[list[float]]
     departures: list[int] = field(default_factory=list)
 
-    def level(self, year: int) -> Row | None:
+    def level(self, year: int) -> Estimate | None:
         if year not in self.years:
             return None
         at = self.years.index(year)
         value, se = self.values[at], sqrt(self.covariance[at][at])
         if self.quantity not in SHARES:
-            return numbers(value, se, LINKS["log"].interval(value, se))
+            return Estimate.from_numbers(value, se, LINKS["log"].interval(value, se))
         # Wilson's interval, for as many trials as would give this error. The logit's would span everything near 0 or 1.
         trials = max(value * (1 - value), se) / se**2
         centre = (value + Z95**2 / (2 * trials)) / (1 + Z95**2 / trials)
         half = Z95 * sqrt(max(value * (1 - value), 0) / trials + (Z95 / (2 * trials)) ** 2) / (1 + Z95**2 / trials)
-        return numbers(value, se, (max(centre - half, 0), min(centre + half, 1)))
+        return Estimate.from_numbers(value, se, (max(centre - half, 0), min(centre + half, 1)))
 
-    def change(self, first: int, last: int) -> Row | None:
+    def change(self, first: int, last: int) -> Estimate | None:
         """The last year's value over the first's."""
         if first not in self.years or last not in self.years:
             return None
@@ -54,14 +54,15 @@ class Curve:
         ratio = self.values[b] / self.values[a]
         lower = ratio / exp(min(combined(end_down, start_up), 20))
         upper = ratio * exp(min(combined(end_up, start_down), 20))
-        return numbers(ratio, None, (lower, upper))
+        return Estimate.from_numbers(ratio, None, (lower, upper))
 
     def _reach(self, year: int) -> tuple[float, float]:
         """How far the year's interval goes below and above its estimate, on the log scale."""
-        level = self.level(year) or {}
-        down, up = log(level["estimate"] / max(level["lower"], 1e-9)), log(level["upper"] / level["estimate"])
+        level = self.level(year)
+        assert level and level.se is not None
+        down, up = log(level.estimate / max(level.interval[0], 1e-9)), log(level.interval[1] / level.estimate)
         # Wilson's interval leans towards a half, which is too bold where the error is mostly from missed owls.
-        least = min(Z95 * level["se"] / level["estimate"], 1)
+        least = min(Z95 * level.se / level.estimate, 1)
         return max(down, least), max(up, least)
 
 
@@ -74,16 +75,16 @@ class Panel:
     sites: int
     found_first: int
     found_last: int
-    change: Row | None
+    change: Estimate | None
     """The ratio of those counts, unless the sites are too few."""
     are_others_unlike: bool
     """Whether the sites that left or joined had owls clearly more or less often than these."""
 
-    def contradicts(self, row: Row) -> bool:
+    def contradicts(self, estimate: Estimate) -> bool:
         """Whether a change that is estimated from all sites could be owed to the change of sites."""
         if self.change is None:
             return True
-        return not self.change["lower"] <= row["estimate"] <= self.change["upper"]
+        return not self.change.interval[0] <= estimate.estimate <= self.change.interval[1]
 
     @property
     def in_words(self) -> str:
@@ -127,14 +128,20 @@ class CurveCheck:
         return None
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        content = asdict(self)
+        for panel, stored in zip(self.panels, content["panels"], strict=True):
+            stored["change"] = panel.change and panel.change.as_dict()
+        return content
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         curves = [Curve(**curve) for curve in stored["curves"]]
         # The keys of a JSON object are always text.
         unusable_years = {int(year): reason for year, reason in stored["unusable_years"].items()}
-        panels = [Panel(**panel) for panel in stored["panels"]]
+        panels = [
+            Panel(**panel | {"change": panel["change"] and Estimate.from_dict(panel["change"])})
+            for panel in stored["panels"]
+        ]
         return cls(**{**stored, "curves": curves, "unusable_years": unusable_years, "panels": panels})
 
 

@@ -11,7 +11,8 @@ from analysis.engine.arrays import Floats
 from analysis.engine.data import Data, DetectionHistories, surveyed_years
 from analysis.engine.errors import ModelError, some_of
 from analysis.engine.families.base import Derived
-from analysis.engine.results import Fit, Row, criterion, mark_scores
+from analysis.engine.results import Estimate, Fit, FitResult, Row, criterion
+from analysis.engine.results.criteria import mark_scores
 
 from .prediction import Fitted
 from .specification import Specification, specify
@@ -153,7 +154,7 @@ class Solution:
             warnings=self.warnings + inference.warnings() + self.cautions + self._of_size(surveyed),
             seconds=0,
             tests=tests,
-            **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat),
+            **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat)._asdict(),
         )
         return result, derived
 
@@ -171,7 +172,7 @@ class Solution:
         return warnings
 
 
-def fit(
+def fit_model(
     model: str,
     data: Data,
     formulas: Sequence[str] = (),
@@ -179,7 +180,7 @@ def fit(
     *,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Fit:
+) -> FitResult:
     """Fit a model by maximum likelihood. Raises ModelError for data, formulas or settings that cannot be used.
 
     `progress(share, words)` is called at every evaluation of the likelihood; an exception from it stops the fit.
@@ -205,13 +206,13 @@ def fit(
     fitted = Fitted(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
     if solution.limit_points:
         limits = np.column_stack(solution.limit_points) - solution.z[:, None]
-        fitted = replace(fitted, limits=limits, listed=result.estimates)
+        fitted = replace(fitted, limits=limits, listed=[Estimate.from_dict(row) for row in result.estimates])
     smoothed = solution.family.smoothed(solution.design, solution.z)
     return replace(
-        result,
+        FitResult.from_dict(result.as_dict() | {"covariance_roots": None}),
         seconds=seconds,
         settings={name: str(value) for name, value in (settings or {}).items()},
         effects=fitted.effects(),
-        smoothed=smoothed.as_dict() if smoothed else None,
+        smoothed=smoothed,
         covariance_roots=fitted.roots(),
     )

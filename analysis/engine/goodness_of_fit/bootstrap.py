@@ -1,6 +1,6 @@
 """A fitted model against data simulated from itself: the parametric bootstrap, with RELEASE's tests beside it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from analysis.engine.families.ages import marked_as_juvenile
 from analysis.engine.families.groups import grouping_names, split
 from analysis.engine.fitting.prediction import Fitted
 from analysis.engine.jobs import Item, Job, Rounds
-from analysis.engine.results import Fit
+from analysis.engine.results import GoodnessOfFit, SingleResult
 
 from .release import release_tests
 
@@ -21,15 +21,15 @@ MAX_REPLICATES = 10_000
 FEW_REPLICATES = 100
 
 
-class Check(Job):
+class Check(Job[GoodnessOfFit]):
     """Replicate r draws from the seed (seed, r), so its data do not depend on who simulates it."""
 
     batch_size = 50
 
-    def __init__(self, result: Mapping[str, Any], data: Data, replicates: int, seed: int) -> None:
+    def __init__(self, result: SingleResult, data: Data, replicates: int, seed: int) -> None:
         if not 0 <= replicates <= MAX_REPLICATES:
             raise ModelError(f"Give from 0 to {MAX_REPLICATES:,} replicates.")
-        if not result["converged"]:
+        if not result.converged:
             raise ModelError("This fit did not converge, so there is nothing to check.")
         self._result, self._fitted = result, Fitted.restore(result, data)
         self._replicates, self._seed = replicates, seed
@@ -71,15 +71,15 @@ class Check(Job):
         young = marked_as_juvenile(data.covariates, len(data.units), self._fitted.family.request.settings["ages"])
         return (young & ("age" in names)) | ("since_marking" in names)
 
-    def finish(self, done: Rounds) -> dict[str, Any]:
+    def finish(self, done: Rounds) -> GoodnessOfFit:
         family, design = self._fitted.family, self._fitted.design
-        found: dict[str, Any] = {"model": family.name, "formulas": self._result["formulas"], "warnings": []}
+        found: dict[str, Any] = {"model": family.name, "formulas": self._result.formulas, "warnings": []}
         if isinstance(data := family.data, CaptureHistories):
             terms = {term.removesuffix("_at_marking").removesuffix("_at_release") for term in family.request.terms}
             groups = split(data.covariates, grouping_names(data.covariates, terms), len(data.units))
             found["release"] = release_tests(data, groups, self._has_first_year(data))
         if not self._replicates:
-            return found
+            return GoodnessOfFit.from_dict(found)
         observed = family.misfit(design, design.eta(self._fitted.z))
         ordered = sorted(done[0], key=lambda item: item["replicate"])
         simulated = np.array([item["statistic"] for item in ordered if item["statistic"] is not None])
@@ -103,9 +103,4 @@ class Check(Job):
                 family.misfit_name == "deviance" and (family.name == "nest" or design.n_rows > len(family.data.units))
             ),
         }
-        return found | {"warnings": [words for words, applies in cautions.items() if applies]}
-
-
-def check_fit(result: Fit | Mapping[str, Any], data: Data, replicates: int = 500, seed: int = 0) -> dict[str, Any]:
-    """The goodness of fit of a fit to `data`. docs/command-line.md describes the fields."""
-    return Check(result.as_dict() if isinstance(result, Fit) else result, data, replicates, seed).run()
+        return GoodnessOfFit.from_dict(found | {"warnings": [words for words, applies in cautions.items() if applies]})

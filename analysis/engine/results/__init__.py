@@ -3,10 +3,12 @@
 from .analyses import AnalysisResult, HypothesisTest
 from .base import CovarianceRoots, Effect, EffectLine, Result, SingleResult
 from .bayesian import BayesianResult
+from .criteria import MarkScores, criterion
 from .estimates import BOUNDARY, CONFOUNDED, FIXED, RESULT_FIELDS, Estimate, Mixing
 from .fits import FitResult, SmoothedLayer, SmoothedStates, TermTest
 from .goodness_of_fit import GoodnessOfFit
-from .rows import WEAK_DATA, Fit, Row, as_mark_counts, criterion, labels_of, mark_scores, numbers
+from .predictions import Predictions
+from .rows import WEAK_DATA, Fit, Row, labels_of, numbers
 from .serialization import Labels
 from .sets import Comparison, FitRanking, RankedModel, RankedStage, SetResult
 
@@ -29,7 +31,9 @@ __all__ = [
     "GoodnessOfFit",
     "HypothesisTest",
     "Labels",
+    "MarkScores",
     "Mixing",
+    "Predictions",
     "RankedModel",
     "RankedStage",
     "Result",
@@ -39,9 +43,7 @@ __all__ = [
     "SmoothedLayer",
     "SmoothedStates",
     "TermTest",
-    "as_mark_counts",
     "criterion",
     "labels_of",
-    "mark_scores",
     "numbers",
 ]

@@ -56,6 +56,13 @@ class Estimate(Serializable):
             se = float(se)
         return cls(estimate=float(estimate), se=se, lower=lower, upper=upper, flag=flag or None)
 
+    @classmethod
+    def fixed_at(cls, value: float) -> Self:
+        """Make an unnamed estimate of a value that the model sets."""
+        # Rounding takes off what the trip to the link scale and back has added.
+        value = round(value, 14)
+        return cls.from_numbers(value, None, (value, value), FIXED)
+
     def of_parameter(self, name: str, labels: Mapping[str, Any] | None = None) -> Self:
         """Return these numbers as an estimate of a parameter."""
         return replace(self, name=name, is_derived=False, labels=dict(labels or {}))

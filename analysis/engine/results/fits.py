@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from .base import SingleResult
+from .criteria import MarkScores, mark_scores
 from .serialization import Labels, Serializable, inline_labels, optional
 
 
@@ -51,3 +52,27 @@ class FitResult(SingleResult):
     """k as MARK counts it, without the estimates at a boundary. Results of format 1 may lack it."""
     aicc_mark: float | None = None
     qaicc_mark: float | None = None
+
+    @property
+    def c_hat(self) -> float:
+        """The overdispersion that the fit was told to assume."""
+        return float(self.settings.get("c_hat", 1))
+
+    def mark_scores(self) -> MarkScores | None:
+        """Return MARK's k and the scores that it gives, or None if the stored result cannot give them."""
+        k_mark = self.k_mark
+        if k_mark is None:
+            if self.covariance_roots is None:
+                return None
+            # The rank of the stored covariance gives the same count.
+            firm = self.covariance_roots.firm
+            rank = len(firm[0]) if firm else 0
+            k_mark = min(rank + self._count_superpopulations(), self.k)
+        return mark_scores(self.neg2loglik, k_mark, self.n, self.c_hat)
+
+    def _count_superpopulations(self) -> int:
+        """Count POPAN's superpopulations, one for each group, which are parameters but not coefficients."""
+        estimates = self.quantity("superpopulation")
+        # Beside those of the groups, one with no labels is their sum.
+        of_groups = [estimate for estimate in estimates if estimate.labels]
+        return len(of_groups or estimates)

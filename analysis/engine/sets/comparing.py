@@ -1,145 +1,205 @@
 """Tests between nested models: likelihood ratios, and analysis of deviance (Skalski et al. 1993)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from analysis.engine.arrays import Floats
+from analysis.engine.data import Data
 from analysis.engine.design.model_design import Design
+from analysis.engine.errors import ModelError
 from analysis.engine.fitting.specification import specify
 from analysis.engine.formulas.statements import read_statements
+from analysis.engine.results import Comparison, RankedModel, SetResult
 
-from ..arrays import Floats
-from ..data import Data
-from ..errors import ModelError
-from ..results import Row
 from .candidates import terms_in
 
 MOST_COMPARED = 15
+"""How many of a table's best models are checked for nesting."""
+SUPPORTED_DELTA = 7
+"""A model within this of the best score looks well supported."""
+TINY = 1e-12
+"""The least divisor, for models that fit equally well."""
+
+
+class _Sample(NamedTuple):
+    """A model's design, its rules such as `gamma = equilibrium`, and its rates at arbitrary coefficients."""
+
+    design: Design
+    rules: Mapping[str, str]
+    etas: dict[str, Floats]
+    """For each parameter, the link-scale value of every cell."""
 
 
 class Comparer:
-    """Models are the rows of a set's tables, all fitted to `data` with the same `settings`."""
+    """Compares the models of a set's tables, which were all fitted to `data` with the same `settings`."""
 
-    def __init__(self, model: str, data: Data, settings: Mapping[str, Any]) -> None:
-        self._model, self._data, self._settings = model, data, settings
+    def __init__(self, family_name: str, data: Data, settings: Mapping[str, str]) -> None:
+        self._family_name = family_name
+        self._data = data
+        self._settings = settings
         self._c_hat = float(settings.get("c_hat", 1))
-        self._built: dict[int, tuple[Design, Mapping[str, str], dict[str, Floats]]] = {}
+        self._samples: dict[int, _Sample] = {}
 
-    def _build(self, row: Row) -> tuple[Design, Mapping[str, str], dict[str, Floats]]:
-        """With the link-scale value of every cell at an arbitrary point."""
-        if row["number"] not in self._built:
-            specification = specify(self._model, self._data, row["formulas"], self._settings)
-            design = specification.design()
-            eta = design.complete(design.eta(np.random.default_rng(0).normal(size=design.size) * design.unit_steps))
-            values = {name: eta[rows[rows >= 0]] for name, rows in design.rows.items()}
-            self._built[row["number"]] = design, specification.family.request.rules, values
-        return self._built[row["number"]]
+    def is_nested(self, simple: RankedModel, general: RankedModel) -> bool:
+        """Return whether the general model can give any rates that the simple one can, other than exactly 0 or 1.
 
-    def is_within(self, simple: Row, general: Row) -> bool:
-        """Whether the general model can give any rates that the simple one can, other than exactly 0 or 1."""
-        if simple["k"] >= general["k"]:
+        Both are linear on the link scale, so it is enough to try the simple model at one arbitrary point.
+        """
+        if _k(simple) >= _k(general):
             return False
-        (_, rules, wanted), (design, own_rules, _) = self._build(simple), self._build(general)
-        if rules != own_rules or wanted.keys() != design.rows.keys():
-            return self._is_equilibrium_within(wanted, rules, design, own_rules)
-        return _can_give(design, wanted)
+        simple_sample = self._sample(simple)
+        general_sample = self._sample(general)
+        has_same_parameters = simple_sample.etas.keys() == general_sample.design.rows.keys()
+        if simple_sample.rules != general_sample.rules or not has_same_parameters:
+            return _is_equilibrium_nested(simple_sample, general_sample)
+        return _can_reproduce(general_sample.design, simple_sample.etas)
 
-    def _is_equilibrium_within(
-        self, wanted: dict[str, Floats], rules: Mapping[str, str], design: Design, own_rules: Mapping[str, str]
-    ) -> bool:
-        if own_rules or not rules or len(wanted["epsilon"]) % len(wanted["psi"]):
-            return False
-        psi = np.repeat(wanted["psi"], len(wanted["epsilon"]) // len(wanted["psi"]))
-        # Any function of both that is not linear in either stands for the real one, which an arbitrary point may break.
-        return _can_give(design, wanted | {"gamma": np.tanh(psi / 3) * np.tanh(wanted["epsilon"] / 3 + 0.5)})
+    def test(self, models: Sequence[RankedModel]) -> Comparison:
+        """Test two nested models by their likelihood ratio, or three by an analysis of deviance.
 
-    def _require(self, *rows: Row) -> None:
-        for row in rows:
-            if not row["converged"]:
-                raise ModelError(f"Model {row['number']} has no converged fit to test.")
-        for simple, general in pairwise(rows):
-            if not self.is_within(simple, general):
+        The analysis of deviance is an F test of the middle model's share of the general one's gain over the simplest.
+        """
+        from scipy.special import chdtrc, fdtrc
+
+        if len(models) not in (2, 3):
+            raise ModelError("Choose two models for a likelihood-ratio test, or three for an analysis of deviance.")
+        models = sorted(models, key=_k)
+        self._require_nested(models)
+        numbers = [model.number for model in models]
+        gains = [_gain_in_fit(simple, general) for simple, general in pairwise(models)]
+        df = [_k(general) - _k(simple) for simple, general in pairwise(models)]
+
+        if len(models) == 2:
+            chi_square = gains[0] / self._c_hat
+            p_value = float(chdtrc(df[0], chi_square))
+            return Comparison(test="likelihood ratio", models=numbers, statistic=chi_square, df=df, p_value=p_value)
+        f_ratio = gains[0] / df[0] / max(gains[1] / df[1], TINY)
+        return Comparison(
+            test="analysis of deviance",
+            models=numbers,
+            statistic=f_ratio,
+            df=df,
+            p_value=float(fdtrc(df[0], df[1], f_ratio)),
+            r_squared=gains[0] / max(sum(gains), TINY),
+        )
+
+    def _require_nested(self, models: Sequence[RankedModel]) -> None:
+        for model in models:
+            if not model.converged:
+                raise ModelError(f"Model {model.number} has no converged fit to test.")
+        for simple, general in pairwise(models):
+            if not self.is_nested(simple, general):
                 raise ModelError(
-                    f"Model {simple['number']} is not a special case of model {general['number']}, so they have no "
+                    f"Model {simple.number} is not a special case of model {general.number}, so they have no "
                     "such test. Compare their AIC instead."
                 )
 
-    def test(self, rows: Sequence[Row]) -> Row:
-        """Of two models, their likelihood ratio. Of three, the middle one's share of the general one's gain."""
-        from scipy.special import chdtrc, fdtrc
-
-        if len(rows) not in (2, 3):
-            raise ModelError("Choose two models for a likelihood-ratio test, or three for an analysis of deviance.")
-        rows = sorted(rows, key=lambda row: row["k"] or 0)
-        self._require(*rows)
-        gains = [max(a["neg2loglik"] - b["neg2loglik"], 0.0) for a, b in pairwise(rows)]
-        dfs = [b["k"] - a["k"] for a, b in pairwise(rows)]
-        numbers = [row["number"] for row in rows]
-        if len(rows) == 2:
-            statistic = gains[0] / self._c_hat
-            found = {"statistic": statistic, "df": dfs, "p_value": float(chdtrc(dfs[0], statistic))}
-            return {"test": "likelihood ratio", "models": numbers} | found
-        ratio = gains[0] / dfs[0] / max(gains[1] / dfs[1], 1e-12)
-        found = {"statistic": ratio, "df": dfs, "p_value": float(fdtrc(dfs[0], dfs[1], ratio))}
-        return {
-            "test": "analysis of deviance",
-            "models": numbers,
-            "r_squared": gains[0] / max(sum(gains), 1e-12),
-        } | found
+    def _sample(self, model: RankedModel) -> _Sample:
+        if model.number not in self._samples:
+            specification = specify(self._family_name, self._data, model.formulas, self._settings)
+            design = specification.design()
+            z = np.random.default_rng(0).normal(size=design.size) * design.unit_steps
+            eta = design.complete(design.eta(z))
+            etas = {parameter: eta[rows[rows >= 0]] for parameter, rows in design.rows.items()}
+            self._samples[model.number] = _Sample(design, specification.family.request.rules, etas)
+        return self._samples[model.number]
 
 
-def _can_give(design: Design, wanted: Mapping[str, Floats]) -> bool:
-    index = np.concatenate([rows[rows >= 0] for rows in design.rows.values()])
-    values = np.concatenate([wanted[name] for name in design.rows])
-    if len(values) != len(index):
+def _k(model: RankedModel) -> int:
+    """Return the number of parameters, taking a model that failed to have none."""
+    return model.k or 0
+
+
+def _gain_in_fit(simple: RankedModel, general: RankedModel) -> float:
+    assert simple.neg2loglik is not None and general.neg2loglik is not None
+    return max(simple.neg2loglik - general.neg2loglik, 0.0)
+
+
+def _is_equilibrium_nested(simple: _Sample, general: _Sample) -> bool:
+    """Return whether a model whose gamma follows from psi and epsilon is nested in one whose gamma is free."""
+    if general.rules or not simple.rules:
+        return False
+    epsilon = simple.etas["epsilon"]
+    intervals_per_site, remainder = divmod(len(epsilon), len(simple.etas["psi"]))
+    if remainder:
+        return False
+    psi = np.repeat(simple.etas["psi"], intervals_per_site)
+    # Any function of both that is not linear in either stands for the real one, which an arbitrary point may break.
+    gamma = np.tanh(psi / 3) * np.tanh(epsilon / 3 + 0.5)
+    return _can_reproduce(general.design, simple.etas | {"gamma": gamma})
+
+
+def _can_reproduce(design: Design, etas: Mapping[str, Floats]) -> bool:
+    """Return whether some coefficients of the design give these link-scale values in every cell."""
+    row_of_cell = np.concatenate([rows[rows >= 0] for rows in design.rows.values()])
+    wanted = np.concatenate([etas[parameter] for parameter in design.rows])
+    if len(wanted) != len(row_of_cell):
         return False
     eta = np.zeros(design.n_rows + len(design.fixed))
-    eta[index] = values
+    eta[row_of_cell] = wanted
     free = eta[: design.n_rows]
     if not np.isfinite(free).all():
         return False
-    reached = np.concatenate([design.eta(design.nearest(free)), design.fixed])
-    return bool(np.allclose(reached[index], values, rtol=0, atol=1e-6))
+    closest = np.concatenate([design.eta(design.nearest(free)), design.fixed])
+    return bool(np.allclose(closest[row_of_cell], wanted, rtol=0, atol=1e-6))
 
 
-def mark_idle_parameters(comparer: Comparer, table: list[Row]) -> None:
-    """Remark on the models that look well supported only because they contain a better one (Arnold 2010)."""
-    top = [row for row in table[:MOST_COMPARED] if row["score"] is not None and row["delta"] < 7]
-    for at, row in enumerate(top):
-        if simpler := next((other for other in top[:at] if comparer.is_within(other, row)), None):
-            row["remarks"].append(f"Its extra parameters add nothing to model {simpler['number']}.")
+def remark_on_uninformative_parameters(comparer: Comparer, table: Sequence[RankedModel]) -> None:
+    """Add a remark to each model that looks well supported only because it contains a better one (Arnold 2010)."""
+    supported = [model for model in table[:MOST_COMPARED] if model.delta is not None and model.delta < SUPPORTED_DELTA]
+    for position, model in enumerate(supported):
+        for better in supported[:position]:
+            if comparer.is_nested(better, model):
+                model.remarks.append(f"Its extra parameters add nothing to model {better.number}.")
+                break
 
 
-def usual_tests(comparer: Comparer, table: list[Row]) -> list[Row]:
-    """The best model against its well-ranked relatives, and for its share of the variation among years."""
-    best, *others = [row for row in table if row["score"] is not None]
-    tests = [
-        comparer.test([best, row])
-        for row in others[: MOST_COMPARED - 1]
-        if comparer.is_within(best, row) or comparer.is_within(row, best)
-    ]
-    for general in sorted(others, key=lambda row: -row["k"]):
-        if (name := _adds_years(best, general)) and comparer.is_within(best, general):
-            simpler = (row for row in sorted(others, key=lambda row: row["k"]) if _adds_years(row, general) == name)
-            if simplest := next((row for row in simpler if comparer.is_within(row, best)), None):
-                return [*tests, comparer.test([simplest, best, general])]
+def usual_tests(comparer: Comparer, table: Sequence[RankedModel]) -> list[Comparison]:
+    """Test the best model against each well-ranked one nested with it, and for its share of yearly variation."""
+    best, *others = [model for model in table if model.score is not None]
+    tests = []
+    for other in others[: MOST_COMPARED - 1]:
+        if comparer.is_nested(best, other) or comparer.is_nested(other, best):
+            tests.append(comparer.test([best, other]))
+    if deviance := _analysis_of_deviance(comparer, best, others):
+        tests.append(deviance)
     return tests
 
 
-def _adds_years(simple: Row, general: Row) -> str | None:
-    """The one parameter in which they differ, if only the general model gives it a value for each year."""
-    differing = set(simple["formulas"]) ^ set(general["formulas"])
-    lines = {"simple": differing & set(simple["formulas"]), "general": differing & set(general["formulas"])}
-    yearly = {key for key, own in lines.items() if any(n == "year" for _, n in terms_in(read_statements(list(own))))}
-    names = {statement.parameter for statement in read_statements(list(differing))}
-    return names.pop() if len(names) == 1 and yearly == {"general"} else None
+def _analysis_of_deviance(comparer: Comparer, best: RankedModel, others: Sequence[RankedModel]) -> Comparison | None:
+    """Test the best model between a simpler one and one with a value for each year, if the table has both."""
+    for general in sorted(others, key=lambda model: -_k(model)):
+        parameter = _parameter_given_years(best, general)
+        if not parameter or not comparer.is_nested(best, general):
+            continue
+        for simple in sorted(others, key=_k):
+            if _parameter_given_years(simple, general) == parameter and comparer.is_nested(simple, best):
+                return comparer.test([simple, best, general])
+    return None
 
 
-def compare(result: Mapping[str, Any], data: Data, numbers: Sequence[int]) -> Row:
-    """A test between two or three models of a finished set, given by their numbers."""
-    rows = {row["number"]: row for stage in result["stages"] for row in stage["models"]}
-    for number in (number for number in numbers if number not in rows):
-        raise ModelError(f"The set has no model {number}.")
-    return Comparer(result["model"], data, result["settings"]).test([rows[n] for n in dict.fromkeys(numbers)])
+def _parameter_given_years(simple: RankedModel, general: RankedModel) -> str | None:
+    """Return the one parameter in which the models differ, if only the general one gives it a value for each year."""
+    only_in_simple = set(simple.formulas) - set(general.formulas)
+    only_in_general = set(general.formulas) - set(simple.formulas)
+    if _has_year(only_in_simple) or not _has_year(only_in_general):
+        return None
+    parameters = {statement.parameter for statement in read_statements(list(only_in_simple | only_in_general))}
+    return parameters.pop() if len(parameters) == 1 else None
+
+
+def _has_year(formulas: Iterable[str]) -> bool:
+    return any(name == "year" for _, name in terms_in(read_statements(list(formulas))))
+
+
+def compare(result: SetResult, data: Data, numbers: Sequence[int]) -> Comparison:
+    """Test two or three nested models of a finished set, which are given by their numbers."""
+    models = {model.number: model for stage in result.stages for model in stage.models}
+    for number in numbers:
+        if number not in models:
+            raise ModelError(f"The set has no model {number}.")
+    chosen = [models[number] for number in dict.fromkeys(numbers)]
+    return Comparer(result.model, data, result.settings).test(chosen)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from ..data import Data, surveyed_years
 from ..errors import ModelError, some_of, suggest
 from ..families.groups import is_grouping
 from ..jobs import Item, Job, Rounds
-from ..results import WEAK_DATA, Row
+from ..results import WEAK_DATA, Row, SetResult
 from .averaging import average, condensed, left_out
 from .candidates import Candidates, Choices, essence, terms_in
-from .comparing import Comparer, mark_idle_parameters, usual_tests
-from .definition import Definition, read_definition
+from .comparing import Comparer, remark_on_uninformative_parameters, usual_tests
+from .definition import Definition
 from .ranking import criterion_name, rank, read_criterion, stage_tables, with_other_count
 
 AVERAGED_WEIGHT, MOST_AVERAGED = 0.999, 150
@@ -26,7 +25,7 @@ THOROUGH_WEIGHT = 0.1
 """A model with less weight moves an average too little to be worth profiles of its derived quantities."""
 
 
-class ModelSet(Job):
+class ModelSet(Job[SetResult]):
     """`settings` add to the definition's own. `use` maps the set's covariates to the data's."""
 
     batch_size = 8
@@ -97,7 +96,10 @@ class ModelSet(Job):
     def next_round(self, done: Rounds) -> list[Item]:
         if done and "stage" not in done[-1][0]:
             return []
-        choices, table = self._candidates.start(), rank(done[-1], self.criterion, self.c_hat) if done else []
+        choices, table = (
+            self._candidates.start(),
+            [m.as_dict() for m in rank(done[-1], self.criterion, self.c_hat)] if done else [],
+        )
         members = {member["number"]: member for own in done for member in own}
         if table and table[0]["score"] is None:
             return []
@@ -197,15 +199,16 @@ class ModelSet(Job):
     def progress(self, round_number: int, share: float) -> tuple[float, str]:
         return min((round_number + share) / (len(self.definition.stages) + 1), 0.99), "Fitting the models"
 
-    def finish(self, done: Rounds) -> dict[str, Any]:
-        stages = stage_tables(done, self.criterion, self.c_hat)
+    def finish(self, done: Rounds) -> SetResult:
+        ranked = stage_tables(done, self.criterion, self.c_hat)
+        stages = [stage.as_dict() for stage in ranked]
         specification = specify(self.definition.model, self.data, (), self.settings)
         table, details = stages[-1]["models"], done[-1] if "stage" not in done[-1][0] else []
         weights = {row["number"]: row["weight"] for row in table}
         details = sorted(details, key=lambda detail: (-weights[detail["number"]], detail["number"]))
         averaged = average(details, [weights[detail["number"]] for detail in details])
         comparer = Comparer(self.definition.model, self.data, self.settings)
-        mark_idle_parameters(comparer, table)
+        remark_on_uninformative_parameters(comparer, ranked[-1].models)
         warnings = [*specification.warnings, *self._warnings(stages)]
         if lost := left_out(details, averaged):
             warnings.append(
@@ -217,23 +220,25 @@ class ModelSet(Job):
             for words in table[0]["remarks"]
             if details and words.startswith(("In ", "The lik"))
         ]
-        return {
-            "model": self.definition.model,
-            "name": self.definition.name,
-            "criterion": criterion_name(self.criterion, self.c_hat),
-            "other_criterion": criterion_name(with_other_count(self.criterion), self.c_hat),
-            "n": next((member["n"] for own in done for member in own if "n" in member), None),
-            "settings": self.settings,
-            "surveyed": surveyed_years(specification.family.data),
-            "converged": bool(averaged),
-            "lacking": self.lacking,
-            "stages": stages,
-            "tests": usual_tests(comparer, table) if details else [],
-            "averaged_models": [detail["number"] for detail in details if detail["rows"]],
-            "estimates": [row for row in averaged if "parameter" in row],
-            "derived": [row for row in averaged if "quantity" in row],
-            "warnings": list(dict.fromkeys(warnings)),
-        }
+        return SetResult.from_dict(
+            {
+                "model": self.definition.model,
+                "name": self.definition.name,
+                "criterion": criterion_name(self.criterion, self.c_hat),
+                "other_criterion": criterion_name(with_other_count(self.criterion), self.c_hat),
+                "n": next((member["n"] for own in done for member in own if "n" in member), None),
+                "settings": self.settings,
+                "surveyed": surveyed_years(specification.family.data),
+                "converged": bool(averaged),
+                "lacking": self.lacking,
+                "stages": stages,
+                "tests": [test.as_dict() for test in usual_tests(comparer, ranked[-1].models)] if details else [],
+                "averaged_models": [detail["number"] for detail in details if detail["rows"]],
+                "estimates": [row for row in averaged if "parameter" in row],
+                "derived": [row for row in averaged if "quantity" in row],
+                "warnings": list(dict.fromkeys(warnings)),
+            }
+        )
 
     def _warnings(self, stages: list[Row]) -> list[str]:
         warnings = []
@@ -260,17 +265,3 @@ class ModelSet(Job):
 def _extended(settings: Mapping[str, str], name: str, terms: Sequence[str]) -> dict[str, str]:
     listed = ",".join(dict.fromkeys([*filter(None, [settings.get(name)]), *terms]))
     return {name: listed} if listed else {}
-
-
-def fit_set(
-    definition: str,
-    data: Data,
-    settings: Mapping[str, object] | None = None,
-    use: Mapping[str, str] | None = None,
-    *,
-    seed: int = 0,
-) -> dict[str, Any]:
-    """Fit the set that the TOML text defines. docs/command-line.md describes the result."""
-    job = ModelSet(read_definition(definition), data, settings, use, seed)
-    job.check()
-    return job.run()

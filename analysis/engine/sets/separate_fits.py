@@ -1,75 +1,99 @@
-"""Ranking fits that were made one at a time, each against those with a likelihood of the same data."""
+"""Ranking fits that were made one at a time. Only fits with a likelihood of the same data can share a table."""
 
 import hashlib
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from dataclasses import fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from analysis.engine.data import Data
+from analysis.engine.errors import ModelError
 from analysis.engine.fitting.specification import specify
+from analysis.engine.jobs import Item
+from analysis.engine.results import FitRanking, FitResult
 
-from ..data import Data
-from ..errors import ModelError
-from ..results import Row, as_mark_counts, labels_of
 from .ranking import criterion_name, rank, with_other_count
 
 
 class NamedFit(NamedTuple):
-    """A fit's result and its data. `labels`, such as its name, are added to its row of the table."""
+    """A fit's result and its data, with the name and the ID of the run that its row of the table will show."""
 
-    result: Mapping[str, Any]
+    result: FitResult
     data: Data
-    labels: Mapping[str, Any]
+    name: str
+    run: str | None = None
 
 
-def rank_fits(fits: Sequence[NamedFit], kind: str) -> list[Row]:
-    """A table for each group of fits that can be compared, the largest first. Fits are numbered in the given order."""
-    groups: dict[Hashable, list[Row]] = {}
+class _Group(NamedTuple):
+    """What fits must have in common for their AIC to be compared."""
+
+    model: str
+    n: float
+    c_hat: float
+    observations: Hashable
+
+
+def rank_fits(fits: Sequence[NamedFit], kind: str) -> list[FitRanking]:
+    """Return a table for each group of fits that can be compared, the largest group first.
+
+    `kind` is a key of `ranking.CRITERIA`. The fits are numbered from 1 in the order given.
+    """
+    groups: dict[_Group, list[Item]] = {}
     for number, fit in enumerate(fits, 1):
-        result = fit.result
-        member = {key: result[key] for key in ("model", "formulas", "k", "n", "neg2loglik", "converged")}
-        member |= {"number": number, "k_mark": as_mark_counts(result).get("k_mark"), "remarks": []}
-        member["c_hat"] = float(result.get("settings", {}).get("c_hat", 1))
-        if not result["converged"]:
-            member["remarks"].append("It did not converge.")
+        member = _as_member(fit.result, number)
         try:
-            fitted = _what_was_fitted(fit)
+            observations = _fingerprint(fit)
         except ModelError as error:
-            fitted = number
+            # Its own number puts it in a table by itself.
+            observations = number
             member["remarks"].append(f"It cannot be compared with other fits. {error}")
-        groups.setdefault((member["model"], member["n"], member["c_hat"], fitted), []).append(member)
+        group = _Group(fit.result.model, fit.result.n, fit.result.c_hat, observations)
+        groups.setdefault(group, []).append(member)
 
-    tables = []
-    for members in sorted(groups.values(), key=len, reverse=True):
-        first = members[0]
-        rows = rank(members, kind, first["c_hat"])
-        tables.append(
-            {
-                "model": first["model"],
-                "n": first["n"],
-                "c_hat": first["c_hat"],
-                "criterion": criterion_name(kind, first["c_hat"]),
-                "other_criterion": criterion_name(with_other_count(kind), first["c_hat"]),
-                "models": [row | dict(fits[row["number"] - 1].labels) for row in rows],
-            }
-        )
-    return tables
+    largest_first = sorted(groups, key=lambda group: len(groups[group]), reverse=True)
+    return [_table(group, groups[group], fits, kind) for group in largest_first]
 
 
-def _what_was_fitted(fit: NamedFit) -> Hashable:
-    """A digest of the observations that are left once the settings and blank covariates have taken theirs out."""
+def _as_member(result: FitResult, number: int) -> Item:
+    """Summarise a fit as a set does each of its models, which is what `rank` takes."""
+    mark_scores = result.mark_scores()
+    return {
+        "number": number,
+        "formulas": result.formulas,
+        "k": result.k,
+        "k_mark": mark_scores.k_mark if mark_scores else None,
+        "n": result.n,
+        "neg2loglik": result.neg2loglik,
+        "converged": result.converged,
+        "remarks": [] if result.converged else ["It did not converge."],
+    }
+
+
+def _table(group: _Group, members: Sequence[Item], fits: Sequence[NamedFit], kind: str) -> FitRanking:
+    models = []
+    for model in rank(members, kind, group.c_hat):
+        fit = fits[model.number - 1]
+        models.append(replace(model, name=fit.name, run=fit.run))
+    return FitRanking(
+        model=group.model,
+        n=group.n,
+        c_hat=group.c_hat,
+        criterion=criterion_name(kind, group.c_hat),
+        other_criterion=criterion_name(with_other_count(kind), group.c_hat),
+        models=models,
+    )
+
+
+def _fingerprint(fit: NamedFit) -> Hashable:
+    """Return a digest of the observations that were fitted, after any that settings or blank covariates left out."""
     result = fit.result
-    family = specify(result["model"], fit.data, result["formulas"], result.get("settings", {})).family
+    data = specify(result.model, fit.data, result.formulas, result.settings).family.data
     digest = hashlib.sha256()
-    for field in fields(family.data):
-        values = getattr(family.data, field.name)
+    for field in fields(data):
+        values = getattr(data, field.name)
         if isinstance(values, np.ndarray):
             digest.update(repr(values.shape).encode() + values.astype(float).tobytes())
     # POPAN's likelihood has a constant for each group, so fits with different groups are not on one scale.
-    return digest.digest(), _superpopulations(result)
-
-
-def _superpopulations(result: Mapping[str, Any]) -> frozenset[Hashable]:
-    rows = [row for row in result["derived"] if row["quantity"] == "superpopulation"]
-    return frozenset(frozenset(labels_of(row).items()) for row in rows)
+    groups = frozenset(frozenset(estimate.labels.items()) for estimate in result.quantity("superpopulation"))
+    return digest.digest(), groups

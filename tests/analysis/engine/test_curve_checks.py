@@ -24,9 +24,13 @@ STEADY = [56] * 11
 
 def checked(data, formulas=TREND, model="occupancy", entry_years=(), **settings):
     result = fit(model, data, formulas, settings).as_dict()
-    check = check_curves(result, data, entry_years)
+    check = check_curves(load_result(result), data, entry_years)
     assert CurveCheck.from_dict(json.loads(json.dumps(check.as_dict(), allow_nan=False))) == check
     return result, check
+
+
+def upstream(result, check):
+    return built_on.Upstream(load_result(result), check)
 
 
 def since(result, check, first, **labels):
@@ -57,7 +61,7 @@ def test_a_smooth_model_gives_no_verdict_on_a_rebound():
     found = topics.finding(result, check)
     assert found.direction == "none" and "By the year-by-year fit, the share of territories" in found.details[-1]
     # Wilson's interval for 64 of 80.
-    level = check.curve("occupancy", {}).level(2020)
+    level = check.curve("occupancy", {}).level(2020).as_dict()
     assert (level["lower"], level["upper"]) == pytest.approx((0.6995, 0.873), abs=0.005)
 
 
@@ -119,7 +123,7 @@ def test_sites_added_for_their_owls_make_no_increase(model):
     assert "because owls were found there" in " ".join(check.warnings)
     assert pick(result["derived"], quantity="occupancy", year=2020, **labels)["estimate"] > 0.45
     curve = check.curve("occupancy", labels)
-    assert curve.level(2020)["lower"] < 0.3 < curve.level(2020)["upper"]
+    assert curve.level(2020).lower < 0.3 < curve.level(2020).upper
     row = since(result, check, 2010, **labels).row
     assert row is None or row["lower"] < 1
 
@@ -204,7 +208,7 @@ def test_constraints_are_no_way_around_the_check(formulas):
 def test_a_set_of_smooth_models_is_checked_as_one_is():
     data = with_counts(REBOUND)
     result = fit_set('model = "occupancy"\nepsilon = ["1", "T"]', data)
-    assert topics.finding(result, check_curves(result, data)).is_withheld
+    assert topics.finding(result, check_curves(load_result(result), data)).is_withheld
 
 
 def marked_birds(survival, recruits, p=0.8, first=200):
@@ -294,7 +298,9 @@ def test_good_and_bad_years_are_no_trend_in_young():
 
     def direction(means):
         result = analyse("reproduction", [table(year=years, young=rng.poisson(np.repeat(means, 80)))], ["young ~ T"])
-        return topics.finding(result).direction, topics.finding(result, built_on.check_reproduction(result)).direction
+        return topics.finding(result).direction, topics.finding(
+            result, built_on.check_reproduction(load_result(result))
+        ).direction
 
     assert direction([1.5, 0.3, 1.4, 0.2, 1.2, 0.3, 1.0, 0.1]) == ("decline", "none")
     assert direction(np.linspace(1.5, 0.3, 8)) == ("decline", "decline")
@@ -307,7 +313,10 @@ def test_a_matrix_that_the_numbers_of_birds_contradict_gives_no_verdict():
         means = {"phi_juvenile": [0.3], "phi_adult": [0.8], "b1": [0.1], "b2": [0.2], "b_adult": [0.3]}
         rates = table(**means, **{f"{name}_se": [0.01] for name in means})
         result = analyse("matrix", [rates])
-        return topics.finding(result, built_on.inherit(result, CurveCheck(), [built_on.Upstream(survival, check)]))
+        return topics.finding(
+            result,
+            built_on.inherit(load_result(result), CurveCheck(), [built_on.Upstream(load_result(survival), check)]),
+        )
 
     assert found([60] * 8).is_withheld
     assert found([10] * 8).direction == "decline"
@@ -340,11 +349,11 @@ def test_a_sample_of_the_benchmarks_studies_gets_few_wrong_verdicts(monkeypatch)
 
 def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_data():
     def found(last_area, formulas=TREND):
-        runs = [built_on.Upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]
-        runs.append(built_on.Upstream(*checked(last_area, formulas)))
+        runs = [upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]
+        runs.append(upstream(*checked(last_area, formulas)))
         result = analyse("areas", [only_lambdas(load_result(run.result), f"Area {at}") for at, run in enumerate(runs)])
         assert topics.finding(result).direction == "decline"
-        return topics.finding(result, built_on.inherit(result, CurveCheck(), runs))
+        return topics.finding(result, built_on.inherit(load_result(result), CurveCheck(), runs))
 
     assert found(with_counts(DECLINE, seed=5)).direction == "decline"
     assert found(with_counts(REBOUND, seed=5)).is_withheld
@@ -360,7 +369,7 @@ def test_an_integrated_model_must_not_contradict_its_counts(last_count, is_given
     for year, size, count in zip(years, sizes, [195, 166, 125, last_count], strict=True):
         result["derived"].append({"quantity": "abundance", "year": year, "estimate": size, "se": 8})
         result["counts"].append({"year": year, "count": count})
-    check = check_curves(result, None)
+    check = check_curves(load_result(result), None)
     judgement = judge_change(check, {}, 2010, 2013, {"estimate": 0.5, "lower": 0.42, "upper": 0.6})
     assert (judgement.row is not None) == is_given
     assert check.departures == (set() if is_given else {2013})

@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import chi2, f
 
 from analysis.engine import Covariate, ModelError, fit, fit_set
+from analysis.engine.loading import load_result
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.designs import READY, ready_text
@@ -66,13 +67,13 @@ def test_averages_have_the_unconditional_error(product):
 def test_nested_models_have_their_tests_and_others_are_refused(birds, product):
     result, fits = product
     constant, flood, yearly = (fits[number].neg2loglik for number in (1, 3, 5))
-    ratio = compare(result, birds, [3, 1])
+    ratio = compare(load_result(result), birds, [3, 1]).as_dict()
     assert (ratio["df"], ratio["p_value"]) == ([1], pytest.approx(chi2.sf(constant - flood, 1)))
-    deviance = compare(result, birds, [1, 3, 5])
+    deviance = compare(load_result(result), birds, [1, 3, 5]).as_dict()
     assert deviance["r_squared"] == pytest.approx((constant - flood) / (constant - yearly))
     assert deviance["p_value"] == pytest.approx(f.sf((constant - flood) / ((flood - yearly) / 4), 1, 4))
     with pytest.raises(ModelError, match="Model 2 is not a special case of model 5"):
-        compare(result, birds, [2, 5])
+        compare(load_result(result), birds, [2, 5]).as_dict()
 
 
 def test_a_parameter_that_adds_nothing_is_marked(product):
@@ -95,7 +96,7 @@ def test_constraints_are_nested_within_the_free_model():
     result = fit_set(
         'model = "occupancy"\nmodels = [[], ["gamma = equilibrium"], ["epsilon = 1 - gamma"], ["p = 0.5"]]', data
     )
-    assert [compare(result, data, [1, other])["df"] for other in (2, 3, 4)] == [[1]] * 3
+    assert [compare(load_result(result), data, [1, other]).as_dict()["df"] for other in (2, 3, 4)] == [[1]] * 3
 
 
 def test_stages_carry_their_winner_and_drop_what_they_held():

@@ -133,7 +133,7 @@ class Reproduction(Method):
             "coefficients": _coefficients(design, solved), "estimates": _estimates(design, solved, fitted.offset),
             "derived": components + self._year_effects(solved) + summarise(table, broods.response),
             "anova": analysis_of_variance(table, broods.response),
-            "effects": fitted.effects(), "covariance_roots": fitted.roots(),
+            "effects": [effect.as_dict() for effect in fitted.effects()], "covariance_roots": fitted.roots().as_dict(),
         }  # fmt: skip
 
     def _components(self, solved: Solved) -> list[Row]:
