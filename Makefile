@@ -11,21 +11,25 @@ unexport PYTHONDONTWRITEBYTECODE
 HOST ?= 127.0.0.1
 PORT ?= 8000
 
-.PHONY: demo test test-thorough test-postgresql lint benchmark wheel-check
+.PHONY: demo test test-slow test-reference test-browser test-postgresql test-thorough lint benchmark wheel-check
 
 demo: export OWLSITE_HOME ?= $(CURDIR)/.demo
 demo: .venv/.product
 	@$(BIN)/owlsite demo
 	@exec $(BIN)/owlsite serve --host $(HOST) --port $(PORT)
 
+# tests/support/suites.py sorts the tests into these suites.
 test: .venv/.test
-	$(BIN)/python -m pytest $(PARALLEL) -m "not postgresql and not thorough" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder --suite=quick $(ARGS)
 
-test-thorough: .venv/.test
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile -m thorough $(ARGS)
+test-slow test-reference test-browser: test-%: .venv/.test
+	$(BIN)/python -m pytest $(PARALLEL) --suite=$* $(ARGS)
 
 test-postgresql: .venv/.test
-	$(BIN)/python -m tests.support.services $(PARALLEL) -m "(database or postgresql) and not thorough" $(ARGS)
+	$(BIN)/python -m tests.support.services $(PARALLEL) --suite=postgresql $(ARGS)
+
+test-thorough: .venv/.test
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --suite=thorough $(ARGS)
 
 lint: export OWLSITE_HOME = $(CURDIR)/build/lint-home
 lint: .venv/.lint

@@ -1,8 +1,11 @@
+"""Settings and fixtures for all tests. tests/support/suites.py decides which suite each test is in."""
+
 import gc
 import os
 import shutil
 from pathlib import Path
 
+# Set before NumPy is imported. The tests run in several processes, which already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
@@ -15,17 +18,19 @@ settings.load_profile("seeded")
 
 # These take minutes each. `make wheel-check` names them.
 collect_ignore = ["installed"]
-pytest_plugins = ["tests.support.study", "tests.support.site", "tests.support.phones"]
+pytest_plugins = ["tests.support.suites", "tests.support.study", "tests.support.site", "tests.support.phones"]
 
 
 @pytest.fixture(scope="session")
 def reference():
     """The folder of reference data sets, each with the answers of established programs."""
-    given = os.environ.get("OWLSITE_REFERENCE_DATA")
-    if not given:
+    location = os.environ.get("OWLSITE_REFERENCE_DATA")
+    if not location:
         pytest.skip("Set OWLSITE_REFERENCE_DATA to the folder that holds reference/ (see docs/development.md).")
-    folder = Path(given).resolve()
-    return folder / "reference" if (folder / "reference").is_dir() else folder
+    folder = Path(location).resolve()
+    if (folder / "reference").is_dir():
+        return folder / "reference"
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -35,31 +40,10 @@ def django_db_keepdb(django_db_modify_db_settings):
 
     from tests.support.migrated import migrated_database
 
-    if connection.vendor == "sqlite":
-        shutil.copy(migrated_database(), connection.settings_dict["TEST"]["NAME"])
-    return connection.vendor == "sqlite"
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item, call):
-    report = yield
-    if (
-        report.skipped
-        and not hasattr(report, "wasxfail")
-        and os.environ.get("CI", "").lower() not in ("", "0", "false")
-    ):
-        report.outcome = "failed"
-        report.longrepr = f"No test may skip in CI. {report.longrepr}"
-    return report
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if {"db", "transactional_db", "site"} & set(item.fixturenames):
-            item.add_marker("database")
-        if item.path.parent.name == "thorough":
-            item.add_marker("thorough")
+    if connection.vendor != "sqlite":
+        return False
+    shutil.copy(migrated_database(), connection.settings_dict["TEST"]["NAME"])
+    return True
 
 
 @pytest.fixture(autouse=True)

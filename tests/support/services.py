@@ -15,6 +15,8 @@ from pathlib import Path
 
 import pytest
 
+from .suites import SUITE_VARIABLE
+
 USUAL_SECONDS, LONG_SECONDS = 60, 300
 """To wait for a page; and for a worker, which shares the processor with other tests and may have to compile first."""
 
@@ -47,6 +49,8 @@ def descendants(pid):
 
 
 def program(name, package):
+    """Return the path of an installed program, or skip the test if there is none."""
+    assert os.environ.get(SUITE_VARIABLE) != "quick", f"A test that needs {package} belongs in another suite."
     places = [os.environ["PATH"], *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))]
     return shutil.which(name, path=os.pathsep.join(places)) or pytest.skip(f"Install {package} to test team mode.")
 

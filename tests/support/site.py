@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from urllib.error import URLError
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -155,17 +156,26 @@ def timeless(result):
     return list(map(timeless, result)) if isinstance(result, list) else result
 
 
+def _shared_folder(tmp_path_factory):
+    """The folder that all processes of this run share, or that all suites share if .ci/run has named one."""
+    if "OWLSITE_TEST_HOMES" in os.environ:
+        return Path(os.environ["OWLSITE_TEST_HOMES"])
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        return folder.parent
+    return folder
+
+
 def made_once(tmp_path_factory, name, make):
     """A migrated home that `make(site)` fills, shared by all of the run's processes. Copy it before use."""
-    base = tmp_path_factory.getbasetemp()
-    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / f"{name}-home"
+    home = _shared_folder(tmp_path_factory) / f"{name}-home"
     with home.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not home.exists():
             site = Site(tmp_path_factory.mktemp(name))
             shutil.copy2(migrated_database(), site.home / "owlsite.sqlite3")
             make(site)
-            site.home.rename(home)
+            shutil.move(site.home, home)
     return home
 
 
