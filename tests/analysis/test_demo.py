@@ -34,6 +34,7 @@ def slopes(result, parameter):
     return {row["term"]: row for row in result["coefficients"] if row["parameter"] == parameter}
 
 
+@pytest.mark.slow
 def test_the_published_fits_recover_the_truth(db):
     load_demo("password")
     runs = {p.topic: p.run for p in Publication.objects.filter(study_area__slug="demo")}

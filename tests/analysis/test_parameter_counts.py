@@ -224,6 +224,7 @@ print(again.result["criterion"])
 """
 
 
+@pytest.mark.slow
 def test_results_of_the_first_format_are_ranked_either_way(tmp_path):
     site = Site(shutil.copytree(Path(__file__).parents[1] / "formats" / "1" / "home", tmp_path / "site"))
     site.run("migrate")

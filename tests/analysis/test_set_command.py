@@ -43,6 +43,7 @@ def test_a_set_from_a_file_has_the_published_andrews_models(tmp_path, capsys, en
     assert openpyxl.load_workbook(book)["Models"].max_row == 4
 
 
+@pytest.mark.slow
 def test_a_design_takes_each_kind_of_data_and_ends_side_by_side(tmp_path, capsys):
     files = [written(tmp_path, "pradel", "birds"), written(tmp_path, "occupancy", "sites")]
     assert main(["fit-set", "tempel-2013", *files, "--workers", "1", "--set", "starts=1"]) == 0

@@ -46,6 +46,7 @@ def assert_whole(site, original):
     assert int(site.shell(OPEN_ALL)) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [*(pytest.param(own, marks=pytest.mark.thorough) for own in OLDER), NEWEST])
 def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_path):
     original, site = stored(version, tmp_path / "original"), stored(version, tmp_path / "site")
@@ -59,6 +60,7 @@ def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_
         assert_whole(again, original)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("database", ["SQLite", pytest.param("PostgreSQL", marks=pytest.mark.postgresql)])
 @pytest.mark.parametrize("version", sorted(path.parent.name for path in HERE.glob("*/backup.zip")))
 def test_a_backup_restores_whole(version, database, tmp_path):

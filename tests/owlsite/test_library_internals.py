@@ -191,6 +191,7 @@ def test_celery_closes_the_pool_through_on_close_and_lists_the_jobs_in_hand(monk
 # owlsite/processes/pool_process.py
 
 
+@pytest.mark.slow
 def test_a_spawned_process_closes_its_database_connection_after_each_task(tmp_path):
     """Celery's Django support installs this when it hears worker_init, from a sender that we only imitate."""
     code = """

@@ -91,6 +91,7 @@ def semaphores_of(pid):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from analysis.datasets import store
 from analysis.engine import DetectionHistories
@@ -6,6 +7,7 @@ from analysis.formats import Interview
 from analysis.formats.writers import layouts_for
 
 
+@pytest.mark.slow
 def test_the_schema_lists_every_type_that_a_download_has(study):
     data = DetectionHistories(["a", "b"], [2020, 2021], [1, 2], np.ones((2, 2, 2), dtype=np.int8))
     data_set = store.from_read(study.biologist, study.area, "", {"sites.csv": b""}, data, Interview())

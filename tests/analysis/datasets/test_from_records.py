@@ -7,6 +7,7 @@ from tests.support.histories import HJA
 from tests.support.study import mice, owl, refusal, young
 
 
+@pytest.mark.slow
 def test_a_year_with_no_surveys_stays_as_missing_and_each_coding_applies(study):
     study.visit("2022-04-02")
     study.visit("2024-04-02", detections=[owl(), owl("female")])
@@ -74,6 +75,7 @@ def test_no_records_is_said_plainly(study, kind):
     assert str(refusal(study.data_set, kind)).endswith(" yet.")
 
 
+@pytest.mark.slow
 def test_freezing_changes_no_fit():
     data = read_path(HJA)
     assert (

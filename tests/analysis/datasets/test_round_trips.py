@@ -137,6 +137,7 @@ def test_an_marray_comes_back_from_mark_as_an_marray():
     assert frozen.freeze(back("inp", data)) == frozen.freeze(data)
 
 
+@pytest.mark.reference
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed.")
 def test_r_parses_every_loader_and_keeps_leading_zeros(tmp_path):
     captures = read_files({"h.csv": b'id,ch,sex\n007,0011,"F ""old"""\n008,0101,M\n'})

@@ -126,6 +126,7 @@ def test_the_states_are_summed_out_and_drawn_as_enumeration_has_them():
     )
 
 
+@pytest.mark.slow
 def test_the_intervals_of_adults_and_young_cover_the_truth():
     covered = {"adults": [], "young": []}
     for own in (owl_study(seed, 30, 10) for seed in range(1, 9)):
@@ -136,6 +137,7 @@ def test_the_intervals_of_adults_and_young_cover_the_truth():
     assert min(map(np.mean, covered.values())) >= 0.9
 
 
+@pytest.mark.slow
 def test_both_models_recover_a_simulated_study(study):
     counted = analyse("five-state", [study.histories])
     result = analyse("ipm", [(counted, study.histories), study.birds])
@@ -167,6 +169,7 @@ def write_folder(folder, **changes):
         (folder / f"{name}.csv").write_text(text.replace(*changes[name]) if name in changes else text)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_draws_and_arviz_reads_them(tmp_path, capsys):
     write_folder(tmp_path)
     results = []
@@ -215,6 +218,7 @@ def test_young_seen_too_early_are_named_by_file_and_row(study, tmp_path, capsys)
         analyse("five-state", [replace(study.histories, codes=study.histories.codes.clip(-1, 1))])
 
 
+@pytest.mark.slow
 def test_a_chain_shows_its_progress_and_stops_when_told(study):
     job, seen = METHODS["five-state"]([study.histories], [], {"draws": 20_000}, 0), []
 
@@ -245,6 +249,7 @@ def test_females_keep_every_juvenile_and_a_year_with_no_birds_is_unsampled():
     assert all(words in said for words in ("unknown sex", "seen in 2003", "have no age", "no errors to carry"))
 
 
+@pytest.mark.slow
 def test_territories_that_differ_in_detection_bring_a_warning(study):
     rng, codes = np.random.default_rng(0), study.histories.codes
     missed = (rng.random(codes.shape) < np.resize([0, 0.6], len(codes))[:, None, None]) & (codes > 0)
@@ -253,6 +258,7 @@ def test_territories_that_differ_in_detection_bring_a_warning(study):
     assert "counts are too low" not in " ".join(analyse("five-state", [study.histories], [], BRIEF)["warnings"])
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_is_tried_once_more_unless_its_draws_were_given(study, monkeypatch):
     monkeypatch.setattr("analysis.engine.analyses.integrated.mcmc.DRAWS", 50)
     inputs, settings = [table_of(study), study.birds], {"chains": 2, "tune": 100}

@@ -269,6 +269,7 @@ def test_nest_success_multiplies_the_days_of_a_trend(rng):
     assert pick(result.derived, from_day=110)["estimate"] == pytest.approx(np.prod(days))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["multistate", "two_species", "pradel", "popan", "nest"])
 def test_sparse_data_give_ordered_intervals_or_a_flag(name, seed):

@@ -9,6 +9,7 @@ from analysis.engine.fitting.specification import specify
 from benchmarks.studies import STUDIES, coverage
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_intervals_cover_the_truth(name):
     # A nest study has only one parameter, so its mean share needs more studies to be as steady.
@@ -17,6 +18,7 @@ def test_intervals_cover_the_truth(name):
     assert 0.91 <= np.mean(list(shares.values())) <= 0.99, shares
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_refits_to_simulated_outcomes_scatter_as_the_errors_say(name):
     study = STUDIES[name](np.random.default_rng(3))

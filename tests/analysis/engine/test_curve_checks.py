@@ -106,6 +106,7 @@ def test_one_visit_a_year_cannot_bear_out_a_trend_that_detection_could_explain()
     assert topics.finding(result, check).direction != "decline"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["occupancy", "multistate", "two-species"])
 def test_sites_added_for_their_owls_make_no_increase(model):
     data = with_counts([120] * 11, sites=400)
@@ -335,6 +336,7 @@ def test_the_simulator_makes_each_upset():
     assert burned[5] < burned[4] / 2 and (np.diff(burned[5:]) <= 0).all()
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_benchmarks_studies_gets_few_wrong_verdicts(monkeypatch):
     monkeypatch.setattr(untidy, "REPLICATES", 40)
     untidy.expected.cache_clear()
@@ -347,6 +349,7 @@ def test_a_sample_of_the_benchmarks_studies_gets_few_wrong_verdicts(monkeypatch)
     assert verdicts.shares([(span.shown, span.truth) for span in spans if span.shown])[0] <= 0.025
 
 
+@pytest.mark.slow
 def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_data():
     def found(last_area, formulas=TREND):
         runs = [upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]

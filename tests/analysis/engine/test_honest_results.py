@@ -78,6 +78,7 @@ def test_no_observed_turnover_is_not_certainty_of_no_change():
     assert change["upper"] > 1.1
 
 
+@pytest.mark.slow
 def test_a_fit_that_stops_early_says_so(rng, monkeypatch):
     monkeypatch.setattr(
         optimum, "descend", lambda objective, start, tolerance: optimum.Point(start * 9, objective(start * 9)[0])
@@ -198,6 +199,7 @@ def test_age_classes_advance_from_first_capture():
     ]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     rng = np.random.default_rng(5)
     occupancy = 0.7
@@ -214,6 +216,7 @@ def test_intervals_cover_the_truth():
     assert np.mean(covered, axis=0) == pytest.approx([0.95, 0.95], abs=0.035)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_sparse_data_give_ordered_intervals_or_a_flag(seed):
     rng = np.random.default_rng(seed)

@@ -12,6 +12,7 @@ def powers(result):
     return [row["estimate"] for row in result["derived"] if row["quantity"] == "power"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
 def test_with_no_decline_it_rejects_at_alpha(alpha):
     design = {"territories": 75, "visits": 4, "years": 8, "decline": 0, "replicates": 500, "alpha": alpha}
@@ -27,6 +28,7 @@ def test_the_simulated_studies_have_the_decline_that_was_asked_for():
     assert (seen[0], seen[-1]) == pytest.approx((0.7, 0.42), abs=0.015)
 
 
+@pytest.mark.slow
 def test_the_least_effort_is_the_cheapest_design_that_reaches_the_power():
     data = from_codes(simulate_detections(np.random.default_rng(0), 200, 8, 5, psi=0.6, gamma=0.22))
     settings = {"territories": "15,60,150", "visits": 3, "replicates": 60, "decline": 0.3}

@@ -129,6 +129,7 @@ def test_a_fit_needs_a_value_for_each_year(formula, cause):
         analyse("variance", [(fit("cjs", data, [formula]), data)])
 
 
+@pytest.mark.slow
 def test_good_years_are_no_part_of_a_territorys_error():
     found, (at, when) = [], np.divmod(np.arange(800), 8)
     for seed in range(40):

@@ -31,6 +31,7 @@ def one_visit():
     return fit("occupancy", data, ["psi ~ x"]), data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("c_hat", [1, 2])
 def test_a_boundary_limit_is_a_root_and_not_a_step_of_the_search(c_hat):
     data = read_path(CASES / "boundary.csv")
@@ -43,6 +44,7 @@ def test_a_boundary_limit_is_a_root_and_not_a_step_of_the_search(c_hat):
         assert row["lower"] == pytest.approx(0.745, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", WEAK_STUDIES)
 def test_boundary_limits_are_roots_in_every_family(family):
     rises, number = [], 0

@@ -102,6 +102,7 @@ def test_the_structure_is_chosen_by_reml_and_then_the_terms_by_ml():
     assert row["estimate"] == pytest.approx(sum(each["estimate"] for each in result["coefficients"]))
 
 
+@pytest.mark.slow
 def test_the_mean_over_a_few_years_has_an_interval_that_covers():
     results = (
         analyse("reproduction", [simulated(seed, 20, 6, year_sd=1)], ["young ~ x + (1|territory) + (1|year)"])

@@ -3,6 +3,7 @@
 import io
 
 import docx
+import pytest
 
 from analysis.models import AnnualReport
 from analysis.runs import publishing
@@ -12,6 +13,7 @@ from tests.support.pages import content, error_beside, form_values, submit, word
 from tests.support.trends import TRICKY
 
 
+@pytest.mark.slow
 def test_the_report_has_the_runs_numbers_and_never_changes_once_issued(small):
     run = fitted(small, small.data_set(), "epsilon ~ T", "p ~ initial")
     publishing.publish(small.biologist, run)

@@ -53,6 +53,7 @@ def leaks(pages):
     return {address for address, text in pages.items() if PLANTED.search(text)}
 
 
+@pytest.mark.slow
 def test_a_manager_reaches_no_position_in_any_text(study, settings):
     settings.EMAIL_IS_SET_UP = True
     found = fill(study)
@@ -85,6 +86,7 @@ def test_a_manager_reaches_no_position_in_any_text(study, settings):
     assert all(PLANTED.search(content(granted.get(address))) for address in told[:-1])
 
 
+@pytest.mark.slow
 def test_nor_in_a_set_a_habitat_effect_or_an_analysis_that_builds_on_other_runs(small):
     biologist, group = small.biologist, uuid4()
     last = guided.start(biologist, small.area, None, None, "constant", {})

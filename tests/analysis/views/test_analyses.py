@@ -118,6 +118,7 @@ def reproduced(client, address, folder, monkeypatch, capsys):
     return json.loads(capsys.readouterr().out) | {"seconds": 0}
 
 
+@pytest.mark.slow
 def test_the_guided_run_recovers_the_true_lambda_once_emigration_is_allowed_for(study):
     area = add_simulated_study("demo", study.people)
     client, truth = study.browser("biologist"), area.truth.values

@@ -27,6 +27,7 @@ def uploads(**changes):
     return [SimpleUploadedFile(name, text.replace(*changes.get(name[:-4], (b"", b"")))) for name, text in FILES.items()]
 
 
+@pytest.mark.slow
 @pytest.mark.django_db(transaction=True)
 def test_one_launch_goes_from_the_records_to_the_dashboard(study):
     study.area = area = add_simulated_study("small", study.people, territories=30, years=range(2015, 2025))

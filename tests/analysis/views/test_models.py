@@ -219,6 +219,7 @@ def test_areas_are_combined_only_by_someone_who_may_analyse_both(study, client):
     assert [series["name"] for series in chart["series"]] == ["all", "Creek", "Ridge"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fit", "set", "check"])
 def test_the_downloaded_folder_reproduces_its_result(study, client, tmp_path, kind):
     data_set = stored(study, "cjs", **{"it's $(x)": ["a", "b"]})

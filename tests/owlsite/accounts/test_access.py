@@ -111,6 +111,7 @@ def test_without_a_login_only_the_front_door_answers(addresses):
     assert answered(pages(Client(), addresses)) <= OPEN
 
 
+@pytest.mark.slow
 def test_a_biologist_of_another_study_area_gets_nothing(study, addresses):
     other = TestStudy("ridge")
     responses = pages(other.browser("biologist"), addresses, with_variants=True)
@@ -144,6 +145,7 @@ def test_a_manager_sees_published_results_and_no_location(study, addresses):
     assert "T1" not in words(study.browser("manager").get(study.url("territories/?q=Test Creek")))
 
 
+@pytest.mark.slow
 def test_exact_locations_are_a_separate_grant_that_opens_no_notes(study, addresses):
     Membership.objects.filter(user=study.manager).update(exact_locations=True)
     responses = pages(study.browser("manager"), addresses)
@@ -156,6 +158,7 @@ def test_exact_locations_are_a_separate_grant_that_opens_no_notes(study, address
     assert "The map of territories creek-manager" in words(study.browser("biologist").get(study.url("location-log/")))
 
 
+@pytest.mark.slow
 def test_an_administrator_with_no_role_sees_no_records(addresses):
     client = Client()
     client.force_login(User.objects.create_superuser("administrator"))
@@ -164,6 +167,7 @@ def test_an_administrator_with_no_role_sees_no_records(addresses):
     assert not leaks(responses)
 
 
+@pytest.mark.slow
 def test_a_biologist_opens_every_page_and_crew_no_analysis(study, addresses):
     responses = pages(study.browser("biologist"), addresses)
     assert len(leaks(responses)) > 50, "The secrets are there to be leaked."
@@ -174,6 +178,7 @@ def test_a_biologist_opens_every_page_and_crew_no_analysis(study, addresses):
     assert {"protocol", "merge", "runs", "run", "run-new", "data-set", "record-new overrides"} <= refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("who", ["manager", "outsider"])
 def test_no_address_lets_them_change_anything(study, addresses, who):
     client = study.browser("manager") if who == "manager" else TestStudy("ridge").browser("biologist")

@@ -55,6 +55,7 @@ def by_meta(files):
     return tables["dwc/terms/Event"], tables["dwc/terms/Occurrence"], tables["eco/terms/Event"]
 
 
+@pytest.mark.slow
 def test_every_layer_in_every_format_is_exact_and_logged(study):
     fill(study)
     TestStudy("ridge")
@@ -141,6 +142,7 @@ def test_what_the_sheets_cannot_hold_is_listed(study):
     assert "Capture of Old, 1 May 2019" in notes and "band 1387-00009" in notes
 
 
+@pytest.mark.slow
 def test_the_archive_gives_no_nest_away(study):
     fill(study)
     study.change(study.territory, code="Hollow")

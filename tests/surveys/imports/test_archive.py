@@ -44,6 +44,7 @@ def test_what_is_loaded_is_written_out_the_same(archive):
         load_archive("study.zip", archive)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [

@@ -16,6 +16,7 @@ from tests.support.study import TestStudy
 from tests.support.tables import as_xlsx, problems, run_import
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "xlsx"])
 def test_lists_that_go_out_come_back_unchanged(study, form):
     run_import(study, as_xlsx(STUDY))

@@ -107,6 +107,7 @@ def test_rows_added_to_stored_visits_leave_each_its_earlier_version_once(study):
     assert list(Visit.objects.order_by("date").values_list("version", "mice__fate")) == [(2, "eaten"), (2, "cached")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "header", "row"),
     [

@@ -2,6 +2,8 @@
 
 from uuid import uuid4
 
+import pytest
+
 from surveys.models import Band, Capture, Revision, Visit
 from tests.support.changes import captured, chained, change, review, send, visit
 from tests.support.filled import fill
@@ -68,6 +70,7 @@ def test_a_correction_of_a_change_that_the_phone_dropped_blocks_nothing(study):
     )
 
 
+@pytest.mark.slow
 def test_a_downloaded_record_sent_back_changes_nothing_and_an_older_form_blanks_nothing(study):
     fill(study)
     study.visit(

@@ -85,6 +85,7 @@ def _everything():
     return records, dict(Submission.objects.values_list("change_id", "state"))
 
 
+@pytest.mark.slow
 def test_drops_repeats_and_reorderings_always_end_in_the_same_records(study):
     outbox = _outbox(study)
 

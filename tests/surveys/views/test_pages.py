@@ -24,6 +24,7 @@ def test_opening_a_record_and_saving_it_changes_nothing(study):
     assert Revision.objects.count() == before
 
 
+@pytest.mark.slow
 def test_every_list_sorts_searches_and_shrugs_off_a_bad_address(study):
     fill(study)
     client = study.browser()
@@ -47,6 +48,7 @@ def test_lists_are_filtered_sorted_and_paged(study):
     assert "Observers 1 May 2023" in shown("sort=4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sort, order", [("1", ("territory__code", "id")), ("-1", ("-territory__code", "-id"))])
 def test_pages_in_the_order_of_territories_hold_each_visit_once(study, sort, order):
     # Pages of 50 then begin both inside a territory and at its edge, in either direction.
@@ -81,6 +83,7 @@ def test_a_territorys_page_ignores_like_colours_in_another_study_area(study):
     assert [[adult.code for adult in row["adults"]] for row in response.context["years"]] == [[bird.code], []]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["visits/", "resights/", "birds/", "captures/", "board/?year=2024", "territories/{}/"])
 def test_the_number_of_queries_does_not_grow_with_the_records(study, path):
     def queries():
