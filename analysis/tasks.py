@@ -1,76 +1,74 @@
-"""What Celery calls. Loaded only by workers. A message names a row, and any message may come twice or never."""
+"""What Celery calls: a task for each registered kind of job, and a worker's start and end. Only workers load this."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 from celery import shared_task, signals
 
-from analysis.models import Measurement, Routine, Run
-from analysis.reporting import thresholds
-from analysis.runs import chores, measuring, queueing, recovery, routine, sending, tallying, workers
-from analysis.runs.execute import execute
+from analysis.engine.fitting.pipeline import warm_up
+from analysis.runs import workers
 from owlsite import celery
+from owlsite.jobs import BackgroundJob, turns
+from owlsite.jobs.monitor import WorkerMonitor
+from owlsite.jobs.registry import can_do_here, registered_jobs
 from owlsite.processes import slots
-from surveys.imports import jobs
 
-from .engine.fitting.pipeline import warm_up
-
-PAUSE_SECONDS = 0.02
+HOP_PAUSE_SECONDS = 0.02
+HOPS_PER_OTHER_WORKER = 2
 
 
-def _in_a_slot(task: str, work: Callable[[str], None], key: str, hops: int, can_do: bool = True) -> None:
-    with slots.taken() as is_taken:
-        if is_taken and can_do:
-            work(key)
-    if is_taken and can_do:
-        queueing.wake_next(workers.has_files())
-    elif hops < 2 * (workers.alive().count() - 1):
-        # Another worker may have room. If none has, the first to finish something sends for this again.
-        time.sleep(PAUSE_SECONDS)
-        celery.send(task, key, hops=hops + 1)
+def _handle_message(job: BackgroundJob[Any], key: str, hops: int) -> None:
+    """Do the job that a message names, or pass the message on. `hops` is how often it has been passed on already."""
+    if not can_do_here(job):
+        _pass_on(job, key, hops)
+    elif not job.needs_slot(key):
+        job.execute(key)
+    elif _execute_in_slot(job, key):
+        turns.wake_next()
+    else:
+        _pass_on(job, key, hops)
 
 
-@shared_task(name=sending.TASK)
-def _run(key: str, hops: int = 0) -> None:
-    if run := Run.objects.filter(id=key, state__in=[Run.State.QUEUED, Run.State.RUNNING]).first():
-        _in_a_slot(sending.TASK, execute, key, hops) if queueing.is_long(run) else execute(key)
+def _execute_in_slot(job: BackgroundJob[Any], key: str) -> bool:
+    """Do the job if one of this worker's slots is free, and return whether one was."""
+    with slots.taken() as has_slot:
+        if has_slot:
+            job.execute(key)
+    return has_slot
 
 
-def _on_files(task: str, work: Callable[[str], None]) -> None:
-    @shared_task(name=task)
-    def call(key: str, hops: int = 0) -> None:
-        _in_a_slot(task, work, key, hops, workers.has_files())
+def _pass_on(job: BackgroundJob[Any], key: str, hops: int) -> None:
+    """Offer the job to another worker. If none has room, the first to finish something sends for it again."""
+    other_workers = workers.alive().count() - 1
+    if hops < HOPS_PER_OTHER_WORKER * other_workers:
+        time.sleep(HOP_PAUSE_SECONDS)
+        celery.send(job.task, key, hops=hops + 1)
 
 
-_on_files(jobs.TASK, jobs.execute)
-_on_files(Measurement.TASK, measuring.execute)
-_on_files(Routine.TASK, routine.execute)
-shared_task(name=tallying.TASK)(tallying.execute)
-shared_task(name=thresholds.TASK)(thresholds.notify)
+def _define_task(job: BackgroundJob[Any]) -> None:
+    @shared_task(name=job.task)
+    def task(key: str, hops: int = 0) -> None:
+        _handle_message(job, key, hops)
 
 
-def _use_a_free_slot() -> None:
-    with slots.taken() as is_free:
-        pass
-    if is_free:
-        queueing.wake_next(workers.has_files())
-
-
-def _sweep_imports() -> None:
-    """An import's heartbeat is a file."""
-    if workers.has_files():
-        jobs.sweep()
+for _job in registered_jobs():
+    _define_task(_job)
 
 
 @signals.worker_init.connect
 def _load_engine(**kwargs: Any) -> None:
-    """Before the children are forked, so that no fit waits for compilation."""
+    """Compile the engine before the children are forked, so that no fit waits for that."""
     warm_up()
 
 
 @signals.worker_ready.connect
-def _start_keeper(**kwargs: Any) -> None:
-    keeper = workers.Keeper(_use_a_free_slot, [recovery.sweep, _sweep_imports, chores.sweep, thresholds.sweep])
-    keeper.start()
-    signals.worker_shutdown.connect(lambda **_: keeper.sign_off(), weak=False)
+def _start_monitor(**kwargs: Any) -> None:
+    name = workers.name_of_this_worker()
+    monitor = WorkerMonitor(report_alive=lambda: workers.report_alive(name))
+    monitor.start()
+
+    def sign_off(**kwargs: Any) -> None:
+        monitor.stop()
+        workers.sign_off(name)
+
+    signals.worker_shutdown.connect(sign_off, weak=False)

@@ -112,6 +112,15 @@ CELERY_TASK_DEFAULT_QUEUE = "owlsite"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+# Every kind of background work. Each gets a Celery task, and is swept by every worker. See owlsite/jobs/.
+BACKGROUND_JOBS = [
+    "analysis.runs.execute.JOB",
+    "analysis.runs.measuring.JOB",
+    "analysis.runs.routine.JOB",
+    "surveys.imports.jobs.JOB",
+    "analysis.runs.tallying.JOB",
+    "analysis.reporting.threshold_emails.JOB",
+]
 RUN_STALE_SECONDS = environment.number("OWLSITE_STALE_SECONDS", 30, "seconds")
 WORKERS_ARE_URGENT = environment.is_on("OWLSITE_URGENT_WORKERS")
 RUN_MINUTES = environment.number("OWLSITE_RUN_MINUTES", 240, "minutes")

@@ -50,4 +50,4 @@ def django_db_keepdb(django_db_modify_db_settings):
 def _no_heartbeat(request, monkeypatch):
     """A heartbeat would wait on the test's own transaction. The tests of `owlsite serve` have real ones."""
     if "db" in request.fixturenames:
-        monkeypatch.setattr("analysis.runs.heartbeat.BEAT_SECONDS", 3600)
+        monkeypatch.setattr("owlsite.jobs.heartbeat.BEAT_SECONDS", 3600)

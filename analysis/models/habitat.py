@@ -11,9 +11,8 @@ from django.utils import timezone
 
 from analysis.habitat_metrics.measures import Measure, arrays_in
 from analysis.habitat_metrics.options import Options
+from owlsite.jobs.models import JobRow
 from surveys.models import StudyArea
-
-from .chores import Chore
 
 
 class Layer(models.Model):
@@ -67,10 +66,8 @@ class HabitatSettings(models.Model):
         return Options(**self.chosen)
 
 
-class Measurement(Chore):
+class Measurement(JobRow):
     """A worker's job of measuring every layer in every territory, and its result. Only the newest keeps `arrays`."""
-
-    TASK = "owlsite.measure"
 
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="measurements")
     recipe_json = models.TextField(help_text="The layers, settings, territories and years.")

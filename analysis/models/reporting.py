@@ -7,10 +7,10 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from owlsite.jobs.models import JobRow
 from owlsite.positions import withhold_positions
 from surveys.models import StudyArea, Whereabouts
 
-from .chores import Chore
 from .runs import Run
 
 
@@ -38,10 +38,8 @@ class YearlyRun(models.Model):
         return str(self.run)
 
 
-class Routine(Chore):
+class Routine(JobRow):
     """The launching of a study's saved analyses on a locked season."""
-
-    TASK = "owlsite.routine"
 
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="routines")
     year = models.PositiveSmallIntegerField()

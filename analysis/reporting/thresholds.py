@@ -1,23 +1,16 @@
-"""Thresholds are judged whenever what is published changes. A worker sends the e-mail."""
+"""Thresholds are judged whenever what is published changes. `threshold_emails` sends the e-mail."""
 
-import logging
 from collections.abc import Sequence
-from datetime import timedelta
 from math import log
-from smtplib import SMTPException
 from statistics import NormalDist
 
 from django.conf import settings
-from django.db.models import F
-from django.db.models.functions import Now
-from django.urls import reverse
 from django.utils import timezone
 
 from analysis.dashboards.sentences import odds
 from analysis.engine.bayes.draws import Draws
 from analysis.engine.design.links import Z95
 from analysis.models import Posterior, Threshold
-from owlsite.accounts import access, mail
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from surveys.editing import Invalid
@@ -27,10 +20,8 @@ from surveys.models import StudyArea
 from . import published
 from .verdict import Change, verdict
 
-TASK = "owlsite.notify"
 NO_RUN = "No published run gives this change between two years for the whole population."
-MAX_EACH, MAX_ATTEMPTS, RETRY = 10, 100, timedelta(minutes=15)
-logger = logging.getLogger(__name__)
+MAX_EACH = 10
 
 
 def chance_of(change: Change, decline: float) -> float:
@@ -83,33 +74,3 @@ def add(user: User, area: StudyArea, **values: object) -> None:
         if area.thresholds.filter(user=user).count() >= MAX_EACH:
             raise Invalid(f"You have the limit of {MAX_EACH} thresholds here. Remove one.")
         _judge(Threshold(study_area=area, user=user, **values), published.load([area.id]))
-
-
-def sweep() -> None:
-    from owlsite import celery
-
-    for key, due in Threshold.objects.filter(email_due_at__lte=Now()).values_list("id", "email_due_at"):
-        if Threshold.objects.filter(id=key, email_due_at=due).update(email_due_at=Now() + RETRY):
-            celery.send(TASK, str(key))
-
-
-def notify(key: str) -> None:
-    """Someone who has since lost their role hears nothing."""
-    own = Threshold.objects.filter(id=int(key)).exclude(email_due_at=None)
-    if not (threshold := own.first()) or not own.filter(email_attempts=threshold.email_attempts).update(
-        email_attempts=F("email_attempts") + 1
-    ):
-        return
-    user, area = threshold.user, threshold.study_area
-    if user.email and Ability.VIEW in access.abilities(user, area.id) and threshold.email_attempts < MAX_ATTEMPTS:
-        lines = [f"Your threshold for {area} is crossed: {str(threshold).lower()}.", threshold.statement]
-        lines += ["The data are simulated."] * area.is_simulated
-        lines.append(
-            f"Read it with its warnings in Owlsite. {mail.link(reverse('dashboard', args=[area.slug]))}".strip()
-        )
-        try:
-            mail.send(user.email, f"{area}: a threshold is crossed", "\n\n".join(lines))
-        except (SMTPException, OSError) as error:
-            logger.warning("The e-mail for threshold %s waits for the mail server: %s", key, type(error).__name__)
-            return
-    own.update(email_due_at=None)

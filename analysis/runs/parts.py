@@ -1,9 +1,12 @@
-"""Doing the parts of a run's round. A message only says which run needs help, and the rows say what is left."""
+"""Doing the parts of a run's round. A part is a batch of items: models of a set, replicates or chains.
+
+A part has no message of its own. A message only says which run needs help, and the rows say what is left.
+"""
 
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from math import ceil
 from typing import Any
@@ -11,130 +14,187 @@ from uuid import UUID
 
 from django.db import OperationalError
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import Avg, Exists, F, OuterRef, QuerySet
+from django.db.models import Avg, Exists, OuterRef, Q
 from django.db.models.functions import Now
 
 from analysis.engine import ModelError
 from analysis.engine.jobs import Item, Job
 from analysis.models import Part, Run
+from owlsite.jobs import Attempt, Changes, Heartbeat, Key, StandardJob, Stopped, turns
+from owlsite.jobs.connections import heartbeat_connection
+from owlsite.jobs.heartbeat import RowHeartbeat
+from owlsite.jobs.limits import out_of_memory_message
+from owlsite.jobs.standard import FAULT_MESSAGE, MAX_ATTEMPTS, worker_stopped_message
 
-from .database import lendable
-from .heartbeat import FAULT, MAX_ATTEMPTS, Heartbeat, Stopped
+from . import limits
 from .jobs import job_of
-from .limits import RunAllowance, too_large
-from .queueing import others_wait
-from .sending import send
 
 TURN_SECONDS = 10
+"""How long a worker stays with one run while other long work waits."""
 LEAST_PARTS = 4
+BETWEEN_STEPS = Q(state=Run.State.RUNNING, heartbeat_at=None, cancel_requested=False)
+"""Matches the runs whose parts are being done."""
+
 logger = logging.getLogger(__name__)
 
 
-def split(items: list[Item], most: int) -> Iterator[list[Item]]:
-    """Parts shrink towards the end of a round, so that no worker waits long for another's last one."""
-    # Dealt out in turn, since neighbours in a product of alternatives are alike in cost.
-    stride = max(ceil(len(items) / most), LEAST_PARTS)
-    dealt, at = [item for first in range(stride) for item in items[first::stride]], 0
-    while size := min(most, ceil((len(dealt) - at) / LEAST_PARTS)):
-        yield dealt[at : at + size]
-        at += size
+def split(items: list[Item], batch_size: int) -> Iterator[list[Item]]:
+    """Split a round into parts, which shrink towards its end so that no worker waits long for another's last one."""
+    # The items are dealt out like cards, since neighbours in a product of alternatives are alike in cost.
+    stride = max(ceil(len(items) / batch_size), LEAST_PARTS)
+    dealt: list[Item] = []
+    for first in range(stride):
+        dealt += items[first::stride]
+    start = 0
+    while start < len(dealt):
+        remaining = len(dealt) - start
+        size = min(batch_size, ceil(remaining / LEAST_PARTS))
+        yield dealt[start : start + size]
+        start += size
 
 
-def between_steps(runs: QuerySet[Run]) -> QuerySet[Run]:
-    return runs.filter(state=Run.State.RUNNING, heartbeat_at=None, cancel_requested=False)
-
-
-def wake_if_all_done(runs: QuerySet[Run]) -> bool:
-    """Queue the next step of those that have no part left."""
-    ready = between_steps(runs).exclude(Exists(Part.objects.filter(run=OuterRef("id")).exclude(state=Run.State.DONE)))
-    return any(
-        between_steps(Run.objects.filter(id=run_id, rounds=rounds)).update(state=Run.State.QUEUED, sent_at=Now())
-        for run_id, rounds in list(ready.values_list("id", "rounds"))[:1]
-    )
-
-
-def work_on(run_id: UUID | str) -> None:
-    """Take parts until none is left. Each worker that joins calls one more, and gives other long work a turn."""
-    waiting = Part.objects.filter(run__in=between_steps(Run.objects.filter(id=run_id)), state=Run.State.QUEUED)
-    job, turn_ends = None, time.monotonic() + TURN_SECONDS
-    with closing(lendable()) as for_heartbeats:
-        while part := waiting.order_by("position").first():
-            if job and time.monotonic() >= turn_ends and others_wait(run_id):
-                Run.objects.filter(id=run_id).update(sent_at=Now())
+def work_on(run_id: Key, call_another_worker: Callable[[UUID], object]) -> None:
+    """Do the run's queued parts until none is left, or until it is the turn of other long work."""
+    run = Run.objects.filter(pk=run_id)
+    queued_parts = Part.objects.filter(run__in=run.filter(BETWEEN_STEPS), state=Run.State.QUEUED)
+    turn_ends_at = time.monotonic() + TURN_SECONDS
+    with closing(heartbeat_connection()) as connection:
+        part_job = PartJob(connection)
+        has_joined = False
+        while part := queued_parts.order_by("position").first():
+            if has_joined and time.monotonic() >= turn_ends_at and turns.others_are_waiting(run_id):
+                # This puts the run at the back of the line.
+                run.update(sent_at=Now())
                 return
-            unclaimed = Part.objects.filter(id=part.id, state=Run.State.QUEUED, attempts=part.attempts)
-            if not unclaimed.update(state=Run.State.RUNNING, attempts=F("attempts") + 1, heartbeat_at=Now()):
+            attempt = part_job.claim(part)
+            if attempt is None:
                 continue
-            if job is None:
-                if waiting.exists():
-                    send(part.run_id)
-                if not (job := _loaded(part)):
+            if not has_joined:
+                has_joined = True
+                # Each worker that joins calls one more.
+                if queued_parts.exists():
+                    call_another_worker(part.run_id)
+                if not part_job.load_or_fail_run(part):
                     return
-            _do(job, part, for_heartbeats)
+            part_job.carry_out(attempt)
 
 
-def _loaded(part: Part) -> Job | None:
-    """None if the run has failed for want of it."""
-    # Every third try gives up on one item, so more tries than that mean that workers die before they reach the items.
-    why = f"Its worker stopped {MAX_ATTEMPTS} times while loading it. It may need more memory than there is."
-    try:
-        if part.attempts < MAX_ATTEMPTS * (len(json.loads(part.results)) + 2):
-            return job_of(part.run)
-    except OperationalError:
-        raise
-    except Exception as error:
-        logger.exception("Run %s could not be loaded", part.run_id)
-        why = str(error) if isinstance(error, ModelError) else too_large() if isinstance(error, MemoryError) else FAULT
-    RunAllowance(part.run_id).end(why)
-    return None
+def queue_next_step(run_id: Key) -> bool:
+    """Queue the run again if all of its parts are done. Of the workers that try, only one gets True."""
+    run = Run.objects.filter(BETWEEN_STEPS, pk=run_id)
+    unfinished_parts = Part.objects.filter(run=OuterRef("id")).exclude(state=Run.State.DONE)
+    finished_round = run.exclude(Exists(unfinished_parts)).values_list("rounds", flat=True).first()
+    if finished_round is None:
+        return False
+    return bool(run.filter(rounds=finished_round).update(state=Run.State.QUEUED, sent_at=Now()))
 
 
-def _do(job: Job, part: Part, for_heartbeats: BaseDatabaseWrapper) -> None:
-    own = Part.objects.filter(id=part.id, state=Run.State.RUNNING, attempts=part.attempts + 1)
-    items, results = json.loads(part.items), json.loads(part.results)
-    if part.attempts and not part.attempts % MAX_ATTEMPTS and len(results) < len(items):
-        why = f"Its worker stopped {MAX_ATTEMPTS} times while fitting it. It may need more memory than there is."
-        results.append(job.failed(items[len(results)], why))
+class PartJob(StandardJob[Part]):
+    """The life cycle of parts. A worker makes one of these for each turn at a run, and all its parts share it."""
 
-    def so_far() -> dict[str, Any]:
-        if job.under_way:
-            _show_progress(job, part)
-        return {"results": json.dumps(results[:]), "progress": min((len(results) + job.under_way) / len(items), 1)}
+    model = Part
+    # The sweep never gives up on a part. `work` gives up on the one item that keeps killing its worker.
+    max_attempts = None
+    on_retry = {"state": Run.State.QUEUED}
 
-    allowance = RunAllowance(part.run_id)
-    try:
-        if why := allowance.broken():
-            allowance.end(why)
+    _engine_job: Job
+
+    def __init__(self, connection: BaseDatabaseWrapper | None = None) -> None:
+        self._heartbeat_connection = connection
+
+    def load_or_fail_run(self, part: Part) -> bool:
+        """Load the run's data and job for `work`. If that cannot be done, fail the whole run and return False."""
+        # Every third try gives up on one item, so more tries than that mean that workers die before they reach any.
+        most_attempts = MAX_ATTEMPTS * (len(json.loads(part.results)) + 2)
+        if part.attempts >= most_attempts:
+            limits.fail_run(part.run_id, worker_stopped_message("while loading it"))
+            return False
+        try:
+            self._engine_job = job_of(part.run)
+        except OperationalError:
+            raise
+        except Exception as error:
+            logger.exception("Run %s could not be loaded", part.run_id)
+            limits.fail_run(part.run_id, _loading_failure_message(error))
+            return False
+        return True
+
+    def heartbeat(self, attempt: Attempt[Part]) -> Heartbeat:
+        run_limits = limits.limits_of(attempt.row.run_id)
+        # A part may be over before its first beat, so the limits are also checked here.
+        if run_limits.fail_if_passed():
             raise Stopped
-        with Heartbeat(own.filter(run__cancel_requested=False), so_far, allowance, for_heartbeats) as heartbeat:
-            for item in items[len(results) :]:
-                # After a worker has died here, each result is saved at once, which shows the item that kills it.
-                if part.attempts:
-                    own.update(results=json.dumps(results))
-                results.append(_result(job, item, heartbeat))
-    except Stopped:
-        own.update(state=Run.State.CANCELLED)
-        return
-    allowance.charge()
-    own.update(state=Run.State.DONE, results=json.dumps(results), progress=1)
-    _show_progress(job, part)
+        still_wanted = attempt.held.filter(run__cancel_requested=False)
+        return RowHeartbeat(still_wanted, run_limits, self._heartbeat_connection)
+
+    def work(self, attempt: Attempt[Part], heartbeat: Heartbeat) -> Changes:
+        """Do the items that have no result yet."""
+        part = attempt.row
+        items = json.loads(part.items)
+        results = json.loads(part.results)
+        deaths = part.attempts
+        if deaths and deaths % MAX_ATTEMPTS == 0 and len(results) < len(items):
+            deadly_item = items[len(results)]
+            results.append(self._engine_job.failed(deadly_item, worker_stopped_message("while fitting it")))
+
+        heartbeat.follow(lambda: self._progress_so_far(part, results, len(items)))
+        for item in items[len(results) :]:
+            # After a worker has died here, each result is saved at once, which shows the item that kills it.
+            if deaths:
+                attempt.held.update(results=json.dumps(results))
+            results.append(self._do_item(item, heartbeat))
+        return {**self.on_done, "results": json.dumps(results)}
+
+    def failure_message(self, key: Key, error: Exception) -> None:
+        """Leave the part to be tried again. An error of one item never comes here, since it is that item's result."""
+
+    def record(self, attempt: Attempt[Part], outcome: Changes | None) -> None:
+        if outcome == self.on_cancel:
+            super().record(attempt, outcome)
+            return
+        limits.charge(attempt.row.run_id, attempt.seconds)
+        super().record(attempt, outcome)
+        self._update_run_progress(attempt.row)
+
+    def recover(self) -> None:
+        """Queue abandoned parts again, and mark their runs as unsent so that the sweep calls a worker to them."""
+        run_ids = list(self.abandoned().values_list("run", flat=True))
+        if run_ids:
+            super().recover()
+            Run.objects.filter(id__in=run_ids).update(sent_at=None)
+
+    def _do_item(self, item: Item, heartbeat: Heartbeat) -> Item:
+        """Return the item's result. An error marks only this item as failed, and the rest go on."""
+        try:
+            result = self._engine_job.do(item, heartbeat.check)
+            # A result that cannot be stored must fail here, where it spoils no other.
+            json.dumps(result, allow_nan=False)
+        except Stopped:
+            raise
+        except MemoryError:
+            return self._engine_job.failed(item, out_of_memory_message())
+        except Exception:
+            logger.exception("An item of a run failed")
+            return self._engine_job.failed(item, FAULT_MESSAGE)
+        return result
+
+    def _progress_so_far(self, part: Part, results: list[Item], item_count: int) -> dict[str, Any]:
+        """Return the columns for a beat to write. This runs in the heartbeat's thread, while `results` grows."""
+        if self._engine_job.under_way:
+            self._update_run_progress(part)
+        share = (len(results) + self._engine_job.under_way) / item_count
+        return {"results": json.dumps(results.copy()), "progress": min(share, 1)}
+
+    def _update_run_progress(self, part: Part) -> None:
+        parts_of_round = Part.objects.filter(run=part.run_id, round=part.round)
+        share_of_round = parts_of_round.aggregate(mean=Avg("progress", default=0.0))["mean"]
+        share_of_run, _ = self._engine_job.progress(part.round, share_of_round)
+        Run.objects.filter(BETWEEN_STEPS, id=part.run_id, progress__lt=share_of_run).update(progress=share_of_run)
 
 
-def _show_progress(job: Job, part: Part) -> None:
-    done = Part.objects.filter(run=part.run_id, round=part.round).aggregate(mean=Avg("progress", default=0.0))["mean"]
-    share, _ = job.progress(part.round, done)
-    between_steps(Run.objects.filter(id=part.run_id, progress__lt=share)).update(progress=share)
-
-
-def _result(job: Job, item: Item, heartbeat: Heartbeat) -> Item:
-    try:
-        result = job.do(item, heartbeat.check)
-        json.dumps(result, allow_nan=False)
-    except Stopped:
-        raise
-    except MemoryError:
-        return job.failed(item, too_large())
-    except Exception:
-        logger.exception("An item of a run failed")
-        return job.failed(item, FAULT)
-    return result
+def _loading_failure_message(error: Exception) -> str:
+    if isinstance(error, ModelError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return out_of_memory_message()
+    return FAULT_MESSAGE

@@ -23,8 +23,12 @@ def provided() -> list["FileLock"]:
 
 
 def count() -> int:
-    """0 outside a worker."""
+    """Return the number of slots, which is 0 outside a worker."""
     return len(_locks)
+
+
+def in_worker() -> bool:
+    return bool(_locks)
 
 
 @contextmanager
@@ -38,3 +42,8 @@ def taken() -> Iterator[bool]:
                 lock.release()
             return
     yield False
+
+
+def any_is_free() -> bool:
+    with taken() as was_free:
+        return was_free

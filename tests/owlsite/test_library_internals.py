@@ -202,7 +202,6 @@ from owlsite.processes import pool_process, slots
 from owlsite.processes.locks import FileLock
 billiard.set_start_method("spawn")
 pool_process.initialize("host", [FileLock()])
-from analysis.runs import launch
 from owlsite.celery import app
 connection.ensure_connection()
 signals.task_postrun.send(sender=app.tasks["owlsite.run"])

@@ -48,9 +48,7 @@ def test_a_spawned_worker_does_a_quick_fit_and_work_that_needs_a_slot(spawning):
 
 @pytest.mark.database
 def test_a_spawned_process_keeps_locations_out_of_the_log(spawning):
-    spawning.shell(
-        "from owlsite import celery; from analysis.runs import launch; print(celery.send(launch.TASK, '38.91234'))"
-    )
+    spawning.shell("from owlsite import celery; print(celery.send('owlsite.run', '38.91234'))")
     services.wait_for(lambda: "ValidationError" in spawning.output, "the fault")
     assert "38.91234" not in spawning.output
 

@@ -12,7 +12,7 @@ from PIL import Image
 from analysis.datasets import frozen
 from analysis.habitat import joining
 from analysis.models import Layer, Measurement
-from analysis.runs import chores, measuring
+from analysis.runs import measuring
 from tests.support.maps import box, circle, geojson, tiff
 from tests.support.pages import error_beside, submit, words
 from tests.support.study import owl, refusal
@@ -124,7 +124,7 @@ def test_a_data_set_waits_for_measuring_and_says_when_it_is_behind(study, client
     Measurement.objects.filter(state="queued").update(
         state="running", attempts=1, heartbeat_at=timezone.now() - timedelta(hours=1)
     )
-    chores.sweep()
+    measuring.JOB.sweep()
     work()
     assert joining.latest(study.area).attempts == 2
     new = study.add("territories", code="T3", confirmed=True, latitude=44.41, longitude=-123.23)

@@ -45,7 +45,7 @@ def test_the_site_rests_between_counts_whichever_process_is_asked(study, monkeyp
         sent.clear()
         for _ in range(2):
             client.get(study.url("?version"))
-        return sent.count(tallying.TASK)
+        return sent.count("owlsite.tally")
 
     client, sent = study.browser("manager"), []
     monkeypatch.setattr("owlsite.celery.send", lambda task, key: not sent.append(task))

@@ -7,7 +7,7 @@ import pytest
 from django.core import mail
 
 from analysis.models import Threshold
-from analysis.reporting import thresholds
+from analysis.reporting import threshold_emails
 from owlsite.accounts.models import Membership, User
 from tests.support.pages import submit, words
 from tests.support.trends import TRICKY, derived, lead, publish
@@ -23,7 +23,7 @@ def test_a_threshold_is_told_once_each_time_that_it_is_crossed(study, settings):
 
     def told(last):
         run = publish(study, [0.8, 0.7, last])
-        thresholds.notify(Threshold.objects.get().id)
+        threshold_emails.JOB.execute(Threshold.objects.get().id)
         return run, len(mail.outbox)
 
     run, sent = told(0.75)

@@ -13,7 +13,7 @@ from django.utils import timezone
 from analysis.datasets import store
 from analysis.engine import Covariate, DetectionHistories
 from analysis.models import AnnualReport, Publication, Run, Threshold
-from analysis.reporting import annual, documents, thresholds
+from analysis.reporting import annual, documents, threshold_emails
 from analysis.runs import guided, launch, publishing
 from owlsite.accounts.models import Membership, SiteSettings, User
 from owlsite.positions import WITHHELD
@@ -75,7 +75,7 @@ def test_a_manager_reaches_no_position_in_any_text(study, settings):
         WITHHELD not in words(study.browser("manager").get(study.url("territories/?q=47.3"))).split("Territories")[-1]
     )
 
-    thresholds.notify(Threshold.objects.get().id)
+    threshold_emails.JOB.execute(Threshold.objects.get().id)
     assert WITHHELD in mail.outbox[0].body and not PLANTED.search(mail.outbox[0].subject + mail.outbox[0].body)
 
     draft = AnnualReport.objects.get(edition=None)

@@ -8,8 +8,8 @@ from analysis.engine import fit
 from analysis.formats import read_path
 from analysis.models import DataSet, Run
 from analysis.runs import launch, publishing
-from analysis.runs.execute import execute
-from analysis.runs.recovery import MAX_ATTEMPTS, sweep
+from analysis.runs.execute import JOB, execute
+from owlsite.jobs.standard import MAX_ATTEMPTS
 from tests.support.filled import fitted
 from tests.support.histories import HJA
 from tests.support.pages import error_beside, form_values, submit, words
@@ -52,7 +52,7 @@ def test_a_cancelled_run_is_never_fitted_or_published(study, run):
 def test_a_silent_run_is_sent_again_up_to_a_cap(run, silent, attempts, cancel, state):
     beat = timezone.now() - timedelta(seconds=silent)
     Run.objects.update(state="running", heartbeat_at=beat, attempts=attempts, cancel_requested=cancel)
-    sweep()
+    JOB.sweep()
     assert (now(run).state, bool(now(run).sent_at)) == (state, state == "queued")
 
 

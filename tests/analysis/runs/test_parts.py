@@ -10,9 +10,9 @@ from analysis.engine import check_fit, fit_set
 from analysis.engine.sets.job import ModelSet
 from analysis.formats import read_path
 from analysis.models import Part, Run
-from analysis.runs import execute, jobs, launch, parts, queueing
-from analysis.runs.heartbeat import MAX_ATTEMPTS
-from analysis.runs.recovery import sweep
+from analysis.runs import execute, jobs, launch, parts
+from owlsite.jobs import turns
+from owlsite.jobs.standard import MAX_ATTEMPTS
 from tests.support.filled import fitted
 from tests.support.histories import HJA
 
@@ -51,7 +51,7 @@ def lose_the_worker(run):
     with pytest.raises(Killed):
         execute.execute(run.id)
     Part.objects.filter(state="running").update(heartbeat_at=timezone.now() - timedelta(minutes=5))
-    sweep()
+    execute.JOB.sweep()
 
 
 @pytest.mark.parametrize("most", [1, 4, 8, 50])
@@ -108,10 +108,10 @@ def test_a_fault_in_one_model_does_not_sink_the_set(run, monkeypatch):
 
 
 def test_a_worker_lost_between_rounds_is_made_up_for(run):
-    execute._step(run.id)
-    parts.work_on(run.id)
+    execute.JOB.take_step(run.id)
+    parts.work_on(run.id, call_another_worker=execute.JOB.send)
     Run.objects.update(sent_at=timezone.now() - timedelta(minutes=5))
-    sweep()
+    execute.JOB.sweep()
     assert now(run).sent_at > timezone.now() - timedelta(minutes=1)
     execute.execute(run.id)
     assert now(run).state == "done"
@@ -133,7 +133,7 @@ def test_long_runs_take_turns(study, marray, run, monkeypatch):
     monkeypatch.setattr("owlsite.celery.send", lambda task, key: not sent.append(key))
     sent = []
     for _ in range(3):
-        queueing.wake_next(True)
+        turns.wake_next()
     assert sent == [str(other.id), str(run.id), str(other.id)]
 
 
@@ -155,7 +155,7 @@ def test_a_person_may_queue_only_so_many_runs(study, marray, run, settings):
 
 @pytest.mark.parametrize("why", ["no longer matches its hash", "while loading it"])
 def test_a_set_that_cannot_be_loaded_fails_and_is_not_tried_for_ever(marray, run, why):
-    execute._step(run.id)
+    execute.JOB.take_step(run.id)
     if "hash" in why:
         type(marray).objects.update(content=marray.content + " ")
     else:

@@ -1,3 +1,5 @@
+"""`owlsite status`: the Status page's warnings, for a terminal or a health check."""
+
 import socket
 from typing import Any
 
@@ -16,13 +18,17 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         migrating.connect()
-        if versions.known() - versions.applied():
-            problems = ["The database is not migrated to this release. Start `owlsite serve`."]
-        elif options["worker"]:
-            is_up = workers.alive().filter(name__startswith=f"{socket.gethostname()}:").exists()
-            problems = ["No worker on this machine is alive."] * (not is_up)
-        else:
-            problems = status.gather()["problems"]
+        problems = _problems(only_local_worker=options["worker"])
         if problems:
             raise CommandError("\n".join(problems))
         self.stdout.write("All is well.")
+
+
+def _problems(only_local_worker: bool) -> list[str]:
+    if versions.known() - versions.applied():
+        return ["The database is not migrated to this release. Start `owlsite serve`."]
+    if not only_local_worker:
+        return list(status.gather().problems())
+    if not workers.alive().filter(name__startswith=f"{socket.gethostname()}:").exists():
+        return ["No worker on this machine is alive."]
+    return []

@@ -1,20 +1,25 @@
+"""The usual columns of a job's row. This package has no table of its own."""
+
 import uuid
-from typing import ClassVar
 
 from django.db import models
 from django.utils import timezone
 
-from .runs import Run
+
+class State(models.TextChoices):
+    QUEUED = "queued"
+    RUNNING = "running"
+    DONE = "done", "Finished"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
 
 
-class Chore(models.Model):
-    """A worker's job other than a run. As with a run, the row is the truth, and the broker only wakes a worker."""
-
-    TASK: ClassVar[str]
+class JobRow(models.Model):
+    """The columns through which a `StandardJob` is sent, claimed, watched and retried."""
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     created_at = models.DateTimeField(default=timezone.now)
-    state = models.CharField(max_length=10, choices=Run.State, default=Run.State.QUEUED, db_index=True)
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED, db_index=True)
     progress = models.FloatField(default=0)
     message = models.TextField(blank=True)
     attempts = models.PositiveSmallIntegerField(default=0)
@@ -26,4 +31,4 @@ class Chore(models.Model):
 
     @property
     def is_active(self) -> bool:
-        return self.state in (Run.State.QUEUED, Run.State.RUNNING)
+        return self.state in (State.QUEUED, State.RUNNING)
