@@ -8,9 +8,9 @@ import re
 from collections import Counter
 from typing import Any
 
-from . import decimal_degrees, grids, references, sexagesimal
+from . import decimal_degrees, grids, lettered_grids, references, sexagesimal
 from .text import Span, normalize
-from .words import Near
+from .whereabouts import Near
 
 REFUSAL = "This looks like an exact position, and managers will read it. Leave the position out."
 WITHHELD = "[position withheld]"
@@ -29,6 +29,7 @@ def _positions_in(text: str, near: Near) -> list[Span]:
         *decimal_degrees.find(plain, near),
         *sexagesimal.find(plain, near),
         *grids.find(plain, near),
+        *lettered_grids.find(plain, near),
         *references.find(plain),
     ]
     return [(origins[start], origins[end]) for start, end in spans]
@@ -56,6 +57,7 @@ def withhold_positions(text: str, near: Near = ()) -> str:
 
 
 def _length_of_rest(text: str) -> int:
+    """Count the characters at the start of the text that may be the rest of a position."""
     rest = _REST_OF_IT.match(text)
     return rest.end() if rest else 0
 
@@ -66,14 +68,15 @@ def withhold_within(value: Any, near: Near = ()) -> Any:
     Texts that differed still differ, so two categories never become one.
     """
     shown: dict[str, str] = {}
-    namesakes: Counter[str] = Counter()
+    times_used: Counter[str] = Counter()
 
     def withhold(text: str) -> str:
         safe = withhold_positions(text, near)
-        if safe != text:
-            namesakes[safe] += 1
-            if namesakes[safe] > 1:
-                return f"{safe} ({namesakes[safe]})"
+        if safe == text:
+            return text
+        times_used[safe] += 1
+        if times_used[safe] > 1:
+            return f"{safe} ({times_used[safe]})"
         return safe
 
     def copy(item: Any) -> Any:
@@ -95,13 +98,13 @@ def withhold_within(value: Any, near: Near = ()) -> Any:
 def texts_with_positions(value: Any, near: Near = ()) -> list[str]:
     """The texts and keys that hold a position, at any depth of lists and dictionaries."""
     texts: set[str] = set()
-    waiting = [value]
-    while waiting:
-        item = waiting.pop()
+    unvisited = [value]
+    while unvisited:
+        item = unvisited.pop()
         if isinstance(item, str):
             texts.add(item)
         elif isinstance(item, dict):
-            waiting += [*item, *item.values()]
+            unvisited += [*item, *item.values()]
         elif isinstance(item, list | tuple):
-            waiting += item
+            unvisited += item
     return sorted(text for text in texts if looks_like_a_position(text, near))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from .text import Span, after, before, overlapping
+from .whereabouts import Near, is_near
 from .words import (
     DEGREE_MARK,
     EAST_WEST,
@@ -14,8 +15,6 @@ from .words import (
     OPEN_SEA_DEGREES,
     START,
     UNIT_AFTER,
-    Near,
-    is_near,
 )
 
 LARGEST_USUAL_COEFFICIENT = 30
@@ -65,17 +64,18 @@ _NUMBER_AFTER = re.compile(r"[,;]? (?:and )?-?(\d{1,4}[.,]\d{1,9})")
 
 
 def find(text: str, near: Near) -> Iterator[Span]:
-    for found in _LABELLED.finditer(text):
-        yield found.span()
-    for found in overlapping(_PAIR, text):
-        if _is_position(found, near):
-            yield found.span()
-    for found in _ALONE.finditer(text):
-        if _is_half_a_position(found, near):
-            yield found.span()
-    for found in overlapping(_WITHOUT_POINTS, text):
-        if _is_position_without_points(found, near):
-            yield found.span()
+    """Yield the start and end of each position in decimal degrees in normalized text."""
+    for match in _LABELLED.finditer(text):
+        yield match.span()
+    for match in overlapping(_PAIR, text):
+        if _is_position(match, near):
+            yield match.span()
+    for match in _ALONE.finditer(text):
+        if _is_half_a_position(match, near):
+            yield match.span()
+    for match in overlapping(_WITHOUT_POINTS, text):
+        if _is_position_without_points(match, near):
+            yield match.span()
 
 
 def _is_position_without_points(numbers: re.Match[str], near: Near) -> bool:

@@ -4,12 +4,16 @@ import re
 from collections.abc import Iterator
 
 from .text import Span, after, before, overlapping
-from .words import COUNTED_AFTER, END, START, UNIT_AFTER, Near, is_near
-
-METRES_IN_A_DEGREE = 111_000
-FALSE_NORTHING = 10_000_000
-"""What UTM adds to northings south of the equator."""
-NEAR_METRES = 130_000
+from .whereabouts import (
+    FALSE_NORTHING,
+    Near,
+    fits_national_grid,
+    fits_swiss_kilometres,
+    fits_utm_northing,
+    is_near,
+    is_unknown,
+)
+from .words import COUNTED_AFTER, DOCUMENT_BEFORE, END, START, UNIT_AFTER
 
 
 def _number(name: str) -> str:
@@ -43,39 +47,87 @@ _QUANTITY_BEFORE = re.compile(
     r"(?: numbers?| nos?)?[.:]?) ?$",
     re.IGNORECASE,
 )
+# These words suggest amounts, but less surely than a unit or a currency does.
+_AMOUNT_BEFORE = re.compile(
+    r"\b(?:budgets?|costs?|funding|MCMC|iterations|burn-in)(?: of| was| were| is)?:? $"
+    # A heading, such as "Acres:", but not a place, such as "Green Acres:".
+    r"|(?<![^\W\d] )\b(?:total )?(?:acres|hectares|dollars): ?$",
+    re.IGNORECASE,
+)
+_AMOUNT_AFTER = re.compile(r" (?:board feet|cubic (?:feet|metres|meters)|burn-in|iterations|in total)\b")
 _RANGE_WORD = re.compile(r"\b(?:to|of|than|from|in|vs|versus)\b|[$€£¥]")
 _DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?")
-_RUN_TOGETHER = re.compile(r"(?<![\d.])[1-8]\d{5}(\d{7})(?!\d)")
+# 7243104310250, and 07243104310250 as a GPS pads it
+_RUN_TOGETHER = re.compile(r"(?<![\d.])(?P<padding>0?)[1-8]\d{5}(?P<northing>\d{7})(?!\d)")
+# 7243 43102, which is UTM in hundreds of metres
+_HECTOMETRES = re.compile(r"(?<![\d.])(?P<easting>0?[1-8]\d{3})(?: ?[,;/] ?| )(?P<northing>\d{5})(?!\d|[.,]\d)")
+# 683/247.5, or 2683.2, 1247.5 with the millions of the newer Swiss grid
+_SWISS_KILOMETRES = re.compile(
+    r"(?<![\d.,/])2?(?P<east>[4-8]\d\d(?:[.,]\d{1,3})?)(?P<gap> ?/ ?|[,;]? )"
+    r"1?(?P<north>(?:[0-2]\d|[7-9])\d(?:[.,]\d{1,3})?)(?![\d/]|[.,]\d)"
+)
 _KILOMETRES = re.compile(
     r"(?<![\d.,])[1-8]\d\d\.\d{2,3}(?: ?km)? ?[,;/ ] ?(?P<northing>\d{4}\.\d{2,3}) ?km\b", re.IGNORECASE
 )
 
 
 def find(text: str, near: Near) -> Iterator[Span]:
-    for found in _ALONE.finditer(text):
-        yield found.span()
-    for found in overlapping(_PAIR, text):
-        if _is_position(found, near):
-            yield found.span()
-    for found in _RUN_TOGETHER.finditer(text):
-        if _is_study_northing(int(found[1]), near):
-            yield found.span()
-    for found in _KILOMETRES.finditer(text):
-        if _is_study_northing(round(1000 * float(found["northing"])), near):
-            yield found.span()
+    """Yield the start and end of each easting and northing in normalized text."""
+    for match in _ALONE.finditer(text):
+        yield match.span()
+    for match in overlapping(_PAIR, text):
+        if _is_position(match, near):
+            yield match.span()
+    for match in _RUN_TOGETHER.finditer(text):
+        if fits_utm_northing(near, int(match["northing"])) or (match["padding"] and is_unknown(near)):
+            yield match.span()
+    for match in _KILOMETRES.finditer(text):
+        if fits_utm_northing(near, round(1000 * float(match["northing"]))):
+            yield match.span()
+    for match in _HECTOMETRES.finditer(text):
+        if _is_shortened_utm(match, near):
+            yield match.span()
+    for match in overlapping(_SWISS_KILOMETRES, text):
+        if _is_swiss_position(match, near):
+            yield match.span()
 
 
 def _whole(number: str) -> int:
+    """Read a whole number, whatever marks group its digits."""
     return int(re.sub(r"\D", "", number))
 
 
-def _is_study_northing(number: int, near: Near) -> bool:
-    northings = [latitude * METRES_IN_A_DEGREE % FALSE_NORTHING for latitude, _ in near]
-    return any(abs(number - northing) <= NEAR_METRES for northing in northings)
+def _is_shortened_utm(pair: re.Match[str], near: Near) -> bool:
+    """Judge a number of four digits and one of five. They need the grid's name, or must fit the study."""
+    if UNIT_AFTER.match(after(pair)):
+        return False
+    if _GRID_NAME.search(before(pair, 20)):
+        return True
+    is_year = re.fullmatch(r"(?:19|20)\d\d", pair["easting"])
+    if is_year or _QUANTITY_BEFORE.search(before(pair)):
+        return False
+    return fits_utm_northing(near, 100 * int(pair["northing"]))
+
+
+def _is_swiss_position(pair: re.Match[str], near: Near) -> bool:
+    """Judge two numbers that could be kilometres of the Swiss grid, which are usually written with a slash."""
+    has_slash = "/" in pair["gap"]
+    has_decimals = not (pair["east"] + pair["north"]).isdecimal()
+    if not has_slash and not has_decimals:
+        return False
+    unit = UNIT_AFTER.match(after(pair))
+    if (unit and unit[0].strip() != "km") or _QUANTITY_BEFORE.search(before(pair)):
+        return False
+    if has_slash and has_decimals and is_unknown(near):
+        return True
+    east = float(pair["east"].replace(",", "."))
+    north = float(pair["north"].replace(",", "."))
+    return fits_swiss_kilometres(near, east, north)
 
 
 def _is_position(pair: re.Match[str], near: Near) -> bool:
-    gap, lead = pair["gap"], before(pair)
+    """Judge two numbers of five to eight digits, from the surest signs to the weakest."""
+    gap = pair["gap"]
     smaller, larger = sorted((_whole(pair["first"]), _whole(pair["second"])))
     if larger < 100_000:
         return False
@@ -85,15 +137,17 @@ def _is_position(pair: re.Match[str], near: Near) -> bool:
         return False
 
     is_plain = bool(_PLAIN_GAP.fullmatch(gap))
-    if is_plain and _GRID_NAME.search(lead):
+    if is_plain and _GRID_NAME.search(before(pair)):
         return True
     is_ungrouped = (pair["first"] + pair["second"]).isdecimal()
     is_round = smaller % 10_000 == 0 and larger % 10_000 == 0
     if smaller < 100_000 or (is_round and not (is_plain and (is_ungrouped or "/" in gap))):
         return False
     is_utm = smaller < 900_000 and 1_000_000 <= larger <= FALSE_NORTHING
-    if is_utm and _is_study_northing(larger, near):
+    if is_utm and fits_utm_northing(near, larger):
         return True
+    if _suggests_amounts(pair) and not fits_national_grid(near, smaller, larger):
+        return False
     if not is_plain:
         return is_utm and len(gap) <= 14 and is_ungrouped
     return _is_bare_pair(pair, is_utm, near)
@@ -106,7 +160,15 @@ def _is_quantity(pair: re.Match[str]) -> bool:
         return True
     if COUNTED_AFTER.match(gap) or (COUNTED_AFTER.match(rest) and not _PLAIN_GAP.fullmatch(gap)):
         return True
+    if DOCUMENT_BEFORE.search(before(pair)) and DOCUMENT_BEFORE.search(gap):
+        # Each number has a label of its own, as in "contract 123456, order 4500123".
+        return True
     return bool(_RANGE_WORD.search(gap) or _DATE.fullmatch(pair["first"]))
+
+
+def _suggests_amounts(pair: re.Match[str]) -> bool:
+    """Whether a word such as "budget" stands before the pair, or one such as "board feet" after it."""
+    return bool(_AMOUNT_BEFORE.search(before(pair)) or _AMOUNT_AFTER.match(after(pair)))
 
 
 def _has_axes(pair: re.Match[str]) -> bool:

@@ -1,19 +1,10 @@
-"""Lettered grid references, land surveys, plus codes and links to maps. Their shapes give them away."""
+"""Land surveys, plus codes and links to maps. Their shapes give them away."""
 
 import re
 from collections.abc import Iterator
 
 from .text import Span
 from .words import END, START
-
-# An easting and a northing of three, four or five digits each.
-_DIGITS = r"(?:\d{5}\W{0,2}\d{5}|\d{4}\W{0,2}\d{4}|\d{3}\W{0,2}\d{3})(?!\d)"
-_SPLIT_DIGITS = r"(?:\d{5}[ ,]{1,2}\d{5}|\d{4} \d{4})(?!\d)"
-_NOT_YEARS = r"(?!(?:19|20)\d\d\W{0,2}(?:19|20)\d\d(?!\d)|(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?!\d))"
-_SQUARE = r"[A-HJ-NP-Z][A-HJ-NP-V]"
-_BRITISH_SQUARE = r"(?:H[PTUWXYZ]|N[A-DF-HJ-OR-UW-Z]|OV|S[CDEHJKM-PR-Z]|T[AFGLMQRV])"
-# In lower case, these are words.
-_NOT_A_WORD = r"(?!(?-i:[a-z]{2}|[A-Z][a-z])\W(?:\d{6}|\d{3},|\d{4}\W)|(?-i:[Nn][or]|[Ss]o)\W)"
 
 _TOWNSHIP = r"(?:township|twp|tp|t)\.? ?\d{1,3} ?(?:north|south|[NS])"
 _RANGE = r"(?:range|rge|rng|r)\.? ?\d{1,3} ?(?:east|west|[EW])"
@@ -22,14 +13,6 @@ _QUARTER = r"[NS][EW] ?(?:1/4|/4|quarter|qtr)"
 _PLUS_CODE_DIGIT = "[2-9CFGHJMPQRVWX]"
 
 _PATTERNS = [
-    # MGRS and USNG: 10S GJ 24310 10250, and without its zone
-    rf"(?<![\dA-Z])(?:[0-5]?\d|60) ?[C-HJ-NP-X][ -]?{_SQUARE}[ -]?{_NOT_YEARS}{_DIGITS}",
-    rf"(?<![\dA-Z])(?-i:(?:[0-5]?\d|60)[C-HJ-NP-X] ?{_SQUARE}) ?\d\d ?\d\d(?!\d)",
-    rf"(?<![\dA-Z])(?-i:{_SQUARE}) ?{_NOT_YEARS}{_SPLIT_DIGITS}",
-    # The British grid, SU 123 456, and the Irish, O 15904 34671
-    rf"(?<![\dA-Z]){_NOT_A_WORD}{_BRITISH_SQUARE} ?{_NOT_YEARS}{_DIGITS}",
-    rf"(?<![\dA-Z])(?-i:[A-HJ-Z]) ?{_NOT_YEARS}{_SPLIT_DIGITS}",
-    rf"{START}(?:grid ref\w{{0,6}}|[NO]GR|MGRS|USNG)\W{{1,3}}[A-Z]{{0,2}} ?\d\d ?\d\d",
     # The US public land survey: T11N R14E | 11N-14E-23 | 23-11N-14E | T11 R14 S23 | NW1/4 of section 23
     rf"{START}{_TOWNSHIP}\W{{0,4}}(?:and )?{_RANGE}",
     rf"{START}{_RANGE}\W{{0,4}}{_TOWNSHIP}{END}",
@@ -58,6 +41,7 @@ _REFERENCES = [re.compile(pattern, re.IGNORECASE) for pattern in _PATTERNS]
 
 
 def find(text: str) -> Iterator[Span]:
+    """Yield the start and end of each such reference in normalized text."""
     for pattern in _REFERENCES:
-        for found in pattern.finditer(text):
-            yield found.span()
+        for match in pattern.finditer(text):
+            yield match.span()

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from .text import Span, after, before, overlapping
-from .words import DEGREE_MARK, EAST_WEST, END, LATITUDE, LONGITUDE, NORTH_SOUTH, OPEN_SEA_DEGREES, Near, is_near
+from .whereabouts import Near, is_near
+from .words import DEGREE_MARK, EAST_WEST, END, LATITUDE, LONGITUDE, NORTH_SOUTH, OPEN_SEA_DEGREES
 
 _DEGREES = r"(?<![\d.])(?:1[0-7]\d|0?\d?\d)"
 _NO_HOUR_OR_DAY = r"(?<![\d.])(?:3[2-9]|[4-9]\d|1[0-7]\d)"
@@ -68,15 +69,26 @@ _LAST_DAY = 31
 
 
 def find(text: str, near: Near) -> Iterator[Span]:
-    for found in _MARKED.finditer(text):
-        yield found.span()
-    for found in _LETTERED.finditer(text):
+    """Yield the start and end of each position in degrees and minutes in normalized text."""
+    for match in _MARKED.finditer(text):
+        if not _is_slope_and_height(match):
+            yield match.span()
+    for match in _LETTERED.finditer(text):
         # N 120 E 45 has too few digits to place anything.
-        if len(re.findall(r"\d", found[0])) >= 7:
-            yield found.span()
-    for found in overlapping(_BARE, text):
-        if _is_position(found, near):
-            yield found.span()
+        if len(re.findall(r"\d", match[0])) >= 7:
+            yield match.span()
+    for match in overlapping(_BARE, text):
+        if _is_position(match, near):
+            yield match.span()
+
+
+def _is_slope_and_height(angle: re.Match[str]) -> bool:
+    """Whether the degrees end a range and the minutes are feet, as in "slopes of 30°-45°, 15' trees"."""
+    ends_a_range = re.search(r"(?<![\d.,])\d\d?°?(?:-| - | to )$", before(angle))
+    is_two_figures = re.fullmatch(r"\d\d?°, \d\d?'", angle[0])
+    # Seconds, a hemisphere or a second coordinate would make it a position after all.
+    continues = re.match(rf"\W{{0,4}}(?:\d|{_HEMISPHERE})", after(angle), re.IGNORECASE)
+    return bool(ends_a_range and is_two_figures and not continues)
 
 
 def _is_position(pair: re.Match[str], near: Near) -> bool:

@@ -38,6 +38,7 @@ _IDENTIFIER = re.compile(
 
 @lru_cache(maxsize=4096)
 def _plain(piece: str) -> str:
+    """Return the plain spelling of one character, escape or entity."""
     if len(piece) > 1:
         decoded = unquote(piece) if piece.startswith("%") else html.unescape(piece)
         return "".join(_plain(character) for character in decoded)
@@ -67,21 +68,23 @@ def normalize(text: str) -> tuple[str, list[int]]:
             characters.append(character)
             origins.append(piece.start())
     origins.append(len(text))
-    plain = _IDENTIFIER.sub(lambda found: "z" * len(found[0]), "".join(characters))
+    plain = _IDENTIFIER.sub(lambda match: "z" * len(match[0]), "".join(characters))
     return plain, origins
 
 
 def overlapping(pattern: re.Pattern[str], text: str) -> Iterator[re.Match[str]]:
     """A match from every place where one starts, since a pair that is rejected may overlap one that is a position."""
     start = 0
-    while found := pattern.search(text, start):
-        yield found
-        start = found.start() + 1
+    while match := pattern.search(text, start):
+        yield match
+        start = match.start() + 1
 
 
-def before(found: re.Match[str], length: int = 40) -> str:
-    return found.string[max(0, found.start() - length) : found.start()]
+def before(match: re.Match[str], length: int = 40) -> str:
+    """Return the text just before a match."""
+    return match.string[max(0, match.start() - length) : match.start()]
 
 
-def after(found: re.Match[str], length: int = 40) -> str:
-    return found.string[found.end() : found.end() + length]
+def after(match: re.Match[str], length: int = 40) -> str:
+    """Return the text just after a match."""
+    return match.string[match.end() : match.end() + length]

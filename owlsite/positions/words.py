@@ -1,10 +1,6 @@
 """Pieces of pattern for the words that stand around coordinates, and around ordinary figures."""
 
 import re
-from collections.abc import Iterable
-
-Near = Iterable[tuple[float, float]]
-"""Latitudes and longitudes that say roughly where a study is. They are read only if a text leaves a doubt."""
 
 # Digits may touch these words, as in N38 and 120W, so \b would not do. Nor is the s of "owl's" a word.
 START = r"(?<![^\W\d])(?<![a-z]')"
@@ -24,16 +20,10 @@ COUNTED_AFTER = re.compile(
     r" (?:owls|birds|pairs|trees|records|rows|visits|surveys|sites|territories|clips|calls|detections|draws"
     r"|iterations|pixels|cells|people)\b"
 )
+DOCUMENT_BEFORE = re.compile(
+    r"\b(?:permits?|licen[cs]es?|contracts?|orders?|agreements?|grants?|invoices?|sales?|reports?)"
+    r"(?: numbers?| nos?)?[.:]? #?$",
+    re.IGNORECASE,
+)
 OPEN_SEA_DEGREES = 4.5
 """No land lies this near to 0°, 0°. That rules out pairs of probabilities, rates and most coefficients."""
-NEAR_DEGREES = 1.0
-
-
-def is_near(near: Near, latitude: float | None = None, longitude: float | None = None) -> bool:
-    """Whether the coordinates given could be the study's. Signs are ignored, since people leave them out."""
-    for study_latitude, study_longitude in near:
-        fits_latitude = latitude is None or abs(abs(latitude) - abs(study_latitude)) <= NEAR_DEGREES
-        fits_longitude = longitude is None or abs(abs(longitude) - abs(study_longitude)) <= NEAR_DEGREES
-        if fits_latitude and fits_longitude:
-            return True
-    return False

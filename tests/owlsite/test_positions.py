@@ -30,6 +30,8 @@ POSITIONS = [
     "tq 30030 80450", "O 15904 34671", "2'683'250 / 1'247'900", "683 250 / 247 900", "530034, 180381",
     "6,763,210 ft E, 1,975,430 ft N", "R 4468503 H 5333781", "724310E4310250N",
     "600'000/200'000", "724.3 km E 4310.2 km N",
+    "GJ 243 102", "UTM 7243 43102", "10S 7243/43102", "07243104310250", "683/247.5", "Green Acres: 6763210 1975430",
+    "old timber 6763210 1975430", "30°-45°, 15' 20\" N", "38°, 54'",
     # Land surveys, codes and links
     "Sec. 23, T. 11 N., R. 14 E.", "Township 11 North, Range 14 East", "11N 14E 23", "T11 R14 S23", "T11NR14ES23",
     "NW¼ of Section 23", "NW-23-11-14-W4", "84CXWH6Q+W3", "WH6Q+W3 Georgetown", "geo:38.91,-120.41",
@@ -52,6 +54,10 @@ ORDINARY = [
     "12.3456, 15.6789 and 18.9012", "3 4 5, 6 7 8", "on 5-10-24 N aspect", "Road 11N14", "FS 14N08",
     "9f724310e4310250ab", "12724310-4310-4250-8724-724310e43102", "Detection histories, 2011–2020",
     "38 2019 120 2020", "38_2019_120_2020", "12 3456 78 9012", "724.310 of 4310.250 km", "124.50 / 1310.25 km",
+    "Acres: 596,724 / 1,250,000", "Contract 123456, order 4500123", "MCMC 200000/1000000 burn-in/iterations",
+    "Budget 250000, 1500000 in total", "Timber 250000 1500000 board feet", "Slopes of 30°-45°, 15' trees",
+    "Permit SC 012345", "Sale NO 123456", "Report SO 2024 0012", "Report SN 2024 0012", "Units SE 101 102",
+    "SW 120 140 trees", "deviance 683.2/247", "603.5/246.2 g", "in 2019, 43102 calls",
 ]  # fmt: skip
 
 
@@ -79,6 +85,12 @@ def test_an_ordinary_figure_passes(text):
         "7243104310250",
         "724.310 / 4310.250 km",
         "724.31 km, 4310.25 km",
+        "07243104310250",
+        "7243 43102",
+        "GJ 243 102",
+        "gj243102",
+        "Unit GJ 243 102",
+        "Budget 724310, 4310250 in total",
         "38_9123_120_4123",
         "nest_-120_4123_38_9123.jpg",
     ],
@@ -86,6 +98,35 @@ def test_an_ordinary_figure_passes(text):
 def test_where_the_study_is_settles_a_doubt(text):
     assert looks_like_a_position(text, SIERRA)
     assert not looks_like_a_position(text, [(47, 8)])
+
+
+@pytest.mark.parametrize(
+    ("text", "study"),
+    [
+        ("683/247.5", (47, 9)),
+        ("683/247", (47, 9)),
+        ("2683.2, 1247.5", (47, 9)),
+        ("Acres: 683,250 / 247,500", (47, 9)),
+        ("Budget 2683250, 1247500", (47, 9)),
+        ("Acres: 530,034 / 180,381", (52, 0)),
+        ("Units SE 101 102", (54, -2)),
+        ("SW 620 340 trees", (50, -5)),
+        ("Acres: 596,724 / 1,250,000", (11, 8)),
+    ],
+)
+def test_a_figure_is_a_position_where_it_fits_the_local_grid(text, study):
+    assert looks_like_a_position(text, [study])
+    assert not looks_like_a_position(text, SIERRA)
+
+
+@pytest.mark.parametrize(
+    ("square", "study"),
+    [("GJ", (39, -120)), ("UJ", (39, -77)), ("DQ", (49, 2)), ("LH", (-34, 151))],
+    ids=["Sierra Nevada", "Washington", "Paris", "Sydney"],
+)
+def test_a_square_of_mgrs_is_known_in_odd_and_even_zones_and_both_hemispheres(square, study):
+    assert looks_like_a_position(f"{square} 243 102", [study])
+    assert not looks_like_a_position(f"{square} 243 102", [(60, 100)])
 
 
 @pytest.mark.parametrize("notation", NOTATIONS)
