@@ -105,6 +105,7 @@ def check_what_builds_on_habitat(runs, biologist):
     assert found["change", "fitness"]["upper"] < 0 < found["change", "extinction"]["lower"]
 
 
+@pytest.mark.slow
 def test_the_simulated_records_pass_the_write_paths_checks(study):
     area = add_simulated_study("small", study.people, territories=6, years=range(2020, 2024))
     for name in KINDS.keys() - {"seasons", "dismissals", "summaries", "covariates"}:

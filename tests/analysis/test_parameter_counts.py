@@ -74,6 +74,7 @@ def test_marks_count_leaves_out_the_estimates_at_a_boundary(data):
     assert result.qaicc_mark == pytest.approx(aicc(NEG2LOGLIK / 2, 3), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "number"), [("cjs", 1), ("popan", 1), ("multistate", 3), ("nest", 0)])
 def test_a_result_stored_without_marks_count_gives_it_from_its_covariance(model, number):
     study = weak_study(model, number)

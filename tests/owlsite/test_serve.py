@@ -87,6 +87,7 @@ def test_loading_the_demo_again_adds_nothing_and_prints_a_new_random_password(de
     assert site.shell(f"print(User.objects.get(username='crew').check_password('{password}'))") == "True"
 
 
+@pytest.mark.slow
 def test_trouble_at_start_is_reported_with_its_remedy(tmp_path):
     def complaint(*arguments, **variables):
         done = Site(tmp_path, **variables).run("serve", *arguments, check=False)

@@ -62,6 +62,7 @@ def test_statuses_and_detection_histories(orders):
     assert season(findings(first), Protocol(), 2024) == season(findings(second), Protocol(), 2024)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(and_shuffled(st.lists(ENCOUNTERS, max_size=10)), one_of(list(MOVER_RULES)))
 def test_capture_histories(orders, movers):
@@ -70,6 +71,7 @@ def test_capture_histories(orders, movers):
     assert build(birds, orders[0], codes, options) == build(birds[::-1], orders[1], codes, options)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(order=st.permutations(range(9)))
 def test_records_through_the_database(study, order):

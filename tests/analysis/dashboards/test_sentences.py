@@ -37,6 +37,7 @@ def fitted(model, text, *formulas):
     return fit(model, read_files({"data.csv": text.encode()}), formulas).as_dict()
 
 
+@pytest.mark.slow
 def test_years_with_no_survey_are_never_reported_as_findings():
     rows = "".join(f"{n},,{n % 2},{n % 3 // 2},{n % 4 // 3},{n % 5 // 4},\n" for n in range(60))
     late = fitted("occupancy", "site,2001_3,2001_1,2001_2,2002_1,2002_2,2005_1\n" + rows)

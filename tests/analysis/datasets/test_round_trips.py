@@ -95,6 +95,7 @@ def test_presence(data):
     assert_same(back("pao", data), data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["wide", "multi-season"])
 @given(data=sites(text=["unit", "unit_year", "visit"]))
 def test_unmarked(layout, data):

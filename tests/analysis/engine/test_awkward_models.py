@@ -24,6 +24,7 @@ def tables(result):
     return [[row["formulas"] for row in stage["models"]] for stage in result["stages"]]
 
 
+@pytest.mark.slow
 def test_pradels_forms_are_different_models_even_as_constants(birds):
     models = [["phi ~ year", f"{form} ~ 1"] for form in ("f", "lambda", "seniority")]
     result = fit_set(f'model = "pradel"\nmodels = {[*models, ["phi ~ year"]]}', birds)
@@ -60,6 +61,7 @@ def test_the_share_explained_is_offered_only_against_a_value_for_each_year(birds
     assert result["tests"] and not any("r_squared" in test for test in result["tests"])
 
 
+@pytest.mark.slow
 def test_intervals_beside_a_boundary_estimate_are_as_wide_as_their_profiles():
     data = from_codes(simulate_detections(np.random.default_rng(0), 150, 4, 1, psi=0.6, gamma=0.3, epsilon=0.5, p=1))
     usual, profiled = fit("occupancy", data), fit("occupancy", data, settings={"intervals_by": "profile"})
@@ -88,6 +90,7 @@ def test_fixed_values_are_refused_only_if_nothing_could_mend_them(sites, birds):
     assert result.converged and result.neg2loglik <= fit("pradel", birds, ["lambda = 0.5", "phi = 0.4"]).neg2loglik
 
 
+@pytest.mark.slow
 def test_popan_warns_where_one_entry_cannot_serve(birds):
     uneven = captures(simulate_captures(np.random.default_rng(0), 200, 5), lengths=[1, 3, 1, 3])
     assert "intervals differ in length" in " ".join(fit("popan", uneven).warnings)

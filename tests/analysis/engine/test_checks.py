@@ -74,6 +74,7 @@ def test_transients_that_the_model_allows_for_do_not_count_against_it():
     assert [row["test"] for row in allowed["tests"] if row["explained"]] == ["3.SR"]
 
 
+@pytest.mark.slow
 def test_replicates_all_differ_and_do_not_depend_on_their_order():
     data = from_codes(simulate_detections(np.random.default_rng(0), 50, 1, 6))
     result = fit("occupancy", data).as_dict()

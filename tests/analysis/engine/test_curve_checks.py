@@ -245,6 +245,7 @@ def test_crews_that_find_more_of_the_birds_make_no_increase(model):
     assert yearly["lower"] < alive[-1] / alive[0] < yearly["upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [2, 3, 4, 5])
 @pytest.mark.parametrize("model", ["occupancy", "cjs", "pradel", "popan"])
 def test_a_short_study_is_checked_too(model, years):

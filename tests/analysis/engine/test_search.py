@@ -44,6 +44,7 @@ def test_the_better_of_two_optima_is_reported_and_the_other_is_described(two_opt
     assert "interaction (year 2001) is 0.59, not 1.18" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_the_seed_does_not_choose_the_optimum(two_optima, seed):
     assert solve("two-species", two_optima, seed=seed).neg2loglik == pytest.approx(377.995, abs=0.001)
@@ -70,6 +71,7 @@ def test_a_true_boundary_is_left_alone():
     assert leave_plateaus(solution.surface, solution.curvature.point) is solution.curvature.point
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "number"), [("two-species", 41), ("two-species", 18), ("multistate", 19)])
 def test_the_default_search_does_as_well_as_many_blind_descents(model, number):
     study = weak_study(model, number)

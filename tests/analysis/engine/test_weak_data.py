@@ -49,6 +49,7 @@ def test_an_empty_occasion_is_named_in_one_area_of_two_and_in_a_set(rng):
     assert "no captures on occasion 3" in " ".join(fit_set('model = "cjs"\np = "1"', captures(gapped))["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "most"), [("occupancy", 1), ("multistate", 2), ("two-species", 3)])
 def test_a_year_or_a_visit_with_no_detections_is_named(rng, model, most):
     codes = simulate_detections(rng, 80, 4, 4) * rng.integers(1, most + 1, (80, 4, 4), dtype=np.int8)
@@ -65,6 +66,7 @@ def test_a_visit_that_few_sites_had_may_be_empty_by_chance(rng):
     assert fit("occupancy", from_codes(codes)).warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "data", "formulas", "sentence"),
     [

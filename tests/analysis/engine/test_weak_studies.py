@@ -79,6 +79,7 @@ def test_too_little_reproduction_says_what_would_help(young, cause):
         analyse("reproduction", [table(young=young)], ["young ~ 1"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [1e-9, 1e-13, 1e-17, 1e-30])
 def test_a_survival_with_next_to_no_error_can_be_drawn(error):
     rates = {"phi_s1": Uncertain(np.array([1e-9]), np.array([[error]]))}

@@ -30,6 +30,7 @@ def launch(study, **settings):
 RETURNING = ["01", "012", "0124", "01234", "023", "1234", "13", "0", "12"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("adults", "young", "sentence"),
     [

@@ -107,6 +107,7 @@ def test_a_position_is_noticed_however_it_is_written():
     assert not gives_away("44.25, -122.35 in 2024")
 
 
+@pytest.mark.slow
 def test_without_a_login_only_the_front_door_answers(addresses):
     assert answered(pages(Client(), addresses)) <= OPEN
 

@@ -68,6 +68,7 @@ def test_a_rare_value_is_saved_once_confirmed(study, body):
     assert study.api().post(VISITS, body | {"confirmed": True}).status_code == 201
 
 
+@pytest.mark.slow
 def test_each_kind_can_be_sent_back_as_it_was_read(study):
     found, api = fill(study), study.api("biologist")
     before = Revision.objects.count()

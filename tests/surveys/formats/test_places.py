@@ -79,6 +79,7 @@ records = st.builds(
 points = st.tuples(st.floats(-90, 90), st.floats(-180, 180, exclude_max=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
 @settings(max_examples=25)
 @given(st.lists(st.tuples(records, points), min_size=1, max_size=4))

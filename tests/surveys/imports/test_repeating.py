@@ -20,6 +20,7 @@ def everything(study):
     }
 
 
+@pytest.mark.slow
 def test_a_whole_workbook_loads_once_and_can_be_undone_and_loaded_again(study):
     study.add("bands", number="0877-04215")
     before, book = everything(study), as_xlsx(STUDY)

@@ -63,6 +63,7 @@ WAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_each_way_of_saving_gives_the_same_records(study, way):
     assert new_in(run_import(study, WAYS[way])) == {"visits": 3, "detections": 1}

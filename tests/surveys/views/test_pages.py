@@ -13,6 +13,7 @@ from tests.support.pages import submit, words
 from tests.support.study import RED_LEFT, TestStudy, mice, owl, young
 
 
+@pytest.mark.slow
 def test_opening_a_record_and_saving_it_changes_nothing(study):
     found, client = fill(study), study.browser("biologist")
     before = Revision.objects.count()
