@@ -49,16 +49,16 @@ def read_files(files: Mapping[str, bytes], first_year: int | None = None, interv
     # Intervals come first, since their lengths can change the years that other files are matched by.
     added = sorted(files.keys() - mains.keys(), key=lambda name: name.lower())
     if main is None:
-        data = _from_year(data, first_year, next(iter(mains)))
+        data = start_in_year(data, first_year, next(iter(mains)))
         main = Table(next(iter(mains)), ["site", "id"], [[unit, unit] for unit in data.units], [], ",")
     elif isinstance(data, DetectionHistories) and len(main.lines) == len(data.units):
         data = replace(data, places={u: f"{main.name}, row {n}" for u, n in zip(data.units, main.lines, strict=True)})
     for name in added:
         data = companions.add_companion(data, main, name, files[name], first_year)
-    return _from_year(data, first_year, main.name)
+    return start_in_year(data, first_year, main.name)
 
 
-def _from_year(data: Histories, first_year: int | None, name: str) -> Histories:
+def start_in_year(data: Histories, first_year: int | None, name: str) -> Histories:
     if first_year is None or first_year == data.years[0]:
         return data
     if data.years[0] != 1:
