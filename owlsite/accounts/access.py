@@ -13,12 +13,14 @@ from django.http import Http404, HttpRequest, HttpResponse
 
 from .models import LocationView, Membership, Role, User
 
-M = TypeVar("M", bound=Model)
-V = TypeVar("V", bound=Callable[..., Any])
+Row = TypeVar("Row", bound=Model)
+View = TypeVar("View", bound=Callable[..., Any])
 Visitor = User | AnonymousUser
 
 
 class Ability(StrEnum):
+    """Something that a person may do in one study area."""
+
     ENTER = "enter"
     """Know that the study area exists."""
     VIEW = "view"
@@ -47,11 +49,14 @@ _ADMINISTRATOR = {Ability.ENTER, Ability.ADMINISTER}
 
 
 def _granted(membership: Membership) -> set[Ability]:
-    return _BY_ROLE[membership.role] | ({Ability.LOCATE} if membership.exact_locations else set())
+    granted = set(_BY_ROLE[membership.role])
+    if membership.exact_locations:
+        granted.add(Ability.LOCATE)
+    return granted
 
 
 def abilities_by_area(user: Visitor) -> dict[UUID, set[Ability]]:
-    """What the user's roles allow, without what being an administrator adds."""
+    """Return what the user's roles allow, by study area's id, without what being an administrator adds."""
     if not isinstance(user, User) or not user.is_active:
         return {}
     return {membership.study_area_id: _granted(membership) for membership in user.memberships.all()}
@@ -62,11 +67,18 @@ def is_administrator(user: Visitor) -> bool:
 
 
 def abilities(user: Visitor, area_id: UUID) -> set[Ability]:
-    return abilities_by_area(user).get(area_id, set()) | (_ADMINISTRATOR if is_administrator(user) else set())
+    """Return everything that the user may do in the study area."""
+    held = abilities_by_area(user).get(area_id, set())
+    if is_administrator(user):
+        return held | _ADMINISTRATOR
+    return held
 
 
 def require(user: Visitor, area_id: UUID, ability: Ability) -> set[Ability]:
-    """Everything the user may do there. An outsider gets 404, so that a study area's existence stays private."""
+    """Raise PermissionDenied unless the user has the ability in the study area, and return all that they have there.
+
+    An outsider gets Http404 instead, so that a study area's existence stays private.
+    """
     held = abilities(user, area_id)
     if not held:
         raise Http404
@@ -81,20 +93,26 @@ def require_administrator(user: Visitor) -> None:
 
 
 def locates(user: Visitor, area_id: UUID, what: str) -> bool:
-    """Whether to show exact locations. If that is by a grant and not by a role, the showing of `what` is logged."""
+    """Return whether to show the user exact locations.
+
+    For a manager who sees them only by a grant, this also logs that `what` was shown.
+    """
     held = abilities(user, area_id)
-    if isinstance(user, User) and Ability.LOCATE in held and Ability.RECORD not in held:
+    is_by_grant = Ability.LOCATE in held and Ability.RECORD not in held
+    if is_by_grant and isinstance(user, User):
         LocationView.objects.create(user=user, study_area_id=area_id, what=what)
     return Ability.LOCATE in held
 
 
-def any_user(view: V) -> V:
-    """Marks a view that anyone logged in may open. It must pass whatever it shows through `permitted` or `load`."""
+def any_user(view: View) -> View:
+    """Mark a view that anyone logged in may open. It must pass whatever it shows through `permitted` or `load`."""
     view.access_rule = "any user"  # type: ignore[attr-defined]
     return view
 
 
 def administrators_only(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    """Wrap a view so that it refuses anyone but an administrator."""
+
     @wraps(view)
     def checked(request: HttpRequest, **kwargs: Any) -> HttpResponse:
         require_administrator(request.user)
@@ -104,25 +122,27 @@ def administrators_only(view: Callable[..., HttpResponse]) -> Callable[..., Http
     return checked
 
 
-def permitted(user: Visitor, queryset: QuerySet[M], ability: Ability, area_field: str = "study_area") -> QuerySet[M]:
-    """The rows in the study areas where the user has the ability."""
+def permitted(
+    user: Visitor, queryset: QuerySet[Row], ability: Ability, area_field: str = "study_area"
+) -> QuerySet[Row]:
+    """Narrow the queryset to the study areas where the user has the ability."""
     if is_administrator(user) and ability in _ADMINISTRATOR:
         return queryset
-    areas = [area for area, held in abilities_by_area(user).items() if ability in held]
-    return queryset.filter(**{f"{area_field}__in": areas})
+    area_ids = [area_id for area_id, held in abilities_by_area(user).items() if ability in held]
+    return queryset.filter(**{f"{area_field}__in": area_ids})
 
 
-def load(user: Visitor, queryset: QuerySet[M], ability: Ability, **lookup: Any) -> M:
-    """One object of a study area, or 404 or 403."""
-    found: Any = queryset.filter(**lookup).first()
-    if found is None:
+def load(user: Visitor, queryset: QuerySet[Row], ability: Ability, **lookup: Any) -> Row:
+    """Return the one row that matches, if the user has the ability in its study area. Otherwise raise 404 or 403."""
+    row: Any = queryset.filter(**lookup).first()
+    if row is None:
         raise Http404
-    require(user, found.study_area_id, ability)
-    return found
+    require(user, row.study_area_id, ability)
+    return row
 
 
 def user_of(request: HttpRequest) -> User:
-    """The user behind a request that has passed the login check."""
+    """Return the user behind a request that has passed the login check."""
     if not isinstance(request.user, User):
         raise PermissionDenied
     return request.user

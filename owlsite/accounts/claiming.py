@@ -7,6 +7,7 @@ from .models import Claim, User
 
 
 def setup_code() -> str:
+    """Return the code. It comes from the secret key, so every process knows it and nothing is stored."""
     return salted_hmac("owlsite.setup", "code", algorithm="sha256").hexdigest()[:24]
 
 
@@ -15,11 +16,12 @@ def is_setup_code(text: str) -> bool:
 
 
 def is_unclaimed() -> bool:
+    """Return whether the site still waits for its first administrator."""
     return not Claim.objects.exists() and not User.objects.filter(is_superuser=True).exists()
 
 
 def claim(user: User) -> bool:
-    """Save the user as the first administrator. False if someone else was quicker."""
+    """Save the user as the first administrator. Return False if someone else was quicker."""
     user.is_superuser = True
     try:
         with transaction.atomic():

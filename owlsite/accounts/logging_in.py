@@ -1,7 +1,7 @@
 """The pages before a login: the password, the second step, and setting a password by a link."""
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.contrib import messages
@@ -21,22 +21,50 @@ from .models import User
 from .views import posted
 
 SECOND_STEP_SECONDS = 600
+"""How long after the right password the code may be given."""
+_PENDING_LOGIN_KEY = "half_way"
+
+
+class _PendingLogin(NamedTuple):
+    """What the session holds, as a list, between the right password and the code."""
+
+    user_id: int
+    auth_hash: str
+    started_at: float
+    next_url: str
+
+    def user(self) -> User | None:
+        """Return the user, unless they took too long, or their password or account has changed since."""
+        user = User.objects.filter(pk=self.user_id, is_active=True).first()
+        if user is None or user.get_session_auth_hash() != self.auth_hash:
+            return None
+        if time.time() - self.started_at > SECOND_STEP_SECONDS:
+            return None
+        return user
 
 
 class _LoginForm(AuthenticationForm):
+    """Django's login form, with a limit on wrong passwords."""
+
     def clean(self) -> dict[str, Any]:
         if not (self.cleaned_data.get("username") and self.cleaned_data.get("password")):
             return self.cleaned_data
         assert self.request
-        if not (attempt := throttle.begin(self.request, self.cleaned_data["username"])):
+        attempt = throttle.begin(self.request, self.cleaned_data["username"])
+        if attempt is None:
             raise ValidationError(throttle.REFUSAL, "throttled")
         cleaned = super().clean()
-        # A right password must not wipe out the wrong codes that followed it before.
-        attempt.delete() if self.get_user().code_secret else throttle.forgive(attempt)
+        if self.get_user().code_secret:
+            # Only this try is forgotten. A right password must not wipe out the count of wrong codes.
+            attempt.delete()
+        else:
+            throttle.forgive(attempt)
         return cleaned
 
 
 class Login(LoginView):
+    """The password step. A person with two-factor login goes on to `second_step`, and is not logged in yet."""
+
     form_class = _LoginForm
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -45,40 +73,51 @@ class Login(LoginView):
         return super().get(request, *args, **kwargs)
 
     def form_valid(self, form: AuthenticationForm) -> HttpResponse:
-        if not (user := form.get_user()).code_secret:
+        user = form.get_user()
+        if not user.code_secret:
             return super().form_valid(form)
         self.request.session.cycle_key()
-        self.request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), self.get_success_url()]
+        pending = _PendingLogin(user.pk, user.get_session_auth_hash(), time.time(), self.get_success_url())
+        self.request.session[_PENDING_LOGIN_KEY] = list(pending)
         return redirect("login-code")
 
     def form_invalid(self, form: AuthenticationForm) -> HttpResponse:
         response = super().form_invalid(form)
-        response.status_code = 429 if form.has_error("__all__", "throttled") else 200
+        if form.has_error("__all__", "throttled"):
+            response.status_code = 429
         return response
 
 
 @login_not_required
 def second_step(request: HttpRequest) -> HttpResponse:
-    key, proof, since, onward = request.session.get("half_way", [None, "", 0, ""])
-    user = User.objects.filter(pk=key, is_active=True).first()
-    if not user or user.get_session_auth_hash() != proof or time.time() - since > SECOND_STEP_SECONDS:
+    """Ask for the two-factor code of someone who has given the right password, and log them in."""
+    if _PENDING_LOGIN_KEY not in request.session:
         return redirect("login")
-    form, status = CodeForm(posted(request)), 200
+    pending = _PendingLogin(*request.session[_PENDING_LOGIN_KEY])
+    user = pending.user()
+    if user is None:
+        return redirect("login")
+
+    form = CodeForm(posted(request))
+    status = 200
     if form.is_valid():
         attempt = throttle.begin(request, user.username)
-        if attempt and two_factor.accepts(user, form.cleaned_data["code"]):
+        if attempt is None:
+            form.add_error("code", throttle.REFUSAL)
+            status = 429
+        elif two_factor.use_code(user, form.cleaned_data["code"]):
             throttle.forgive(attempt)
-            del request.session["half_way"]
+            del request.session[_PENDING_LOGIN_KEY]
             login(request, user)
-            return redirect(onward)
-        form.add_error("code", "That code is wrong, or has been used." if attempt else throttle.REFUSAL)
-        status = 200 if attempt else 429
+            return redirect(pending.next_url)
+        else:
+            form.add_error("code", "That code is wrong, or has been used.")
     return render(request, "registration/code.html", {"form": form}, status=status)
 
 
 @login_not_required
 def forgotten(request: HttpRequest) -> HttpResponse:
-    """The answer is the same whether or not the person exists."""
+    """E-mail a password link on request. The answer is the same whether or not the person exists."""
     form = ForgottenForm(posted(request)) if settings.EMAIL_IS_SET_UP else None
     if form and form.is_valid():
         name = form.cleaned_data["name"]
@@ -91,7 +130,7 @@ def forgotten(request: HttpRequest) -> HttpResponse:
 
 
 class PasswordLink(PasswordResetConfirmView):
-    """It logs nobody in, so it is no way round the second step."""
+    """The page at which a link lets a person set a password. It logs nobody in, so it cannot bypass the second step."""
 
     token_generator = links.TOKENS
     template_name = "registration/password.html"

@@ -1,3 +1,5 @@
+"""People, their roles in study areas, and what their logins need."""
+
 from typing import Any
 
 from django.contrib.auth.models import AbstractUser
@@ -17,11 +19,11 @@ class User(AbstractUser):
     recovery_codes = models.TextField(default="", editable=False, help_text="The hashes of those that are left.")
 
     def __str__(self) -> str:
-        """Managers read who published a run or issued a report, so a position in the name is withheld."""
+        """Return the name with any position in it withheld, since managers read who published a run or a report."""
         return withhold_positions(self.get_full_name() or self.username)
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        """Deactivating ends logins and tokens for good: they do not come back if the person does."""
+        """Save the user. Deactivating also ends their logins and tokens, which do not come back if the person does."""
         with transaction.atomic():
             super().save(*args, **kwargs)
             if not self.is_active:
@@ -30,11 +32,15 @@ class User(AbstractUser):
                 self.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
 
     def get_session_auth_hash(self) -> str:
-        return super().get_session_auth_hash() + f"-{self.login_epoch}" * bool(self.login_epoch)
+        """Add the epoch to the hash that Django checks each session against, so that raising it ends them all."""
+        password_hash = super().get_session_auth_hash()
+        if not self.login_epoch:
+            return password_hash
+        return f"{password_hash}-{self.login_epoch}"
 
 
 class FailedLogin(models.Model):
-    """Both are hashed."""
+    """A wrong password or code, which `throttle` counts. The username and the client's address are both hashed."""
 
     name = models.CharField(max_length=64, db_index=True)
     place = models.CharField(max_length=64, db_index=True)
@@ -51,6 +57,8 @@ class Role(models.TextChoices):
 
 
 class Membership(models.Model):
+    """A person's role in one study area. `access` says what each role allows."""
+
     user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
     study_area = models.ForeignKey("surveys.StudyArea", models.CASCADE, related_name="memberships")
     role = models.CharField(max_length=20, choices=Role)
@@ -91,7 +99,7 @@ class Token(models.Model):
 
 
 class LocationView(models.Model):
-    """Exact locations were shown to someone who may see them only by a grant."""
+    """A log entry: exact locations were shown to someone who may see them only by a grant."""
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
     study_area = models.ForeignKey("surveys.StudyArea", models.PROTECT, related_name="location_views")
@@ -106,9 +114,11 @@ class SiteSettings(models.Model):
     """What an administrator sets in the browser. There is at most one row."""
 
     tile_url = models.CharField(
-        "address of the tiles", max_length=300, blank=True,
+        "address of the tiles",
+        max_length=300,
+        blank=True,
         help_text="Such as https://tiles.example.org/{z}/{x}/{y}.png. Leave it empty for none.",
-    )  # fmt: skip
+    )
     tile_credit = models.CharField("credit for the tiles", max_length=200, blank=True)
 
     def __str__(self) -> str:

@@ -24,12 +24,14 @@ def issue(user: User, name: str) -> str:
 
 
 class TokenAuthentication(BaseAuthentication):
+    """Finds the user of an API request from the key in its Authorization header."""
+
     def authenticate(self, request: Request) -> tuple[User, Token] | None:
         scheme, _, key = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() not in ("bearer", "token"):
             return None
-        live = Token.objects.filter(revoked_at=None, user__is_active=True).select_related("user")
-        token = live.filter(digest=_digest(key.strip())).first()
+        valid_tokens = Token.objects.filter(revoked_at=None, user__is_active=True).select_related("user")
+        token = valid_tokens.filter(digest=_digest(key.strip())).first()
         if token is None:
             raise AuthenticationFailed("This token is unknown or has been revoked.")
         return token.user, token
@@ -39,6 +41,8 @@ class TokenAuthentication(BaseAuthentication):
 
 
 class TokenScheme(OpenApiAuthenticationExtension):
+    """Describes the tokens in the OpenAPI schema. Defining the class registers it."""
+
     target_class = TokenAuthentication
     name = "token"
 

@@ -10,49 +10,75 @@ from django.utils.crypto import constant_time_compare
 
 from .models import User
 
-RECOVERY_CODES, STEP_SECONDS = 10, 30
+RECOVERY_CODES = 10
+STEP_SECONDS = 30
+"""How long an app shows each code. RFC 6238 numbers these time steps from the Unix epoch."""
 
 
-def _plain(code: str) -> str:
-    return "".join(c for c in code.lower() if c.isascii() and c.isalnum())
-
-
-def _digest(code: str) -> str:
-    return hashlib.sha256(_plain(code).encode()).hexdigest()
-
-
-def picture_of(user: User, secret: str) -> str:
-    """The QR code, as a data address."""
+def qr_code(user: User, secret: str) -> str:
+    """Return, as a data URL, the QR code that gives the secret to an authenticator app."""
     address = pyotp.TOTP(secret).provisioning_uri(name=user.username, issuer_name="Owlsite")
     return segno.make(address).png_data_uri(scale=4)
 
 
-def _step_of(secret: str, code: str) -> int | None:
-    """A step either side allows for a phone's clock."""
-    now, codes = int(time.time() // STEP_SECONDS), pyotp.HOTP(secret)
-    return next((at for at in (now + 1, now, now - 1) if constant_time_compare(codes.at(at), _plain(code))), None)
-
-
 def turn_on(user: User, secret: str, code: str) -> list[str]:
-    """The recovery codes, which cannot be shown again. Empty if the code is wrong."""
-    if not (step := _step_of(secret, code)):
+    """Turn two-factor login on, and return the recovery codes, which cannot be shown again.
+
+    If `code` is not the app's code for the secret, nothing changes and the list is empty.
+    """
+    step = _matching_step(secret, code)
+    if step is None:
         return []
-    codes = ["-".join(secrets.token_hex(2) for _ in range(4)) for _ in range(RECOVERY_CODES)]
-    user.code_secret, user.code_step, user.recovery_codes = secret, step, " ".join(map(_digest, codes))
+    recovery_codes = [_new_recovery_code() for _ in range(RECOVERY_CODES)]
+    user.code_secret = secret
+    user.code_step = step
+    user.recovery_codes = " ".join(map(_digest, recovery_codes))
     user.save(update_fields=["code_secret", "code_step", "recovery_codes"])
-    return codes
+    return recovery_codes
 
 
 def turn_off(user: User) -> None:
-    user.code_secret = user.recovery_codes = ""
+    user.code_secret = ""
+    user.recovery_codes = ""
     user.save(update_fields=["code_secret", "recovery_codes"])
 
 
-def accepts(user: User, code: str) -> bool:
-    own, left = User.objects.filter(id=user.id), user.recovery_codes.split()
-    if user.code_secret and (step := _step_of(user.code_secret, code)):
-        return bool(own.filter(code_step__lt=step).update(code_step=step))
-    if _digest(code) not in left:
+def use_code(user: User, code: str) -> bool:
+    """Use up a code from the app or a recovery code, and return whether it was good.
+
+    Both updates are conditional, so of two requests with the same code only one succeeds.
+    """
+    user_row = User.objects.filter(id=user.id)
+    step = _matching_step(user.code_secret, code) if user.code_secret else None
+    if step is not None:
+        return bool(user_row.filter(code_step__lt=step).update(code_step=step))
+
+    unused = user.recovery_codes.split()
+    if _digest(code) not in unused:
         return False
-    left.remove(_digest(code))
-    return bool(own.filter(recovery_codes=user.recovery_codes).update(recovery_codes=" ".join(left)))
+    unused.remove(_digest(code))
+    return bool(user_row.filter(recovery_codes=user.recovery_codes).update(recovery_codes=" ".join(unused)))
+
+
+def _matching_step(secret: str, code: str) -> int | None:
+    """Return the time step whose code this is, or None. One step either side of now allows for a phone's clock."""
+    now = int(time.time() // STEP_SECONDS)
+    codes = pyotp.HOTP(secret)
+    for step in (now + 1, now, now - 1):
+        if constant_time_compare(codes.at(step), _normalized(code)):
+            return step
+    return None
+
+
+def _new_recovery_code() -> str:
+    """Return four groups of four hexadecimal digits."""
+    return "-".join(secrets.token_hex(2) for _ in range(4))
+
+
+def _normalized(code: str) -> str:
+    """Return the code in lower case, without the spaces and dashes that people type."""
+    return "".join(character for character in code.lower() if character.isascii() and character.isalnum())
+
+
+def _digest(code: str) -> str:
+    return hashlib.sha256(_normalized(code).encode()).hexdigest()

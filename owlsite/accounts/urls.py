@@ -1,3 +1,5 @@
+"""The addresses of logging in, a person's own account, and the administrator's pages about people."""
+
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 

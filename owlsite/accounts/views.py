@@ -1,3 +1,5 @@
+"""The first set-up, a person's own account, and the administrator's pages for people and the site's settings."""
+
 from typing import Any
 
 import pyotp
@@ -27,12 +29,20 @@ from .models import SiteSettings, User
 
 
 def posted(request: HttpRequest, action: str | None = None) -> Any:
-    """The data to bind a form to: those of a POST, and of the named button where a page has several forms."""
-    return request.POST if request.method == "POST" and action in (None, request.POST.get("action")) else None
+    """Return the data to bind a form to, or None if the form was not submitted.
+
+    Where a page has several forms, `action` is the value of this one's submit button.
+    """
+    if request.method != "POST":
+        return None
+    if action is not None and request.POST.get("action") != action:
+        return None
+    return request.POST
 
 
 @login_not_required
 def setup(request: HttpRequest) -> HttpResponse:
+    """Create the first administrator and log them in."""
     if not claiming.is_unclaimed():
         return redirect("home")
     form = SetupForm(posted(request), initial={"code": request.GET.get("code", "")})
@@ -47,41 +57,68 @@ def setup(request: HttpRequest) -> HttpResponse:
 
 @any_user
 def account(request: HttpRequest) -> HttpResponse:
+    """Let a person change their password or e-mail address, or make an API token."""
     user = user_of(request)
-    password = OwnPasswordForm(request, posted(request, "password"))
-    if password.is_valid():
-        update_session_auth_hash(request, password.save())
+    password_form = OwnPasswordForm(request, posted(request, "password"))
+    if password_form.is_valid():
+        update_session_auth_hash(request, password_form.save())
         messages.success(request, "Your password is changed.")
         return redirect("account")
-    email = EmailForm(request, posted(request, "email"), initial={"email": user.email})
-    if email.is_valid():
-        User.objects.filter(id=user.id).update(email=email.cleaned_data["email"])
+
+    email_form = EmailForm(request, posted(request, "email"), initial={"email": user.email})
+    if email_form.is_valid():
+        User.objects.filter(id=user.id).update(email=email_form.cleaned_data["email"])
         messages.success(request, "Your e-mail address is saved.")
         return redirect("account")
-    token, key = TokenForm(posted(request, "token")), None
-    if token.is_valid():
-        token, key = TokenForm(), tokens.issue(user, token.cleaned_data["name"])
-    context = {"password": password, "token": token, "key": key, "tokens": user.tokens.filter(revoked_at=None)}
-    return render(request, "accounts/account.html", context | {"email": email})
+
+    token_form = TokenForm(posted(request, "token"))
+    new_key = None
+    if token_form.is_valid():
+        # There is no redirect, since the key is not stored and only this response can show it.
+        new_key = tokens.issue(user, token_form.cleaned_data["name"])
+        token_form = TokenForm()
+
+    context = {
+        "password": password_form,
+        "email": email_form,
+        "token": token_form,
+        "key": new_key,
+        "tokens": user.tokens.filter(revoked_at=None),
+    }
+    return render(request, "accounts/account.html", context)
 
 
 @any_user
 def own_two_factor(request: HttpRequest) -> HttpResponse:
-    user, context = user_of(request), dict[str, Any]()
-    form = (ConfirmedForm if user.code_secret else ConfirmedCodeForm)(request, posted(request))
-    if user.code_secret and form.is_valid() and "code" not in request.POST:
+    """Let a person turn two-factor login on or off."""
+    user = user_of(request)
+    if user.code_secret:
+        return _turn_two_factor_off(request, user)
+    return _turn_two_factor_on(request, user)
+
+
+def _turn_two_factor_off(request: HttpRequest, user: User) -> HttpResponse:
+    form = ConfirmedForm(request, posted(request))
+    # A POST with a code is the form that turned it on, sent again.
+    if form.is_valid() and "code" not in request.POST:
         two_factor.turn_off(user)
         messages.success(request, "Two-factor login is off.")
         return redirect("account")
-    if not user.code_secret:
-        secret = request.session.setdefault("code_secret", pyotp.random_base32())
-        context = {"secret": secret, "picture": two_factor.picture_of(user, secret)}
-        if form.is_valid() and (codes := two_factor.turn_on(user, secret, form.cleaned_data["code"])):
+    return render(request, "accounts/two_factor.html", {"form": form})
+
+
+def _turn_two_factor_on(request: HttpRequest, user: User) -> HttpResponse:
+    form = ConfirmedCodeForm(request, posted(request))
+    # The secret waits in the session until a code shows that the app has it.
+    secret = request.session.setdefault("code_secret", pyotp.random_base32())
+    if form.is_valid():
+        recovery_codes = two_factor.turn_on(user, secret, form.cleaned_data["code"])
+        if recovery_codes:
             del request.session["code_secret"]
-            context = {"codes": codes}
-        elif form.is_valid():
-            form.add_error("code", "That is not the app's code for this key. Check the phone's clock.")
-    return render(request, "accounts/two_factor.html", context | {"form": form})
+            return render(request, "accounts/two_factor.html", {"form": form, "codes": recovery_codes})
+        form.add_error("code", "That is not the app's code for this key. Check the phone's clock.")
+    context = {"form": form, "secret": secret, "picture": two_factor.qr_code(user, secret)}
+    return render(request, "accounts/two_factor.html", context)
 
 
 @require_POST
@@ -102,6 +139,7 @@ def people(request: HttpRequest) -> HttpResponse:
 
 @administrators_only
 def person(request: HttpRequest, pk: int) -> HttpResponse:
+    """Let an administrator change a person's details or password, give them a link, or end their two-factor login."""
     subject = get_object_or_404(User, pk=pk)
     if posted(request, "link") and subject.is_active:
         return links.hand_over(request, subject, reverse("people"))
@@ -113,7 +151,8 @@ def person(request: HttpRequest, pk: int) -> HttpResponse:
     details = AccountForm(posted(request, "details"), instance=subject)
     if subject == request.user:
         # So that a site is never left with no administrator.
-        details.fields["is_superuser"].disabled = details.fields["is_active"].disabled = True
+        details.fields["is_superuser"].disabled = True
+        details.fields["is_active"].disabled = True
     password = SetPasswordForm(subject, posted(request, "password"))
     for form in (details, password):
         if form.is_valid():
@@ -129,7 +168,9 @@ def person(request: HttpRequest, pk: int) -> HttpResponse:
 @administrators_only
 def site_settings(request: HttpRequest) -> HttpResponse:
     stored = SiteSettings.objects.first() or SiteSettings(pk=1)
-    is_on, form = bool(stored.tile_url), SiteForm(posted(request), instance=stored)
+    # Read before the form is validated, which writes what was typed into `stored`.
+    is_on = bool(stored.tile_url)
+    form = SiteForm(posted(request), instance=stored)
     if form.is_valid():
         form.save()
         messages.success(request, "Saved.")

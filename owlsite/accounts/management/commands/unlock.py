@@ -1,3 +1,5 @@
+"""`owlsite unlock`: the way back in for someone, such as the only administrator, whom nobody else can help."""
+
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
@@ -19,7 +21,8 @@ class Command(BaseCommand):
             raise CommandError(
                 "There is no site here. Set OWLSITE_HOME and DATABASE_URL as the site has.", returncode=2
             )
-        if not (user := User.objects.filter(username=options["username"], is_active=True).first()):
+        user = User.objects.filter(username=options["username"], is_active=True).first()
+        if user is None:
             raise CommandError(f"There is no active user named {options['username']}.", returncode=2)
         throttle.unlock(user.username)
         two_factor.turn_off(user)
