@@ -8,29 +8,50 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-from django.db import connection, models
+from django.db import connection
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.models import JSONField, Model
 
 from . import versions
 
-_FRAMEWORK = ("auth", "contenttypes", "sessions")
-_PASSING = ("analysis.worker", "accounts.failedlogin")
-BATCH_BYTES = 2_000_000
+ModelsByTable = dict[str, type[Model]]
+
+_DJANGO_APPS = ("auth", "contenttypes", "sessions")
+_TRANSIENT_MODELS = ("analysis.worker", "accounts.failedlogin")
+ROWS_PER_FETCH = 2000
+BULKY_ROWS_PER_FETCH = 20
+BYTES_PER_INSERT = 2_000_000
 
 
-def models_at(migrations: versions.Migrations) -> dict[str, Any]:
-    """By table. Logins, and who is working now, are not worth keeping."""
+def models_at(migrations: versions.Migrations) -> ModelsByTable:
+    """Return the models that a backup holds, as they were after those migrations, in order of their tables' names."""
     state = versions.loader().project_state(sorted(migrations))
-
-    def is_kept(model: Any) -> bool:
-        related = [field.related_model for field in model._meta.concrete_fields if field.related_model]
-        is_own = all(own._meta.app_label not in _FRAMEWORK for own in (model, *related))
-        return is_own and model._meta.label_lower not in _PASSING
-
-    found = filter(is_kept, state.apps.get_models(include_auto_created=True))
-    return {model._meta.db_table: model for model in sorted(found, key=lambda own: own._meta.db_table)}
+    models = filter(_is_backed_up, state.apps.get_models(include_auto_created=True))
+    by_table = {model._meta.db_table: model for model in models}
+    return {table: by_table[table] for table in sorted(by_table)}
 
 
-def _plain(value: Any) -> str:
+def _is_backed_up(model: type[Model]) -> bool:
+    """Leave out Django's tables, those that refer to them, and who is working or failing to log in just now."""
+    if model._meta.app_label in _DJANGO_APPS or model._meta.label_lower in _TRANSIENT_MODELS:
+        return False
+    related: list[Any] = [field.related_model for field in model._meta.concrete_fields if field.related_model]
+    return not any(other._meta.app_label in _DJANGO_APPS for other in related)
+
+
+def lines_of(model: type[Model]) -> Generator[bytes, None, None]:
+    """Yield a line with the columns' names, and then a line for each row."""
+    columns = [field.attname for field in model._meta.concrete_fields]
+    encoder = json.JSONEncoder(default=_as_text, separators=(",", ":"))
+    yield f"{encoder.encode(columns)}\n".encode()
+    has_bulky_rows = model._meta.app_label == "analysis" or model._meta.model_name == "import"
+    rows = model._base_manager.order_by("pk").values_list(*columns)
+    for row in rows.iterator(BULKY_ROWS_PER_FETCH if has_bulky_rows else ROWS_PER_FETCH):
+        yield f"{encoder.encode(row)}\n".encode()
+
+
+def _as_text(value: object) -> str:
+    """Encode a value for which JSON has no type."""
     if isinstance(value, bytes | memoryview):
         return base64.b64encode(value).decode()
     if isinstance(value, date | time):
@@ -40,34 +61,34 @@ def _plain(value: Any) -> str:
     raise TypeError(f"A backup cannot hold a {type(value).__name__}.")
 
 
-def lines_of(model: Any) -> Generator[bytes, None, None]:
-    """The columns' names, then a line for each row."""
-    fields = model._meta.concrete_fields
-    names, encode = [field.attname for field in fields], json.JSONEncoder(default=_plain, separators=(",", ":")).encode
-    yield f"{encode(names)}\n".encode()
-    is_bulky = model._meta.app_label == "analysis" or model._meta.model_name == "import"
-    for row in model._base_manager.order_by("pk").values_list(*names).iterator(20 if is_bulky else 2000):
-        yield f"{encode(row)}\n".encode()
-
-
-def _stored(field: Any, value: Any, database: Any) -> Any:
-    if isinstance(field, models.JSONField) and not field.null:
-        return field.get_db_prep_value(value, database)
-    return None if value is None else field.get_db_prep_save(field.to_python(value), database)
-
-
-def load(model: Any, lines: Iterable[bytes]) -> None:
-    """With plain inserts, since saving a model would renew its times."""
-    rest, quoted = iter(lines), connection.ops.quote_name
-    fields = [model._meta.get_field(name) for name in json.loads(next(rest))]
-    columns = ", ".join(quoted(field.column) for field in fields)
-    insert = f"INSERT INTO {quoted(model._meta.db_table)} ({columns}) VALUES ({', '.join(['%s'] * len(fields))})"
+def load(model: type[Model], lines: Iterable[bytes]) -> None:
+    """Insert the rows that `lines_of` wrote. This uses plain SQL, since saving a model would renew its timestamps."""
+    lines = iter(lines)
+    fields: list[Any] = [model._meta.get_field(name) for name in json.loads(next(lines))]
+    quote = connection.ops.quote_name
+    columns = ", ".join(quote(field.column) for field in fields)
+    placeholders = ", ".join(["%s"] * len(fields))
+    insert = f"INSERT INTO {quote(model._meta.db_table)} ({columns}) VALUES ({placeholders})"
     with connection.cursor() as cursor:
-        batch, size = [], 0
-        for line in rest:
-            batch.append([_stored(*pair, cursor.db) for pair in zip(fields, json.loads(line), strict=True)])
-            if (size := size + len(line)) > BATCH_BYTES:
+        batch = []
+        batch_bytes = 0
+        for line in lines:
+            cells = zip(fields, json.loads(line), strict=True)
+            batch.append([_database_value(field, value, cursor.db) for field, value in cells])
+            batch_bytes += len(line)
+            if batch_bytes > BYTES_PER_INSERT:
                 cursor.executemany(insert, batch)
-                batch, size = [], 0
+                batch = []
+                batch_bytes = 0
         if batch:
             cursor.executemany(insert, batch)
+
+
+def _database_value(field: Any, value: object, database: BaseDatabaseWrapper) -> Any:
+    """Turn a value from a line of JSON into what the database's driver takes for the field."""
+    if isinstance(field, JSONField) and not field.null:
+        # Here None can only be JSON's null, and not SQL's.
+        return field.get_db_prep_value(value, database)
+    if value is None:
+        return None
+    return field.get_db_prep_save(field.to_python(value), database)

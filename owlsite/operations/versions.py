@@ -9,10 +9,12 @@ from django.db.migrations.recorder import MigrationRecorder
 from owlsite.environment import SetupError
 
 Migrations = set[tuple[str, str]]
+"""Each is an app's label and a migration's name."""
 
 
 @cache
 def loader() -> MigrationLoader:
+    """Return this release's migrations, read from disk without asking the database."""
     return MigrationLoader(None)
 
 
@@ -25,7 +27,9 @@ def applied() -> Migrations:
 
 
 def refuse_newer(migrations: Migrations, what: str = "The database") -> None:
-    if unknown := sorted(migrations - known()):
+    """Raise SetupError if any of the migrations is unknown to this release. `what` is whatever has them."""
+    unknown = sorted(migrations - known())
+    if unknown:
         raise SetupError(
             f"{what} is from a later release of Owlsite (it has {'.'.join(unknown[0])}). Install that release, "
             "or restore a backup that this one made. Nothing was changed."

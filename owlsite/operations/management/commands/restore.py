@@ -1,3 +1,5 @@
+"""`owlsite restore`: load a backup, and say what the administrator should do next."""
+
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +20,13 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         manifest = restore(options["file"], options["replace"])
-        when = manifest["made_at"][:16].replace("T", " ")
-        self.stdout.write(f"Restored {sum(manifest['rows'].values()):,} rows, as they were at {when} UTC.")
+        row_count = sum(manifest["rows"].values())
+        date_and_minute = manifest["made_at"][:16].replace("T", " ")
+        self.stdout.write(f"Restored {row_count:,} rows, as they were at {date_and_minute} UTC.")
         self.stdout.write("Accounts and tokens are as they were then, so deactivate again anyone who has left since.")
-        if connection.vendor != "sqlite" and (old := settings.OWLSITE_HOME / "owlsite.sqlite3").exists():
-            self.stdout.write(f"Move {old} away, or a command that lacks DATABASE_URL will use it unnoticed.")
-        if missing := manifest["missing_uploads"]:
+        sqlite_file = settings.OWLSITE_HOME / "owlsite.sqlite3"
+        if connection.vendor != "sqlite" and sqlite_file.exists():
+            self.stdout.write(f"Move {sqlite_file} away, or a command that lacks DATABASE_URL will use it unnoticed.")
+        missing = manifest["missing_uploads"]
+        if missing:
             self.stderr.write(f"{missing:,} uploads were missing or damaged when the backup was made.")
