@@ -13,7 +13,10 @@ from pathlib import Path
 from owlsite.environment import SetupError
 
 GRACE_SECONDS = 8
+"""How long a child has to stop when asked, before it is killed."""
+QUICK_DEATH_SECONDS = 10
 MAX_QUICK_DEATHS = 3
+"""A child that dies this many times running, each soon after its start, is not started again."""
 
 
 def _stop_if_orphaned(pid: int) -> subprocess.Popen[bytes]:
@@ -26,11 +29,15 @@ def _stop_if_orphaned(pid: int) -> subprocess.Popen[bytes]:
 
 
 class Child:
+    """A process run as `python -m` with the arguments in `module`. It inherits the file descriptors in `keep_open`."""
+
     def __init__(
         self, name: str, module: Sequence[str], keep_open: Sequence[int] = (), cwd: Path | None = None
     ) -> None:
+        self.name = name
         # -P keeps the working folder off the path, where a folder named analysis would hide the package.
-        self.name, self._command, self._keep_open = name, [sys.executable, "-P", "-m", *module], keep_open
+        self._command = [sys.executable, "-P", "-m", *module]
+        self._keep_open = keep_open
         self._cwd = cwd
         self._quick_deaths = 0
         self._start()
@@ -49,10 +56,14 @@ class Child:
         self._watcher = _stop_if_orphaned(self._process.pid)
 
     def keep_alive(self) -> None:
+        """Start the child again if it has died. Raises SetupError if it keeps dying."""
         if self._process.poll() is None:
             return
         self._kill_group()
-        self._quick_deaths = self._quick_deaths + 1 if time.monotonic() - self._started < 10 else 0
+        if time.monotonic() - self._started < QUICK_DEATH_SECONDS:
+            self._quick_deaths += 1
+        else:
+            self._quick_deaths = 0
         if self._quick_deaths >= MAX_QUICK_DEATHS:
             raise SetupError(f"The {self.name} keeps stopping. Its messages above say why.")
         logging.getLogger(__name__).warning("The %s stopped, and is being started again.", self.name)
@@ -62,6 +73,7 @@ class Child:
         self._process.terminate()
 
     def finish(self) -> None:
+        """Wait for a child that was asked to stop, and then kill whatever is left of it and its own children."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(GRACE_SECONDS)
         self._kill_group()

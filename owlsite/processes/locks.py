@@ -9,9 +9,10 @@ from billiard import reduction
 
 
 class FileLock:
-    """Unlike a semaphore, it is free again when its holder is killed. Its file has no name, so none is left behind.
+    """A lock on a file. Unlike a semaphore, it is free again when its holder is killed.
 
-    It uses lockf. A lock from flock would belong to the open file, and so to all of the processes at once.
+    The file has no name, so none is left behind. It uses lockf. A lock from flock would belong to the open file,
+    and so to all of the processes at once.
     """
 
     def __init__(self) -> None:
@@ -20,19 +21,26 @@ class FileLock:
 
     def acquire(self, blocking: bool = True) -> bool:
         """Take the lock. Without `blocking`, return False at once if another process has it."""
+        operation = fcntl.LOCK_EX
+        if not blocking:
+            operation |= fcntl.LOCK_NB
         try:
-            fcntl.lockf(self._descriptor, fcntl.LOCK_EX if blocking else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.lockf(self._descriptor, operation)
         except (BlockingIOError, PermissionError):
             return False
         return True
 
-    def release(self, *exception: object) -> None:
+    def release(self) -> None:
         fcntl.lockf(self._descriptor, fcntl.LOCK_UN)
 
-    __enter__, __exit__ = acquire, release
+    def __enter__(self) -> bool:
+        return self.acquire()
+
+    def __exit__(self, *exception: object) -> None:
+        self.release()
 
     def __getstate__(self) -> Any:
-        """A forked process inherits the open file. For a spawned one, billiard must be told to hand it over."""
+        """Have billiard hand the open file over to a spawned process. A forked one simply inherits it."""
         return reduction.DupFd(self._descriptor)
 
     def __setstate__(self, handed_over: Any) -> None:

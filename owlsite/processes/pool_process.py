@@ -19,6 +19,7 @@ from . import running, slots
 from .locks import FileLock
 
 NICENESS = 10
+CEILING_MARGIN_MB = 2000
 
 
 class _StandInWorker:
@@ -28,7 +29,7 @@ class _StandInWorker:
 
 
 def set_up_interpreter() -> None:
-    """What the worker's main process and a spawned one both need before Celery starts in them."""
+    """Do what the worker's main process and a spawned one both need before Celery starts in them."""
     django.setup()
     running.announce()
     logging.captureWarnings(True)
@@ -53,10 +54,12 @@ def initialize(hostname: str, slot_locks: Sequence[FileLock]) -> None:
 
 
 def _limit_resources() -> None:
-    """Pages come first. The heartbeat watches memory; this ceiling is for one leap that is too quick for it."""
+    """Lower this process's priority, so that pages come first, and put a hard ceiling on its memory."""
     from django.conf import settings
 
-    os.nice(0 if settings.WORKERS_ARE_URGENT else NICENESS)
-    ceiling = int((2 * settings.RUN_MEMORY_MB + 2000) * 1e6)
+    if not settings.WORKERS_ARE_URGENT:
+        os.nice(NICENESS)
+    # The heartbeat holds a job to its memory limit. This ceiling is for one leap that is too quick for the heartbeat.
+    ceiling_bytes = int((2 * settings.RUN_MEMORY_MB + CEILING_MARGIN_MB) * 1e6)
     with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (ceiling, ceiling))
+        resource.setrlimit(resource.RLIMIT_DATA, (ceiling_bytes, ceiling_bytes))

@@ -10,6 +10,7 @@ from owlsite.environment import SetupError, home
 
 
 def _locked(kind: int, refusal: str) -> IO[str]:
+    """Take a shared or an exclusive lock, or raise SetupError. The lock lasts until the returned file is closed."""
     lock = (home() / "running.lock").open("a")
     try:
         fcntl.flock(lock, kind | fcntl.LOCK_NB)
@@ -21,11 +22,12 @@ def _locked(kind: int, refusal: str) -> IO[str]:
 
 @cache
 def announce() -> IO[str]:
-    """For as long as this process lives."""
+    """Keep restores out for as long as this process lives. The cache keeps the lock's file open."""
     return _locked(fcntl.LOCK_SH, "A backup is being restored here. Try again when that is done.")
 
 
 @contextmanager
 def alone() -> Iterator[None]:
+    """Keep the site and its workers out for the block, or raise SetupError if any of them is running."""
     with _locked(fcntl.LOCK_EX, "The site is running. Stop it and its workers first. Nothing was changed."):
         yield

@@ -1,4 +1,4 @@
-"""gunicorn's configuration."""
+"""gunicorn's configuration. It reads this module's variables as settings, and calls its functions as hooks."""
 
 import gc
 import sys
@@ -19,11 +19,13 @@ control_socket_disable = True
 
 
 def on_starting(server: Any) -> None:
+    """Keep secrets and locations out of gunicorn's own log too."""
     for handler in server.log.error_log.handlers:
         handler.setFormatter(Discreet())
 
 
 def when_ready(server: object) -> None:
+    """Prepare the main process, just before the web processes are forked from it."""
     _load_ahead()
     # What is loaded stays for good. Left to the collector, each worker would go through all of it as it exits.
     gc.freeze()
@@ -32,7 +34,7 @@ def when_ready(server: object) -> None:
 
 
 def _load_ahead() -> None:
-    """Once, before the forks. Otherwise each process does it at its first requests, and holds up all that it has."""
+    """Load the routes, templates and broker. Each process would otherwise hold up its first requests for that."""
     from django.conf import settings
     from django.template.loader import get_template
     from django.urls import reverse
