@@ -10,7 +10,7 @@ from typing import Any
 from kombu.transport import sqlalchemy
 
 LONGEST_WAIT_SECONDS = 0.2
-_OLDEST = """
+_OLDEST_MESSAGE = """
     SELECT id, payload FROM kombu_message
     WHERE visible = 1 AND queue_id = (SELECT id FROM kombu_queue WHERE name = ?) ORDER BY id LIMIT 1
 """
@@ -18,12 +18,14 @@ _OLDEST = """
 
 class Channel(sqlalchemy.Channel):
     def _get(self, queue: str, timeout: float | None = None) -> Any:
+        """Remove the queue's oldest message and return it. Finding none takes no write lock."""
         engine, _ = self._open()
         with engine.begin() as database:
-            while message := database.exec_driver_sql(_OLDEST, (queue,)).first():
+            while message := database.exec_driver_sql(_OLDEST_MESSAGE, (queue,)).first():
                 # Of several workers that saw it, the one that deletes it has it.
-                if database.exec_driver_sql("DELETE FROM kombu_message WHERE id = ?", (message.id,)).rowcount:
-                    # Those that kombu's own channel delivered.
+                deletion = database.exec_driver_sql("DELETE FROM kombu_message WHERE id = ?", (message.id,))
+                if deletion.rowcount:
+                    # Clear away any messages that kombu's own channel delivered, which it only hides.
                     database.exec_driver_sql("DELETE FROM kombu_message WHERE visible = 0")
                     return json.loads(message.payload)
         raise Empty
@@ -35,5 +37,7 @@ class Transport(sqlalchemy.Transport):
     polling_interval = 0.1
 
     def drain_events(self, connection: Any, timeout: float | None = None, **kwargs: Any) -> None:
-        """Celery notices a signal only between waits for a message, which would last two seconds."""
-        super().drain_events(connection, timeout=timeout and min(timeout, LONGEST_WAIT_SECONDS))
+        """Wait briefly for a message. Celery notices a signal only between waits, which would last two seconds."""
+        if timeout:
+            timeout = min(timeout, LONGEST_WAIT_SECONDS)
+        super().drain_events(connection, timeout=timeout)

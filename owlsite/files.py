@@ -13,13 +13,14 @@ LEAST_FREE_BYTES = 20_000_000
 
 
 def disk_is_full(folder: Path) -> bool:
+    """Return whether the folder's disk has too little room to count on. An unreadable folder gives False."""
     with suppress(OSError):
         return shutil.disk_usage(folder).free < LEAST_FREE_BYTES
     return False
 
 
 def move(draft: Path, path: Path) -> None:
-    """The new name outlasts a power cut, where the file system can promise that."""
+    """Rename a file so that the new name outlasts a power cut, where the file system can promise that."""
     os.replace(draft, path)
     with suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
@@ -31,7 +32,7 @@ def move(draft: Path, path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A draft beside the path, which takes its name if the block ends well."""
+    """Yield a temporary file beside the path, which takes the path's name if the block raises nothing."""
     draft = tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", suffix=".draft", delete=False)  # noqa: SIM115
     try:
         with draft:
@@ -44,6 +45,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_file(path: Path, data: bytes) -> None:
+    """Write the file whole or not at all, and make its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:
         draft.write(data)

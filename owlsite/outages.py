@@ -16,6 +16,8 @@ from .files import disk_is_full
 
 
 class Outage(NamedTuple):
+    """What a person is told, with the HTTP status of the answer."""
+
     status: int
     title: str
     advice: str
@@ -25,20 +27,28 @@ FULL = Outage(507, "The server's disk is full", "Tell your administrator. Everyt
 BUSY = Outage(503, "The database is busy", "A large import may be under way. Try again in a minute.")
 AWAY = Outage(503, "The database does not answer", "Try again in a minute, and tell your administrator if it lasts.")
 
+# PostgreSQL's SQLSTATE codes.
+_DISK_FULL_STATE = "53100"
+_PROGRAM_LIMIT_CLASS = "54"
+
 
 def outage_of(error: BaseException | None) -> Outage | None:
+    """Return the outage that the error shows, or None if it is some other fault."""
     if isinstance(error, OSError):
         return FULL if error.errno in (errno.ENOSPC, errno.EDQUOT) else None
     if not isinstance(error, OperationalError | InterfaceError):
         return None
-    cause = error.__cause__
-    name, state = getattr(cause, "sqlite_errorname", ""), getattr(cause, "sqlstate", None) or ""
+    # Django wraps the driver's error, which has the database's own code.
+    sqlite_code = getattr(error.__cause__, "sqlite_errorname", "")
+    postgresql_code = getattr(error.__cause__, "sqlstate", None) or ""
     if "database is locked" in str(error):
         return BUSY
-    if name == "SQLITE_FULL" or state == "53100":
+    if sqlite_code == "SQLITE_FULL" or postgresql_code == _DISK_FULL_STATE:
         return FULL
     # Any other error of SQLite's, and PostgreSQL's limits, are faults and not outages.
-    if (name and not name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN"))) or state.startswith("54"):
+    if sqlite_code and not sqlite_code.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN")):
+        return None
+    if postgresql_code.startswith(_PROGRAM_LIMIT_CLASS):
         return None
     # A PostgreSQL that has shut down cannot say why, but it often shares the site's disk.
     return FULL if disk_is_full(settings.OWLSITE_HOME) else AWAY
@@ -52,14 +62,17 @@ def _answer(request: HttpRequest, outage: Outage) -> HttpResponse:
 
 
 class ReportOutages(MiddlewareMixin):
+    """Answers plainly when a view meets an outage."""
+
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
-        if not (outage := outage_of(exception)):
+        outage = outage_of(exception)
+        if outage is None:
             return None
         logging.getLogger(__name__).error("%s: %s", outage.title, type(exception).__name__)
         return _answer(request, outage)
 
 
 def fault(request: HttpRequest) -> HttpResponse:
-    """Django's `handler500`, which also gets what is raised outside a view, as in reading a login."""
+    """Answer as Django's `handler500`, which also gets what is raised outside a view, as in reading a login."""
     outage = outage_of(sys.exception())
     return _answer(request, outage) if outage else server_error(request)

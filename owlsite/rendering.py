@@ -3,19 +3,29 @@
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.contrib.staticfiles.finders import BaseFinder
 from django.core.files.storage import FileSystemStorage
 from django.forms.renderers import TemplatesSetting
 
+
+class Vendored(NamedTuple):
+    """The static files that one Python package ships, and their folder within it."""
+
+    folder: str
+    names: list[str]
+
+
 VENDORED = {
-    "plotly": ("package_data", ["plotly.min.js"]),
-    "leaflet": ("static/leaflet", ["leaflet.js", "leaflet.css"]),
+    "plotly": Vendored("package_data", ["plotly.min.js"]),
+    "leaflet": Vendored("static/leaflet", ["leaflet.js", "leaflet.css"]),
 }
 
 
 class Renderer(TemplatesSetting):
+    """Draws every form and field with the site's templates."""
+
     form_template_name = "parts/form.html"
     field_template_name = "parts/field.html"
 
@@ -25,22 +35,24 @@ class VendorFinder(BaseFinder):
 
     def __init__(self) -> None:
         self.storages = {}
-        for package, (folder, _) in VENDORED.items():
+        for package, vendored in VENDORED.items():
             spec = find_spec(package)
             assert spec and spec.origin
-            self.storages[package] = FileSystemStorage(Path(spec.origin).parent / folder)
-            self.storages[package].prefix = package  # type: ignore[attr-defined]
+            storage = FileSystemStorage(Path(spec.origin).parent / vendored.folder)
+            storage.prefix = package  # type: ignore[attr-defined]
+            self.storages[package] = storage
 
     def check(self, **kwargs: Any) -> list[Any]:
         return []
 
     def find(self, path: str, find_all: bool = False, **kwargs: Any) -> Any:
         package, _, name = path.partition("/")
-        if name not in VENDORED.get(package, ("", []))[1]:
+        if package not in VENDORED or name not in VENDORED[package].names:
             return []
-        found = self.storages[package].path(name)
-        return [found] if find_all else found
+        full_path = self.storages[package].path(name)
+        return [full_path] if find_all else full_path
 
     def list(self, ignore_patterns: Iterable[str] | None) -> Iterator[tuple[str, FileSystemStorage]]:
-        for package, (_, names) in VENDORED.items():
-            yield from ((name, self.storages[package]) for name in names)
+        for package, vendored in VENDORED.items():
+            for name in vendored.names:
+                yield name, self.storages[package]

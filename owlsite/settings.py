@@ -1,4 +1,7 @@
-"""One set of settings for both ways to run. docs/operations.md lists the variables."""
+"""Django's settings, for an embedded site (SQLite) and for team mode (PostgreSQL and Redis) alike.
+
+docs/operations.md lists the environment variables.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -23,9 +26,12 @@ if environment.is_on("OWLSITE_HTTPS"):
             "OWLSITE_DEBUG shows records to anyone who meets a fault. Unset it on a real site."
         )
     SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
-    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+    SECURE_HSTS_PRELOAD = True
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SESSION_COOKIE_SECURE = True
+    CSRF_COOKIE_SECURE = True
+    SECURE_SSL_REDIRECT = True
     SECURE_REDIRECT_EXEMPT = ["^healthz$"]
 
 INSTALLED_APPS = [
@@ -78,7 +84,8 @@ TEMPLATES = [
 FORM_RENDERER = "owlsite.rendering.Renderer"
 
 DATABASES: dict[str, Any]
-if _database_url := environment.url("DATABASE_URL", ("postgresql", "postgres")):
+_database_url = environment.url("DATABASE_URL", ("postgresql", "postgres"))
+if _database_url:
     try:
         DATABASES = {"default": dj_database_url.parse(_database_url, conn_max_age=60, conn_health_checks=True)}
     except ValueError:
@@ -100,7 +107,8 @@ else:
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
-if _redis_url := environment.broker_url():
+_redis_url = environment.broker_url()
+if _redis_url:
     CELERY_BROKER_URL = _redis_url
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5, "max_retries": 0}
 else:
@@ -112,6 +120,7 @@ CELERY_TASK_DEFAULT_QUEUE = "owlsite"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+
 # Every kind of background work. Each gets a Celery task, and is swept by every worker. See owlsite/jobs/.
 BACKGROUND_JOBS = [
     "analysis.runs.execute.JOB",
@@ -128,21 +137,28 @@ RUN_MEMORY_MB = environment.number("OWLSITE_RUN_MEMORY_MB", 4000, "megabytes", l
 QUEUED_RUNS = int(environment.number("OWLSITE_QUEUED_RUNS", 100, "runs", least=1))
 
 SITE_URL = environment.site_url()
-globals().update(_mail := environment.mail_server())
-EMAIL_IS_SET_UP = bool(_mail)
+# EMAIL_HOST and the rest keep Django's defaults unless a mail server is named.
+_mail_settings = environment.mail_server()
+globals().update(_mail_settings)
+EMAIL_IS_SET_UP = bool(_mail_settings)
 
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
-    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
-    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+    {"NAME": "django.contrib.auth.password_validation.UserAttributeSimilarityValidator"},
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
 ]
-LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
+LOGIN_URL = "login"
+LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "home"
 PASSWORD_RESET_TIMEOUT = 60 * 60 * 24 * 7
 # Crews stay out for weeks, and a login that expires over a half-filled form loses it.
 SESSION_COOKIE_AGE = 60 * 60 * 24 * 90
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
-MAX_REQUEST_BYTES, MAX_MAP_REQUEST_BYTES = 100_000_000, 2_000_000_000
+
+MAX_REQUEST_BYTES = 100_000_000
+MAX_MAP_REQUEST_BYTES = 2_000_000_000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 # Modules of later apps, each with `write` and `load`, that add to a whole study area's zip.
 ARCHIVE_PARTS = ["analysis.habitat.moving"]

@@ -1,3 +1,5 @@
+"""The site's top-level addresses. Each app lists its own pages and API routes."""
+
 from django.contrib.auth.decorators import login_not_required
 from django.urls import include, path
 from drf_spectacular.views import SpectacularAPIView
