@@ -43,7 +43,7 @@ class ThresholdEmailJob(BackgroundJob[Threshold]):
 
     def reserve(self, key: Key) -> bool:
         """Put off the next try, so that only one of the workers that sweep sends a message for this one."""
-        return bool(self.undelivered().filter(pk=key).update(email_due_at=Now() + RETRY_AFTER))
+        return bool(self.undelivered().filter(pk=str(key)).update(email_due_at=Now() + RETRY_AFTER))
 
     def work(self, attempt: Attempt[Threshold], heartbeat: Heartbeat) -> None:
         threshold = attempt.row

@@ -63,8 +63,8 @@ class RunJob(StandardJob[Run]):
         """Do whatever of the run is waiting: its next step, that step's parts, and so on."""
         while True:
             self.take_step(key)
-            parts.work_on(key, call_another_worker=self.send)
-            if not parts.queue_next_step(key):
+            parts.work_on(str(key), call_another_worker=self.send)
+            if not parts.queue_next_step(str(key)):
                 return
 
     def take_step(self, key: Key) -> None:

@@ -53,9 +53,9 @@ def split(items: list[Item], batch_size: int) -> Iterator[list[Item]]:
         start += size
 
 
-def work_on(run_id: Key, call_another_worker: Callable[[UUID], object]) -> None:
+def work_on(run_id: UUID | str, call_another_worker: Callable[[UUID], object]) -> None:
     """Do the run's queued parts until none is left, or until it is the turn of other long work."""
-    run = Run.objects.filter(pk=run_id)
+    run = Run.objects.filter(id=run_id)
     queued_parts = Part.objects.filter(run__in=run.filter(BETWEEN_STEPS), state=Run.State.QUEUED)
     turn_ends_at = time.monotonic() + TURN_SECONDS
     with closing(heartbeat_connection()) as connection:
@@ -79,9 +79,9 @@ def work_on(run_id: Key, call_another_worker: Callable[[UUID], object]) -> None:
             part_job.carry_out(attempt)
 
 
-def queue_next_step(run_id: Key) -> bool:
+def queue_next_step(run_id: UUID | str) -> bool:
     """Queue the run again if all of its parts are done. Of the workers that try, only one gets True."""
-    run = Run.objects.filter(BETWEEN_STEPS, pk=run_id)
+    run = Run.objects.filter(BETWEEN_STEPS, id=run_id)
     unfinished_parts = Part.objects.filter(run=OuterRef("id")).exclude(state=Run.State.DONE)
     finished_round = run.exclude(Exists(unfinished_parts)).values_list("rounds", flat=True).first()
     if finished_round is None:

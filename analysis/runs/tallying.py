@@ -55,7 +55,7 @@ class RecountJob(BackgroundJob[Tally]):
     on_claim = {"started_at": Now()}
 
     def find(self, key: Key) -> Tally | None:
-        area = StudyArea.objects.filter(pk=key).first()
+        area = StudyArea.objects.filter(pk=str(key)).first()
         if area is None:
             return None
         tally, _ = Tally.objects.get_or_create(study_area=area)

@@ -1,7 +1,8 @@
 """The pages before a login: the password, the second step, and setting a password by a link."""
 
 import time
-from typing import Any, NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any
 
 from django.conf import settings
 from django.contrib import messages
@@ -25,7 +26,8 @@ SECOND_STEP_SECONDS = 600
 _PENDING_LOGIN_KEY = "half_way"
 
 
-class _PendingLogin(NamedTuple):
+@dataclass
+class _PendingLogin:
     """What the session holds, as a list, between the right password and the code."""
 
     user_id: int
@@ -78,7 +80,7 @@ class Login(LoginView):
             return super().form_valid(form)
         self.request.session.cycle_key()
         pending = _PendingLogin(user.pk, user.get_session_auth_hash(), time.time(), self.get_success_url())
-        self.request.session[_PENDING_LOGIN_KEY] = list(pending)
+        self.request.session[_PENDING_LOGIN_KEY] = list(astuple(pending))
         return redirect("login-code")
 
     def form_invalid(self, form: AuthenticationForm) -> HttpResponse:
