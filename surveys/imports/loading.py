@@ -1,4 +1,4 @@
-"""All the tables of an import, in one transaction."""
+"""Checking and saving all the tables of an import, in one transaction."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,27 +15,12 @@ from surveys.formats.tables import Table
 from surveys.models import Revision, StudyArea
 from surveys.queries.study import without_collection
 
-from . import birds, loaders
 from .layouts import LAYOUTS, PARTS
+from .loaders import BULK_LOADERS, ONE_BY_ONE_LOADERS
 from .plans import Plan
 from .report import Report
-from .sheet import Sheet
-from .visits import Visits
-
-_ONE_BY_ONE: dict[str, type[loaders.Loader]] = {
-    "territories": loaders.ByCode,
-    "stations": loaders.ByCode,
-    "birds": birds.Birds,
-    "bands": birds.Bands,
-    "captures": birds.Captures,
-    "nest-trees": loaders.ByCode,
-    "nest-checks": loaders.NestChecks,
-}
-_IN_BULK: dict[str, type[loaders.Loader]] = {
-    "resights": birds.Resights,
-    "summaries": loaders.Summaries,
-    "covariates": loaders.Covariates,
-}
+from .table_reader import TableReader
+from .visits import add_missing_territories, load_visits
 
 
 def load(
@@ -46,57 +31,74 @@ def load(
     *,
     commit: Callable[[Report, dict[str, Any]], bool] | None = None,
 ) -> Report:
-    """Check everything, and keep it only if there is no error and `commit(report, what was made)` agrees."""
-    chosen = sorted(
-        ((t, plan) for t, plan in tables if plan["kind"]), key=lambda pair: list(LAYOUTS).index(pair[1]["kind"])
-    )
-    report = Report(sum(len(table.rows) for table, _ in chosen) or 1, progress)
-    sheets = [Sheet(table, plan, area, report) for table, plan in chosen]
+    """Check every row of the tables, and return the problems and counts.
+
+    Without `commit` this is a dry run. With it, the records are kept if there is no error and `commit(report, made)`
+    returns True. It is called inside the transaction, and `made` is what `undoing.undo` needs to take the import back.
+    """
+    loading_order = list(LAYOUTS)
+    chosen = [(table, plan) for table, plan in tables if plan["kind"]]
+    total_rows = sum(len(table.rows) for table, _ in chosen)
+    report = Report(total_rows or 1, progress)
+    readers = [TableReader(table, plan, area, report) for table, plan in chosen]
+    readers.sort(key=lambda reader: loading_order.index(reader.layout.name))
+
     with writing(user, area, Ability.ANALYSE), without_collection():
-        revisions = Revision.objects.filter(study_area=area)
-        began, batch = revisions.aggregate(last=Max("id"))["last"] or 0, Batch(user, area, stores=bool(commit))
-        _load_sheets(user, sheets, batch)
-        _note_what_is_left(tables, sheets, report)
+        revision_before = _last_revision_id(area)
+        batch = Batch(user, area, stores=bool(commit))
+        _load_tables(user, readers, batch)
+        _note_skipped_tables(tables, report)
+        for reader in readers:
+            _note_unread_cells(reader)
         made = {
             "began": batch.now.isoformat(),
             "records": batch.made,
             "extended": batch.extended,
-            "revisions": [began, revisions.aggregate(last=Max("id"))["last"] or 0],
+            "revisions": [revision_before, _last_revision_id(area)],
         }
         if batch.made or batch.extended:
             StudyArea.objects.filter(id=area.id).update(revision=F("revision") + 1)
-        transaction.set_rollback(bool(report.levels["error"]) or not commit or not commit(report, made))
+        is_kept = not report.levels["error"] and commit is not None and commit(report, made)
+        transaction.set_rollback(not is_kept)
     return report
 
 
-def _load_sheets(user: User, sheets: list[Sheet], batch: Batch) -> None:
-    of_visits = [sheet for sheet in sheets if sheet.layout.name in ("visits", *PARTS)]
-    for sheet in sheets:
-        if (name := sheet.layout.name) in _ONE_BY_ONE:
-            _ONE_BY_ONE[name](user, sheet, batch).load()
-            continue
-        if name == "visits" and sheet is of_visits[0]:
-            for listing in of_visits:
-                if listing.layout.name == "visits" and listing.plan.get("adds_territories"):
-                    loaders.add_territories(user, listing)
-        with remembering():
-            if name in _IN_BULK:
-                _IN_BULK[name](user, sheet, batch).load()
-            elif sheet is of_visits[0]:
-                visits = Visits(sheet.area, batch)
-                visits.gather(of_visits)
-                visits.load(sheet.report.step)
-        batch.flush()
+def _last_revision_id(area: StudyArea) -> int:
+    return Revision.objects.filter(study_area=area).aggregate(last=Max("id"))["last"] or 0
 
 
-def _note_what_is_left(tables: Sequence[tuple[Table, Plan]], sheets: list[Sheet], report: Report) -> None:
+def _load_tables(user: User, readers: list[TableReader], batch: Batch) -> None:
+    visit_readers = [reader for reader in readers if reader.layout.name in ("visits", *PARTS)]
+    for reader in readers:
+        kind = reader.layout.name
+        if kind in ONE_BY_ONE_LOADERS:
+            ONE_BY_ONE_LOADERS[kind](user, reader, batch).load()
+        elif kind in BULK_LOADERS:
+            with remembering():
+                BULK_LOADERS[kind](user, reader, batch).load()
+            batch.flush()
+        elif reader is visit_readers[0]:
+            # The tables of visits and of their parts are all loaded together, when the first of them comes up.
+            add_missing_territories(user, visit_readers)
+            with remembering():
+                load_visits(reader.area, visit_readers, batch, reader.report)
+            batch.flush()
+
+
+def _note_skipped_tables(tables: Sequence[tuple[Table, Plan]], report: Report) -> None:
     for table, plan in tables:
         if not plan["kind"]:
             report.add("note", table, None, "", plan.get("why", "This table is not imported."))
-    for sheet in sheets:
-        if short := sheet.table.short_rows:
-            others = f" So do {len(short) - 1:,} more." * (len(short) > 1)
-            sheet.say("note", short[0], "", f"This row ends early, and its last cells are taken as empty.{others}")
-        for at in sheet.unused:
-            if any(sheet.table.column(at)):
-                report.add("note", sheet.table, None, sheet.table.header[at], "This column is not imported.")
+
+
+def _note_unread_cells(reader: TableReader) -> None:
+    """Tell the user about rows that end early, and about columns that hold something but fill no field."""
+    table = reader.table
+    if table.short_rows:
+        text = "This row ends early, and its last cells are taken as empty."
+        if len(table.short_rows) > 1:
+            text += f" So do {len(table.short_rows) - 1:,} more."
+        reader.add_problem("note", table.short_rows[0], "", text)
+    for index in reader.unused_columns:
+        if any(table.column(index)):
+            reader.report.add("note", table, None, table.header[index], "This column is not imported.")

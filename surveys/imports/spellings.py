@@ -1,8 +1,13 @@
-"""What studies tend to call columns and codes. These are only first guesses, which the user sees and can change."""
+"""The names that studies commonly give to columns and codes, from which an import makes its first guesses.
+
+The user sees every guess and can change it. In the tables here, spellings are separated by spaces and are written
+as `folded` returns them.
+"""
 
 import re
 
-_COLUMNS = {
+# Other titles for the column of each field, the likeliest first.
+_COLUMN_TITLES = {
     "territory": "site sitecode siteid terr territorycode territoryid pac activitycenter "
     "sitename territoryname location",
     "name": "sitename territoryname",
@@ -46,12 +51,14 @@ _COLUMNS = {
     "diameter_cm": "dbh dbhcm diameterc",
     "tree_species": "treespeci",
 }
-_OWN_CODE = {
+# Titles for the field `code`, which depend on what the table lists.
+_CODE_COLUMN_TITLES = {
     "territories": "territory territorycode territoryid site sitecode siteid id",
     "stations": "station stationcode stationid id",
     "birds": "bird birdid band bandno bandnumber id",
     "nest-trees": "tree treeid nest nestid id",
 }
+# Codes for each value of a field with choices. One code may be under several values: the field decides between them.
 _CODES = {
     "yes": "y true 1 x",
     "no": "n false 0",
@@ -90,21 +97,31 @@ _CODES = {
 
 
 def key_of(code: str) -> str:
+    """Return a code in lower case with single spaces, so that `Bear  Creek` and `bear creek` compare equal."""
     return " ".join(code.casefold().split())
 
 
 def folded(text: str) -> str:
+    """Return only the letters and digits of a text, in lower case: `Band No.` becomes `bandno`."""
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
 def column_spellings(kind: str, name: str, label: str) -> list[str]:
-    """The likeliest first."""
-    return [folded(name), folded(label), *(_OWN_CODE[kind] if name == "code" else _COLUMNS.get(name, "")).split()]
+    """Return the folded titles that a field's column may have in a table of this kind, the likeliest first."""
+    other_titles = _CODE_COLUMN_TITLES[kind] if name == "code" else _COLUMN_TITLES.get(name, "")
+    return [folded(name), folded(label), *other_titles.split()]
 
 
 def guess_code(cell: str, choices: dict[str, str]) -> str | None:
+    """Return the value among `choices` that a cell probably means, or None if the cell is not recognised."""
     text = folded(cell)
-    for spellings in (lambda v: (folded(v), folded(choices[v])), lambda v: _CODES.get(v, "").split()):
-        if text and (found := [value for value in choices if text in spellings(value)]):
-            return found[0]
+    if not text:
+        return None
+    # A choice's own value or label outranks a code for another choice.
+    for value, label in choices.items():
+        if text in (folded(value), folded(label)):
+            return value
+    for value in choices:
+        if text in _CODES.get(value, "").split():
+            return value
     return None
