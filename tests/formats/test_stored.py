@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import contents, services
+from tests.support import services
 from tests.support.site import Site
+
+from .release import assert_same_contents
 
 HERE = Path(__file__).parent
 *OLDER, NEWEST = sorted(path.parent.name for path in HERE.glob("*/home"))
@@ -35,14 +37,7 @@ def stored(version, folder):
 
 
 def assert_whole(site, original):
-    """A later migration that moves a value says here where it went."""
-    now = contents.tables(site)
-    for area in now["surveys_studyarea"]:
-        # One more, so that what was built under the earlier rules of the protocol reads as out of date.
-        area["revision"] -= 1
-    for name, rows in contents.tables(original).items():
-        assert [{column: own[column] for column in row} for row, own in zip(rows, now[name], strict=True)] == rows, name
-    assert contents.uploads(site) == contents.uploads(original) != {}
+    assert_same_contents(site, original)
     assert int(site.shell(OPEN_ALL)) > 10
 
 

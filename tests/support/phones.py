@@ -72,7 +72,7 @@ class Phone:
         self.chromium, self.site, self.proxy, self.profile, self.options = chromium, site, proxy, profile, options
         self.tag, self.faults, self.dialogs = f"Phone {next(_tags)}", [], []
 
-    def switch_on(self, offline=False, quota=None):
+    def switch_on(self, offline=False, quota=None, address="/field/"):
         self.context = self.chromium.browser_type.launch_persistent_context(
             self.profile, executable_path=self.chromium.path, args=QUIET, base_url=self.proxy.url, viewport=PHONE,
             offline=offline, **self.options,
@@ -82,7 +82,7 @@ class Phone:
             tools, origin = self.context.new_cdp_session(self.context.pages[0]), {"origin": self.proxy.url}
             used = tools.send("Storage.getUsageAndQuota", origin)["usage"]
             tools.send("Storage.overrideQuotaForOrigin", origin | {"quotaSize": quota(used)})
-        self.page = self.tab()
+        self.page = self.tab(address)
 
     def lose_power(self):
         """Kill the browser, which is this test's own."""
