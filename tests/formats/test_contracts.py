@@ -17,11 +17,13 @@ SCHEMAS = [json.loads(path.read_text()) for path in sorted(HERE.glob("*/openapi.
 
 def test_the_api_breaks_no_earlier_schema():
     current = Client().get("/api/schema/?format=json").json()
-    assert SCHEMAS and [own for old in SCHEMAS for own in Comparison(old, current).breaks()] == []
+    assert SCHEMAS
+    for old in SCHEMAS:
+        assert list(Comparison(old, current).breaks()) == []
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "complaint"),
     [
         (lambda paths, _: paths["/api/v1/runs/"].pop("post"), "POST /api/v1/runs/ is gone"),
         (lambda paths, _: paths["/api/v1/runs/"]["get"]["parameters"].pop(), "is gone"),
@@ -34,10 +36,10 @@ def test_the_api_breaks_no_earlier_schema():
         (lambda _, parts: parts["Result"]["anyOf"].pop(0), "alternative"),
     ],
 )
-def test_a_breaking_change_is_noticed(change, said):
+def test_a_breaking_change_is_noticed(change, complaint):
     changed = copy.deepcopy(SCHEMAS[-1])
     change(changed["paths"], changed["components"]["schemas"])
-    assert any(said in own for own in Comparison(SCHEMAS[-1], changed).breaks())
+    assert any(complaint in line for line in Comparison(SCHEMAS[-1], changed).breaks())
 
 
 @pytest.mark.parametrize("listing", sorted(HERE.glob("*/fit-fields.json")), ids=lambda path: path.parent.name)

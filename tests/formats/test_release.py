@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from django.urls import Resolver404, resolve
 
+from analysis.commands import fit
 from analysis.engine.loading import load_result
 from tests.support import contents
 from tests.support.browsing import fill, follow, press
@@ -32,7 +33,10 @@ SAMPLED_MODELS = {"five-state", "ipm", "drivers"}
 
 def surface(part, folder):
     """Run surface.py on today's code, beside a copy of the samples."""
-    site = Site(shutil.copytree(RELEASE / "samples", folder / "samples"), [sys.executable, "-P", HERE / "surface.py"])
+    samples = shutil.copytree(RELEASE / "samples", folder / "samples")
+    script = [sys.executable, "-P", HERE / "surface.py"]
+    # As when the release was recorded.
+    site = Site(samples, script, OWLSITE_HOME=str(samples / "home"), OWLSITE_URGENT_WORKERS="0")
     site.run(part, "answers.json")
     return json.loads((site.home / "answers.json").read_text())
 
@@ -84,7 +88,7 @@ def test_a_command_keeps_its_flags_and_needs_no_new_one(interface, command):
     assert [flag for flag in new if flag not in old and new[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("variables", INTERFACE["settings"])
+@pytest.mark.parametrize("variables", INTERFACE["settings"], ids=lambda text: text.split()[-1].split("=")[0])
 def test_an_environment_variable_keeps_its_default_and_its_effect(interface, variables):
     # The names of the settings in Python are internal, so only their values are compared.
     effects = list(interface["settings"][variables].values())
@@ -117,8 +121,16 @@ def test_every_stored_result_loads_into_its_type_and_back(tmp_path):
 
 @pytest.mark.parametrize("line", COMMANDS["results"], ids=lambda line: line.split()[1])
 def test_every_printed_result_loads_into_its_type_and_back(line):
-    result = COMMANDS["results"][line]
+    # --predict and --check print these beside the result. They are not part of it.
+    result = {key: value for key, value in COMMANDS["results"][line].items() if key not in ("predictions", "check")}
     assert differences(result, json.loads(json.dumps(load_result(result).as_dict()))) == []
+
+
+def test_an_analysis_builds_on_the_folders_that_the_release_saved(capsys, monkeypatch):
+    line = "fit matrix survival broods --set emigration=24/76"
+    monkeypatch.chdir(RELEASE / "saved")
+    assert fit.main([*line.split()[1:], "--json"]) == 0
+    assert differences(approximately(COMMANDS["results"][line]), json.loads(capsys.readouterr().out)) == []
 
 
 @pytest.mark.slow

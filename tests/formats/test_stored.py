@@ -23,10 +23,10 @@ for data_set in DataSet.objects.all():
 for run in Run.objects.all():
     paths += [f"/areas/{run.study_area.slug}/runs/{run.id}/{end}" for end in ("", "workbook/")]
     paths += [f"/api/v1/runs/{run.id}/"]
-paths += [f"/areas/{own.run.study_area.slug}/runs/{own.run_id}/draws/" for own in Posterior.objects.all()]
-paths += [f"/areas/{own.study_area.slug}/reports/{own.id}/file/" for own in AnnualReport.objects.exclude(edition=None)]
-paths += [f"/areas/{own.study_area.slug}/photos/{own.id}/file/" for own in Photo.objects.all()]
-paths += [f"/areas/{own.slug}/{end}" for own in StudyArea.objects.all() for end in ("", "board/", "habitat/")]
+paths += [f"/areas/{row.run.study_area.slug}/runs/{row.run_id}/draws/" for row in Posterior.objects.all()]
+paths += [f"/areas/{row.study_area.slug}/reports/{row.id}/file/" for row in AnnualReport.objects.exclude(edition=None)]
+paths += [f"/areas/{row.study_area.slug}/photos/{row.id}/file/" for row in Photo.objects.all()]
+paths += [f"/areas/{row.slug}/{end}" for row in StudyArea.objects.all() for end in ("", "board/", "habitat/")]
 assert not (failed := [path for path in paths if client.get(path).status_code != 200]), failed
 print(len(paths))
 """
@@ -42,7 +42,7 @@ def assert_whole(site, original):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", [*(pytest.param(own, marks=pytest.mark.thorough) for own in OLDER), NEWEST])
+@pytest.mark.parametrize("version", [*(pytest.param(older, marks=pytest.mark.thorough) for older in OLDER), NEWEST])
 def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_path):
     original, site = stored(version, tmp_path / "original"), stored(version, tmp_path / "site")
     is_behind = site.run("migrate", "--check", check=False).returncode
@@ -51,7 +51,8 @@ def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_
     backups = list(site.home.glob("backups/before-upgrade-*.zip"))
     assert len(backups) == bool(is_behind)
     for backup in backups:
-        (again := Site(tmp_path / "again")).run("restore", backup)
+        again = Site(tmp_path / "again")
+        again.run("restore", backup)
         assert_whole(again, original)
 
 
@@ -61,5 +62,6 @@ def test_a_database_opens_whole_and_is_backed_up_before_it_changes(version, tmp_
 def test_a_backup_restores_whole(version, database, tmp_path):
     with ExitStack() as stack:
         server = {"DATABASE_URL": stack.enter_context(services.postgresql())} if database == "PostgreSQL" else {}
-        (site := Site(tmp_path / "site", **server)).run("restore", HERE / version / "backup.zip")
+        site = Site(tmp_path / "site", **server)
+        site.run("restore", HERE / version / "backup.zip")
         assert_whole(site, stored(version, tmp_path / "original"))

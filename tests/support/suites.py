@@ -18,7 +18,7 @@ SUITES = {
 }
 DATABASE_FIXTURES = {"db", "transactional_db", "site"}
 SUITE_VARIABLE = "OWLSITE_TEST_SUITE"
-"""The environment variable that tells the tests' helpers which suite is running."""
+"""The environment variable that tells the tests' helpers which suites are running."""
 
 
 def suite_of(test: pytest.Function) -> str:
@@ -59,19 +59,28 @@ def _may_skip() -> bool:
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.addoption("--suite", choices=list(SUITES), help="run only the tests of this suite")
+    parser.addoption(
+        "--suite", action="append", default=[], choices=list(SUITES), help="run only this suite; may be repeated"
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    os.environ[SUITE_VARIABLE] = config.getoption("suite") or ""
+    os.environ[SUITE_VARIABLE] = ",".join(config.getoption("suite"))
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Function]) -> None:
-    suite = config.getoption("suite")
-    if not suite:
+    suites = config.getoption("suite")
+    if not suites:
         return
-    config.hook.pytest_deselected(items=[test for test in items if not runs_in(suite, test)])
-    items[:] = [test for test in items if runs_in(suite, test)]
+    selected = []
+    deselected = []
+    for test in items:
+        if any(runs_in(suite, test) for suite in suites):
+            selected.append(test)
+        else:
+            deselected.append(test)
+    config.hook.pytest_deselected(items=deselected)
+    items[:] = selected
 
 
 @pytest.hookimpl(wrapper=True)
@@ -87,7 +96,7 @@ def pytest_runtest_makereport() -> Generator[None, pytest.TestReport, pytest.Tes
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
     """After the quick suite, list the suites that it left out."""
-    if config.getoption("suite") != "quick":
+    if config.getoption("suite") != ["quick"]:
         return
     terminalreporter.section("suites left out, which .ci/run runs")
     for name, description in SUITES.items():
