@@ -15,13 +15,18 @@ Terms = list[tuple[str, str]]
 
 @dataclass(frozen=True)
 class Setting:
+    """An option of a model, which users give as `name=text`."""
+
     about: str
     read: Callable[[str], Any]
+    """Turns the text into the value. It raises ValueError with a clause that says what would be accepted."""
     default: Any = None
 
 
 @dataclass(frozen=True)
 class Choice:
+    """A reader that takes one of a few words. It is a class so that a form can offer the choices."""
+
     choices: tuple[str, ...]
 
     def __call__(self, text: str) -> str:
@@ -35,6 +40,8 @@ def one_of(*choices: str) -> Choice:
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
+    """Return a reader of whole numbers in a range that includes its ends."""
+
     def read(text: str) -> int:
         if not text.isdecimal() or len(text) > 12 or not least <= int(text) <= most:
             raise ValueError(f"give a whole number from {least} to {most:,}")
@@ -44,11 +51,13 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
 
 
 def number(least: float, most: float) -> Callable[[str], float]:
+    """Return a reader of numbers in a range that includes its ends."""
+
     def read(text: str) -> float:
         try:
             value = float(text)
         except ValueError:
-            value = math.nan
+            value = math.nan  # It is in no range, so it gets the same message.
         if not least <= value <= most:
             raise ValueError(f"give a number from {least:g} to {most:,g}")
         return value
@@ -57,11 +66,17 @@ def number(least: float, most: float) -> Callable[[str], float]:
 
 
 def several(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """Return a reader of a list with commas between, which sorts the values and drops repeats."""
     return lambda text: sorted({read(part.strip()) for part in text.split(",")})
 
 
 def _read_terms(text: str) -> Terms:
-    terms = [part.strip().rpartition(":")[::2] for part in text.split(",") if part.strip()]
+    """Read a list such as `sex,p:year`, in which a term may have a parameter before it."""
+    terms = []
+    for part in text.split(","):
+        if part.strip():
+            parameter, _, name = part.strip().rpartition(":")
+            terms.append((parameter, name))
     if not terms:
         raise ValueError("list terms with commas between, as in sex,year")
     return terms
@@ -79,6 +94,7 @@ COMMON_SETTINGS = {
 
 
 def read_settings(known: Mapping[str, Setting], given: Mapping[str, object]) -> dict[str, Any]:
+    """Return the value of every known setting: read from `given`, or else its default. Raises ModelError."""
     chosen = {name: setting.default for name, setting in known.items()}
     for name, value in given.items():
         if name not in known:

@@ -6,15 +6,17 @@ from itertools import combinations
 import numpy as np
 
 from analysis.engine.arrays import Floats
-from analysis.engine.formulas.columns import Coder
+from analysis.engine.formulas.columns import FormulaCoder
+from analysis.engine.formulas.parser import Formula, term_label
 
 CORRELATED = 0.6
 ALL_BUT_THE_SAME = 0.99
 """A multiple correlation above this inflates a coefficient's variance more than 50 times."""
+_TIME_OF_TREND = {"T": "year", "lnT": "year", "J": "visit", "lnJ": "visit"}
 
 
 def correlated(covariates: Mapping[str, Floats], weights: Floats, parameter: str) -> list[str]:
-    """A warning for each pair of correlated covariates. The closest pairs are left to `nearly_collinear`."""
+    """Warn of each pair of correlated covariates. The closest pairs are left to `nearly_collinear`."""
     centred = {name: x - np.average(x, weights=weights) for name, x in covariates.items() if np.ptp(x)}
     warnings = []
     for (one, x), (other, y) in combinations(centred.items(), 2):
@@ -27,32 +29,32 @@ def correlated(covariates: Mapping[str, Floats], weights: Floats, parameter: str
     return warnings
 
 
-def nearly_collinear(coder: Coder, kept: list[int], weights: Floats, parameter: str) -> list[str]:
-    """A warning for each term that the others all but determine, as rounded feet do metres, or shares that sum to 100.
+def nearly_collinear(coder: FormulaCoder, kept: list[int], weights: Floats, parameter: str) -> list[str]:
+    """Warn of each term that the others all but determine, as rounded feet do metres, or shares that sum to 100.
 
-    Terms of the same variable, such as x and its square, are meant to go together, and are not compared.
+    Each term with one column is regressed on the others. Terms of the same variable, such as x and its square, are
+    meant to go together, and are not compared.
     """
-    variables = _variables_of_terms(coder)
-    varying = [at for at in kept if coder.terms[at] in variables and np.ptp(coder.matrix[:, at])]
-    terms = [coder.terms[at] for at in varying]
+    variables = _variables_of_terms(coder.formula)
+    varying = [column for column in kept if coder.terms[column] in variables and np.ptp(coder.matrix[:, column])]
+    terms = [coder.terms[column] for column in varying]
     if len(set(terms)) < 2:
         return []
-    columns = coder.matrix[:, varying]
-    columns = (columns - np.average(columns, axis=0, weights=weights)) * np.sqrt(weights)[:, None]
-    # The triangle of a QR factorisation has the same regressions as the columns, and few rows.
-    columns = np.asarray(np.linalg.qr(columns / np.linalg.norm(columns, axis=0), mode="r"))
+    columns = _standardised(coder.matrix[:, varying], weights)
 
-    warnings, named = [], set[str]()
-    for at, term in enumerate(terms):
+    warnings = []
+    already_named: set[str] = set()
+    for index, term in enumerate(terms):
         others = [other for other, name in enumerate(terms) if not variables[name] & variables[term]]
-        if term in named or terms.count(term) > 1 or not others:
+        if term in already_named or terms.count(term) > 1 or not others:
             continue
-        slopes = np.linalg.lstsq(columns[:, others], columns[:, at])[0]
-        if np.linalg.norm(columns[:, others] @ slopes) <= ALL_BUT_THE_SAME:
+        slopes = np.linalg.lstsq(columns[:, others], columns[:, index])[0]
+        multiple_correlation = np.linalg.norm(columns[:, others] @ slopes)
+        if multiple_correlation <= ALL_BUT_THE_SAME:
             continue
         is_partner = np.abs(slopes) > 0.1 * np.abs(slopes).max()
         partners = list(dict.fromkeys(terms[other] for other in np.array(others)[is_partner]))
-        named.update(partners)
+        already_named.update(partners)
         if len(partners) == 1:
             likeness = f"{term} and {partners[0]} are all but the same"
         else:
@@ -64,13 +66,19 @@ def nearly_collinear(coder: Coder, kept: list[int], weights: Floats, parameter: 
     return warnings
 
 
-def _variables_of_terms(coder: Coder) -> dict[str, set[str]]:
-    """The variables that each term is made from. A trend counts as its clock, so T and lnT share one."""
-    clocks = {"T": "year", "lnT": "year", "J": "visit", "lnJ": "visit"}
+def _standardised(columns: Floats, weights: Floats) -> Floats:
+    """Return columns of length 1 whose inner products are the weighted correlations of these."""
+    centred = (columns - np.average(columns, axis=0, weights=weights)) * np.sqrt(weights)[:, None]
+    # The triangle of a QR factorisation has the same regressions as the columns, and few rows.
+    return np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+
+
+def _variables_of_terms(formula: Formula) -> dict[str, set[str]]:
+    """Return the variables that each term is made from. A trend counts as its time, so T and lnT share one."""
     variables = {}
-    for term in coder.formula.terms:
+    for term in formula.terms:
         names = set()
         for factor in term:
-            names |= {clocks.get(node.value, node.value) for node in factor.walk() if node.kind == "name"}
-        variables[":".join(factor.label for factor in term)] = names
+            names |= {_TIME_OF_TREND.get(name, name) for name in factor.names()}
+        variables[term_label(term)] = names
     return variables

@@ -1,4 +1,8 @@
-"""Which statement governs which of a parameter's cells."""
+"""Which statement governs which of a parameter's cells.
+
+A parameter may be defined piecewise. With `p[year == 2005] = 0` and `p ~ visit`, the first statement governs the cells
+of 2005 and the second all the rest.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.engine.arrays import Bools, Floats, Ints, distinct, ranks
-from analysis.engine.formulas.columns import Coder, Values
+from analysis.engine.formulas.columns import FormulaCoder, Values
 from analysis.engine.formulas.parser import Formula
 from analysis.engine.formulas.statements import Statement
 
@@ -15,75 +19,101 @@ from .cells import Cells
 
 @dataclass(frozen=True)
 class Piece:
-    """A formula or a fixed value, for the cells that meet the conditions and that no earlier piece took."""
+    """A formula or a fixed value, for the cells that meet all the conditions and that no earlier piece took."""
 
     conditions: tuple[Formula, ...]
     source: Statement
+    """The statement with the formula or the value. After `p2 = p1`, it is one of p1's."""
     sign: int = 1
+    """-1 where the parameter is one minus the source's, which on the logit scale is its negative."""
 
     @property
     def condition_names(self) -> list[str]:
-        return [name for condition in self.conditions for name in condition.names]
+        """The variables that the conditions name."""
+        names = []
+        for condition in self.conditions:
+            names += condition.names
+        return names
 
     @property
     def names(self) -> list[str]:
-        return self.condition_names + (self.source.formula.names if self.source.formula else [])
+        """The variables that the conditions or the formula name."""
+        if self.source.formula:
+            return self.condition_names + self.source.formula.names
+        return self.condition_names
 
 
 def pieces_of(parameter: str, statements: Mapping[str, Sequence[Statement]]) -> list[Piece]:
-    """A parameter that is made one with another takes over all of that one's statements."""
+    """Return a parameter's pieces in order. One that is set equal to another takes over all of that one's pieces."""
     pieces = []
     for statement in statements[parameter]:
-        own = (statement.condition,) if statement.condition else ()
+        conditions = (statement.condition,) if statement.condition else ()
         if statement.target:
-            followed = pieces_of(statement.target, statements)
-            pieces += [Piece(own + piece.conditions, piece.source, statement.sign) for piece in followed]
+            for piece in pieces_of(statement.target, statements):
+                pieces.append(Piece(conditions + piece.conditions, piece.source, statement.sign))
         else:
-            pieces.append(Piece(own, statement))
+            pieces.append(Piece(conditions, statement))
     return pieces
 
 
 @dataclass(frozen=True)
-class Table:
-    """The distinct combinations of some variables over a parameter's cells. `of_cell` has a row for each used cell."""
+class VariableTable:
+    """A row for each distinct combination of some variables over a parameter's cells."""
 
     columns: dict[str, Floats]
     weights: Floats
+    """The total weight of each row's cells."""
     of_cell: Ints
+    """The row of each used cell."""
 
 
-def tabulate(cells: Cells, names: Iterable[str]) -> Table:
-    """With the variables that the named ones are listed by."""
-    wanted = dict.fromkeys(each for name in names for each in (name, *(cells.variables[name].listed_by or ())))
-    shape, places = cells.used.shape, np.flatnonzero(cells.used)
-    arrays = {name: cells.variables[name].values.astype(float, copy=False) for name in wanted}
-    ranked = (np.broadcast_to(ranks(a.ravel()).reshape(a.shape), shape)[cells.used] for a in arrays.values())
-    examples, of_cell = distinct(ranked, len(places))
-    at = np.unravel_index(places[examples], shape)
-    columns = {name: np.broadcast_to(values, shape)[at] for name, values in arrays.items()}
-    return Table(columns, np.bincount(of_cell, cells.cell_weights()).astype(float), of_cell)
+def tabulate(cells: Cells, names: Iterable[str]) -> VariableTable:
+    """Tabulate the named variables, and those that they are listed by."""
+    arrays = {}
+    for name in names:
+        listed_by = cells.variables[name].listed_by or ()
+        for wanted in (name, *listed_by):
+            arrays[wanted] = cells.variables[wanted].values.astype(float, copy=False)
+    shape = cells.used.shape
+
+    def ranks_in_cells(values: Floats) -> Ints:
+        # Ranked before they are broadcast, while there are few.
+        ranked = ranks(values.ravel()).reshape(values.shape)
+        return np.broadcast_to(ranked, shape)[cells.used]
+
+    used = np.flatnonzero(cells.used)
+    examples, of_cell = distinct(map(ranks_in_cells, arrays.values()), len(used))
+    example_cells = np.unravel_index(used[examples], shape)
+    columns = {name: np.broadcast_to(values, shape)[example_cells] for name, values in arrays.items()}
+    weights = np.bincount(of_cell, cells.cell_weights()).astype(float)
+    return VariableTable(columns, weights, of_cell)
 
 
 def values_for(formula: Formula, cells: Cells, columns: Mapping[str, Floats]) -> dict[str, Values]:
-    """The columns under the names that the formula has for them."""
-    meant = {typed: cells.resolve(typed) for typed in formula.names}
-    return {
-        typed: Values(columns[name], cells.variables[name].levels, cells.variables[name].is_factor)
-        for typed, name in meant.items()
-    }
+    """Return the columns that a formula uses, under its own spellings of their names."""
+    values = {}
+    for spelling in formula.names:
+        name = cells.resolve(spelling)
+        variable = cells.variables[name]
+        values[spelling] = Values(columns[name], variable.levels, variable.is_factor)
+    return values
 
 
-def meets(conditions: Sequence[Formula], cells: Cells, columns: Mapping[str, Floats], size: int) -> Bools:
-    met = np.ones(size, dtype=bool)
+def rows_meeting(conditions: Sequence[Formula], cells: Cells, columns: Mapping[str, Floats], size: int) -> Bools:
+    """Mark those of the `size` rows of `columns` in which every condition holds."""
+    is_met = np.ones(size, dtype=bool)
     for condition in conditions:
-        met &= Coder(condition, values_for(condition, cells, columns), np.ones(size)).matrix[:, 0] != 0
-    return met
+        coder = FormulaCoder(condition, values_for(condition, cells, columns), np.ones(size))
+        is_met &= coder.matrix[:, 0] != 0
+    return is_met
 
 
-def claims(pieces: Sequence[Piece], cells: Cells, columns: Mapping[str, Floats], size: int) -> list[Bools]:
-    """The rows that each piece governs."""
-    free, claimed = np.ones(size, dtype=bool), []
+def rows_of_pieces(pieces: Sequence[Piece], cells: Cells, columns: Mapping[str, Floats], size: int) -> list[Bools]:
+    """Mark the rows that each piece governs. A row goes to the first piece whose conditions it meets."""
+    is_free = np.ones(size, dtype=bool)
+    governed = []
     for piece in pieces:
-        claimed.append(free & meets(piece.conditions, cells, columns, size))
-        free = free & ~claimed[-1]
-    return claimed
+        rows = is_free & rows_meeting(piece.conditions, cells, columns, size)
+        governed.append(rows)
+        is_free &= ~rows
+    return governed

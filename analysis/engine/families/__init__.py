@@ -24,11 +24,11 @@ def find_families() -> dict[str, type[Family]]:
 
 def _families_defined_in(module: ModuleType) -> list[type[Family]]:
     """Return the module's concrete subclasses of `Family` that declare a name, rather than inherit one."""
-    families = []
+    families: list[type[Family]] = []
     for _, member in inspect.getmembers(module, inspect.isclass):
         is_defined_here = member.__module__ == module.__name__
-        is_concrete_family = issubclass(member, Family) and not inspect.isabstract(member)
-        if is_defined_here and is_concrete_family and "name" in vars(member):
+        is_named_and_concrete = "name" in vars(member) and not inspect.isabstract(member)
+        if is_defined_here and is_named_and_concrete and issubclass(member, Family):
             families.append(member)
     return families
 

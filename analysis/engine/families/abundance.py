@@ -1,78 +1,116 @@
-"""Abundance from recapture rates, and its log-linear trend (Franklin et al. in Forsman et al. 1996)."""
+"""Abundance from a Cormack-Jolly-Seber model's recapture rates, and its log-linear trend.
 
-from typing import Any
+The method is that of Franklin et al. in Forsman et al. (eds.) 1996, Studies in Avian Biology 17. In each year,
+
+    N = (n + 1) M / (m + 1)
+
+where n birds were caught, m of them already marked, and M, the marked birds alive, is the sum of 1 / p over those m.
+"""
 
 import numpy as np
 
+from analysis.engine.arrays import Floats, expit
 from analysis.engine.design.model_design import Design
+from analysis.engine.results import Labels
 
-from ..arrays import Bools, Floats, expit
 from .ages import marked_as_juvenile
 from .base import Derived, Known
-from .capture_recapture import Birds
-from .groups import area_name, asked_groups, grouping_names, split
+from .capture_recapture import CaptureRecaptureFamily
+from .groups import Group, area_name, asked_groups, grouping_names, split
+
+MIN_TREND_YEARS = 3
+MIN_VARIANCE = 0.25
+"""A year whose every bird was caught has no error, and without this floor would take all the weight in the trend."""
 
 
-def abundance(birds: Birds, design: Design, z: Floats, known: Known) -> list[Derived]:
-    """Of the birds past their juvenile year: in each group, and in all where they share a study area."""
-    covariates, size = birds.data.covariates, len(birds.data.units)
-    names = [name for name in grouping_names(covariates, asked_groups(birds.request)) if name.casefold() != "age"]
-    groups = ([] if area_name(covariates) else split(covariates, [], size)) + (
-        split(covariates, names, size) if names else []
-    )
-    inverse = 1 / np.hstack([expit(design.complete(design.eta(part))[_p_rows(design)]) for part in design.batches(z)])
+def abundance(family: CaptureRecaptureFamily, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    """Derive the yearly number of birds past their juvenile year, and its trend."""
+    p_rows = _p_rows(design)
+    batches = [expit(design.complete(design.eta(batch))[p_rows]) for batch in design.batches(z)]
+    inverse_p = 1 / np.hstack(batches)
     derived = []
-    for group in groups:
-        yearly = _estimates(birds, design, inverse, group.units, group.labels)
-        derived += yearly + _trend(birds, yearly, group.labels, known)
+    for group in _groups(family):
+        sizes = _yearly_sizes(family, design, inverse_p, group)
+        derived += sizes
+        derived += _trend(family, sizes, group.labels, estimability)
     return derived
 
 
+def _groups(family: CaptureRecaptureFamily) -> list[Group]:
+    """Return all the birds together, if they share a study area, and then each group."""
+    covariates = family.data.covariates
+    size = len(family.data.units)
+    groups = []
+    if not area_name(covariates):
+        groups += split(covariates, [], size)
+    names = [name for name in grouping_names(covariates, asked_groups(family.request)) if name.casefold() != "age"]
+    if names:
+        groups += split(covariates, names, size)
+    return groups
+
+
 def _p_rows(design: Design) -> slice:
+    """Return the range of the design's rows within which those of p lie."""
     rows = design.rows["p"]
     return slice(rows[rows >= 0].min(), rows.max() + 1)
 
 
-def _estimates(birds: Birds, design: Design, inverse: Floats, units: Bools, labels: dict[str, Any]) -> list[Derived]:
-    """N = (n + 1) M / (m + 1), where n birds were caught, m of them marked, and M = the sum of 1 / p over those m."""
-    data, weights = birds.data, birds.observed.weights * units
-    is_counted = ~marked_as_juvenile(data.covariates, len(weights), birds.request.settings["ages"])
-    derived, offset = [], _p_rows(design).start
-    # An m-array has no row for the birds first caught in its last year, and lists each recaptured bird's next release.
-    for t in range(1, len(data.years) - data.from_marray):
-        again = np.flatnonzero((data.codes[:, t] == 1) & (birds.first < t) & units)
-        marked, new = weights[again].sum(), weights @ ((birds.first == t) & is_counted)
-        if marked:
-            caught = max(new, marked) if data.from_marray else new + marked
-            alive = weights[again] @ inverse[design.rows["p"][again, t - 1, 0] - offset]
-            size = (caught + 1) / (marked + 1) * alive
-            # Which birds happened to be caught is a source of error too.
-            chance = size[0] * (alive[0] / marked - 1)
-            derived.append(Derived("abundance", labels | {"year": data.years[t]}, size, "log", extra=chance))
-    return derived
+def _yearly_sizes(family: CaptureRecaptureFamily, design: Design, inverse_p: Floats, group: Group) -> list[Derived]:
+    """Derive N for each year in which the group had a recapture. `inverse_p` is (`_p_rows`, columns of z)."""
+    data = family.data
+    birds = family.observed.weights * group.units
+    is_counted = ~marked_as_juvenile(data.covariates, len(birds), family.request.settings["ages"])
+    first_p_row = _p_rows(design).start
+    occasions = len(data.years)
+    if data.from_marray:
+        # An m-array has no row for the birds first caught in its last year.
+        occasions -= 1
+
+    sizes = []
+    for occasion in range(1, occasions):
+        recaptured = np.flatnonzero((data.codes[:, occasion] == 1) & (family.first < occasion) & group.units)
+        marked = birds[recaptured].sum()
+        if not marked:
+            continue
+        new = birds @ ((family.first == occasion) & is_counted)
+        # An m-array lists each recaptured bird's next release as a new row, so there `new` includes the marked.
+        caught = max(new, marked) if data.from_marray else new + marked
+        p_rows = design.rows["p"][recaptured, occasion - 1, 0]
+        marked_alive = birds[recaptured] @ inverse_p[p_rows - first_p_row]
+        size = (caught + 1) / (marked + 1) * marked_alive
+        # Which birds happened to be caught is a source of error too.
+        sampling_variance = size[0] * (marked_alive[0] / marked - 1)
+        labels = group.labels | {"year": data.years[occasion]}
+        sizes.append(Derived("abundance", labels, size, "log", extra=sampling_variance))
+    return sizes
 
 
-def _trend(birds: Birds, yearly: list[Derived], labels: dict[str, Any], known: Known) -> list[Derived]:
-    """The slope of log N on time, weighted by 1 / SE(N). Its error adds the scatter about the line to that of p."""
-    if len(yearly) < 3:
+def _trend(family: CaptureRecaptureFamily, yearly: list[Derived], labels: Labels, estimability: Known) -> list[Derived]:
+    """Derive the slope of log N on time, weighted by 1 / SE(N).
+
+    Its variance is the scatter about the line, added to what the delta method carries over from p.
+    """
+    if len(yearly) < MIN_TREND_YEARS:
         return []
-    sizes = np.array([each.values for each in yearly])
-    firm, flat = known.variances(sizes)
-    variance = firm + np.array([each.extra for each in yearly])
-    kept = np.isfinite(variance) & (flat <= firm)
-    if kept.sum() < 3:
+    sizes = np.array([size.values for size in yearly])
+    firm_variance, flat_variance = estimability.variances(sizes)
+    variance = firm_variance + np.array([size.extra for size in yearly])
+    is_usable = np.isfinite(variance) & (flat_variance <= firm_variance)
+    if is_usable.sum() < MIN_TREND_YEARS:
         return []
-    clock = dict(zip(birds.data.years, np.cumsum([0, *birds.data.lengths]), strict=True))
-    time, logs = np.array([clock[each.labels["year"]] for each in yearly])[kept], np.log(sizes[kept])
-    # A year whose every bird was caught has no error, and would otherwise take all the weight.
-    weights = 1 / np.sqrt(np.maximum(variance[kept], 0.25))
+
+    time_of_year = dict(zip(family.data.years, np.cumsum([0, *family.data.lengths]), strict=True))
+    time = np.array([time_of_year[size.labels["year"]] for size in yearly])[is_usable]
+    log_sizes = np.log(sizes[is_usable])
+    weights = 1 / np.sqrt(np.maximum(variance[is_usable], MIN_VARIANCE))
+
     time = time - np.average(time, weights=weights)
-    spread = weights @ time**2
-    slope = (weights * time) @ logs / spread
-    scatter = logs[:, 0] - np.average(logs[:, 0], weights=weights) - slope[0] * time
-    df = int(kept.sum()) - 2
-    extra = float(weights @ scatter**2 / df / spread)
+    sum_of_squares = weights @ time**2
+    slope = (weights * time) @ log_sizes / sum_of_squares
+    residuals = log_sizes[:, 0] - np.average(log_sizes[:, 0], weights=weights) - slope[0] * time
+    df = int(is_usable.sum()) - 2
+    slope_variance = float(weights @ residuals**2 / df / sum_of_squares)
     return [
-        Derived("abundance_trend", labels, slope, "identity", extra, df),
-        Derived("abundance_lambda", labels, 1 + slope, "identity", extra, df, least=0),
+        Derived("abundance_trend", labels, slope, "identity", slope_variance, df),
+        Derived("abundance_lambda", labels, 1 + slope, "identity", slope_variance, df, least=0),
     ]

@@ -1,4 +1,4 @@
-"""Groups of units, for which derived quantities are given apart."""
+"""Helpers for derived quantities: the groups of units that they are given for, and their series over the years."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -7,91 +7,115 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.engine.design.cells import Variable, encode
-from analysis.engine.design.listing import FEW_VALUES, label_key, labels
+from analysis.engine.arrays import Bools, Floats, Ints, distinct, ranks
+from analysis.engine.data import Covariate
+from analysis.engine.design.cells import encode
+from analysis.engine.design.listing import FEW_VALUES, label_key, label_values
+from analysis.engine.errors import ModelError
+from analysis.engine.results import Labels
 
-from ..arrays import Bools, Floats, Ints, distinct, ranks
-from ..data import Covariate
-from ..errors import ModelError
 from .base import Derived, Request
 
 MAX_GROUPS = 60
 
 
 class Group(NamedTuple):
-    labels: dict[str, Any]
+    """Some of the units, such as the females of one study area. The group of all units has no labels."""
+
+    labels: Labels
     units: Bools
 
 
 def area_name(covariates: Mapping[str, Covariate]) -> str | None:
-    """The covariate that says which study area each unit is in. A numeric one would be a size."""
+    """Return the name of the covariate that says which study area each unit is in, if there are several areas.
+
+    It must be text, since a numeric `area` would be a size.
+    """
     for name, covariate in covariates.items():
         if name.casefold() == "area" and covariate.scope == "unit" and covariate.is_text:
-            return name if 1 < len(np.unique(covariate.values)) <= MAX_GROUPS else None
+            areas = len(np.unique(covariate.values))
+            return name if 1 < areas <= MAX_GROUPS else None
     return None
 
 
 def is_grouping(covariate: Covariate) -> bool:
+    """Return whether the covariate puts each unit in a class: it is text, or a number with few values."""
     return covariate.scope == "unit" and (covariate.is_text or len(np.unique(covariate.values)) <= FEW_VALUES)
 
 
 def grouping_names(covariates: Mapping[str, Covariate], terms: Iterable[str]) -> list[str]:
-    """The study area, and those of the terms that put each unit in a class."""
+    """Return the covariates to group by: the study area, then those of the `terms` that put each unit in a class."""
     wanted = {term.casefold() for term in terms}
     area = area_name(covariates)
-    named = [name for name, c in covariates.items() if name.casefold() in wanted and name != area and is_grouping(c)]
-    return [area, *named] if area else named
+    names = [area] if area else []
+    for name, covariate in covariates.items():
+        if name.casefold() in wanted and name != area and is_grouping(covariate):
+            names.append(name)
+    return names
 
 
 def asked_groups(request: Request) -> list[str]:
+    """Return the terms of the setting `by` that are meant for all parameters."""
     return [name for parameter, name in request.settings["by"] if not parameter]
 
 
 def split(covariates: Mapping[str, Covariate], names: Iterable[str], size: int) -> list[Group]:
-    """One group for each combination of the named covariates; with none, one group of all."""
-    coded = {name: encode(covariates[name]) for name in names}
-    examples, group_of = distinct((ranks(values) for values, _ in coded.values()), size)
+    """Split `size` units into a group for each combination of the named covariates. With no names, make one group."""
+    encoded = {name: encode(covariates[name]) for name in names}
+    examples, group_of = distinct((ranks(values) for values, _ in encoded.values()), size)
     if len(examples) > MAX_GROUPS:
-        raise ModelError(f"{' and '.join(coded)} make {len(examples):,} groups, past the limit of {MAX_GROUPS}.")
-    words = {
-        label_key(name): [
-            "blank" if np.isnan(value) else labels(Variable(values, "", levels), np.array([value]))[0]
-            for value in values[examples]
-        ]
-        for name, (values, levels) in coded.items()
-    }
-    return [Group({name: own[at] for name, own in words.items()}, group_of == at) for at in range(len(examples))]
+        raise ModelError(f"{' and '.join(encoded)} make {len(examples):,} groups, past the limit of {MAX_GROUPS}.")
+
+    groups = []
+    for index, unit in enumerate(examples):
+        labels = {}
+        for name, (values, levels) in encoded.items():
+            is_blank = np.isnan(values[unit])
+            labels[label_key(name)] = "blank" if is_blank else label_values(values[[unit]], levels)[0]
+        groups.append(Group(labels, group_of == index))
+    return groups
 
 
 def sampled_span(is_sampled: Bools) -> tuple[Ints, Ints]:
-    """The first and last marked column of each row."""
-    return is_sampled.argmax(axis=1), is_sampled.shape[1] - 1 - is_sampled[:, ::-1].argmax(axis=1)
+    """Return the first and the last marked column of each row."""
+    first = is_sampled.argmax(axis=1)
+    last = is_sampled.shape[1] - 1 - is_sampled[:, ::-1].argmax(axis=1)
+    return first, last
 
 
 def trend(group: Mapping[str, Any], years: list[int], sizes: Floats, lengths: Floats | None = None) -> list[Derived]:
-    """Lambda, its geometric mean and realized change, from a population's size (years, columns of z)."""
+    """Derive the measures of population change from its `sizes` (years, columns of z), which may be on any scale.
+
+    They are the yearly lambda, its geometric mean, each year's size relative to the first (realized change), and the
+    last size relative to each year in between. `lengths` are the intervals in years, and are 1 by default.
+    """
     if len(years) < 2:
         return []
-    lengths = np.ones(len(years) - 1) if lengths is None else lengths
-    growth, change = (sizes[1:] / sizes[:-1]) ** (1 / lengths[:, None]), sizes / sizes[0]
-    return [
-        *yearly("lambda", group, years, growth, "log"),
-        Derived("mean_lambda", dict(group), change[-1] ** (1 / lengths.sum()), "log"),
-        *yearly("realized_change", group, years, change, "log"),
-        *(
-            Derived("change_since", {**group, "from_year": years[t], "year": years[-1]}, sizes[-1] / sizes[t], "log")
-            for t in range(1, len(years) - 1)
-        ),
-    ]
+    if lengths is None:
+        lengths = np.ones(len(years) - 1)
+    growth = (sizes[1:] / sizes[:-1]) ** (1 / lengths[:, None])
+    change = sizes / sizes[0]
+
+    derived = yearly("lambda", group, years, growth, "log")
+    derived.append(Derived("mean_lambda", dict(group), change[-1] ** (1 / lengths.sum()), "log"))
+    derived += yearly("realized_change", group, years, change, "log")
+    for t in range(1, len(years) - 1):
+        labels = {**group, "from_year": years[t], "year": years[-1]}
+        derived.append(Derived("change_since", labels, sizes[-1] / sizes[t], "log"))
+    return derived
 
 
 def yearly(quantity: str, group: Mapping[str, Any], years: Iterable[int], values: Floats, scale: str) -> list[Derived]:
-    """Where there are more years than values, the values are of intervals and carry the year that starts each."""
+    """Label each row of `values` (years, columns of z) with its group and year.
+
+    Where there are more years than rows, the rows are of intervals and carry the year that starts each.
+    """
     return [Derived(quantity, {**group, "year": year}, row, scale) for year, row in zip(years, values, strict=False)]
 
 
 def by_quantity(derived: list[Derived]) -> list[Derived]:
+    """Bring together the values of each quantity, keeping the quantities in the order of their first appearance."""
     of_quantity: dict[str, list[Derived]] = defaultdict(list)
-    for each in derived:
-        of_quantity[each.quantity].append(each)
+    for value in derived:
+        of_quantity[value.quantity].append(value)
     return list(chain.from_iterable(of_quantity.values()))

@@ -1,4 +1,4 @@
-"""Plain sentences on what a data set has too little of, and what would help."""
+"""Warnings that say what a data set has too little of, and what would help."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,27 +15,30 @@ from .groups import MAX_GROUPS, Group, area_name, is_grouping, split
 FEW_UNITS = 10
 """A data set with fewer sites, birds or nests than this is called small."""
 FEW_IN_GROUP = 3
+"""A group with this many units or fewer is too small for estimates of its own."""
 BY_CHANCE = 0.05
 """A round of visits with no detections is named if it would be empty less often than this by chance."""
 
 
 def _areas(covariates: Mapping[str, Covariate], size: int) -> list[tuple[str, Group]]:
-    """Each study area, with the words that name it after an occasion. One group with no words if there are none."""
+    """Return each study area with a phrase such as " in Lassen". Without areas, return all units and no phrase."""
     name = area_name(covariates)
     if name is None:
         return [("", split(covariates, [], size)[0])]
-    return [(f" in {next(iter(group.labels.values()))}", group) for group in split(covariates, [name], size)]
+    return [(f" in {area.labels[name]}", area) for area in split(covariates, [name], size)]
 
 
 def empty_occasions(data: CaptureHistories) -> list[str]:
-    """An occasion of zeros is taken as a search that found no bird, though it is usually one that was never made."""
+    """Warn of occasions with no captures. The model takes them as searches, though usually none was made."""
     empty = []
     for where, area in _areas(data.covariates, len(data.units)):
         codes = data.codes[area.units]
         is_empty = (codes != MISSING).any(axis=0) & ~(codes == 1).any(axis=0)
-        for at in np.flatnonzero(is_empty).tolist():
-            year = "" if data.years[at] == at + 1 else f" ({data.years[at]})"
-            empty.append(f"occasion {at + 1}{year}{where}")
+        for index in np.flatnonzero(is_empty).tolist():
+            occasion = f"occasion {index + 1}"
+            if data.years[index] != index + 1:
+                occasion += f" ({data.years[index]})"
+            empty.append(occasion + where)
     if not empty:
         return []
     return [
@@ -46,17 +49,18 @@ def empty_occasions(data: CaptureHistories) -> list[str]:
 
 
 def empty_surveys(data: DetectionHistories) -> list[str]:
-    """Years, and rounds of visits within a year, in which every site that was visited has a 0."""
+    """Warn of years, and rounds of visits within a year, in which every site that was visited has a 0."""
     empty = []
     for where, area in _areas(data.covariates, len(data.units)):
         codes = data.codes[area.units]
-        is_made, is_hit = codes != MISSING, codes > 0
-        never = is_made.any(axis=(0, 1)) & ~is_hit.any(axis=(0, 1))
+        is_made = codes != MISSING
+        is_hit = codes > 0
+        is_always_empty = is_made.any(axis=(0, 1)) & ~is_hit.any(axis=(0, 1))
         if is_hit.any():
-            empty += [f"visit {data.visits[visit]}{where}" for visit in np.flatnonzero(never).tolist()]
+            empty += [f"visit {data.visits[visit]}{where}" for visit in np.flatnonzero(is_always_empty).tolist()]
         for t, year in enumerate(data.years):
             if is_hit[:, t].any():
-                visits = np.flatnonzero(_is_oddly_empty(is_made[:, t], is_hit[:, t]) & ~never).tolist()
+                visits = np.flatnonzero(_is_oddly_empty(is_made[:, t], is_hit[:, t]) & ~is_always_empty).tolist()
                 empty += [f"visit {data.visits[visit]} of {year}{where}" for visit in visits]
             elif is_made[:, t].any():
                 empty.append(f"year {year}{where}")
@@ -70,18 +74,24 @@ def empty_surveys(data: DetectionHistories) -> list[str]:
 
 
 def _is_oddly_empty(is_made: Bools, is_hit: Bools) -> Bools:
-    """For each of a year's visits: whether it found nothing, at enough occupied sites that chance is unlikely."""
+    """Mark the rounds of visits that found nothing, at so many occupied sites that chance is an unlikely cause.
+
+    The arguments are one year's (sites, visits).
+    """
     has_hits = np.any(is_hit, axis=0)
-    at_occupied = is_made[is_hit.any(axis=1)].sum(axis=0)
+    is_occupied = np.any(is_hit, axis=1)
+    visits_to_occupied = is_made[is_occupied].sum(axis=0)
     # The detection that shows a site to be occupied says nothing of how easily its birds are found.
-    found_again = is_hit.sum() - is_hit.any(axis=1).sum()
-    chances_again = at_occupied[has_hits].sum() - is_hit.any(axis=1).sum()
-    rate = found_again / chances_again if chances_again else is_hit.sum() / is_made[:, has_hits].sum()
-    return ~has_hits & ((1 - rate) ** at_occupied < BY_CHANCE / len(has_hits))
+    further_hits = is_hit.sum() - is_occupied.sum()
+    further_visits = visits_to_occupied[has_hits].sum() - is_occupied.sum()
+    p = further_hits / further_visits if further_visits else is_hit.sum() / is_made[:, has_hits].sum()
+    chance_of_none = (1 - p) ** visits_to_occupied
+    rounds = len(has_hits)
+    return ~has_hits & (chance_of_none < BY_CHANCE / rounds)
 
 
 def unvaried_detections(data: DetectionHistories, is_dynamic: bool) -> list[str]:
-    """What the surveys never saw: a second visit, an empty site, a colonization or an extinction."""
+    """Warn of what the surveys never saw: a second visit, an empty site, a colonization or an extinction."""
     visits = (data.codes != MISSING).sum(axis=2)
     is_found = np.any(data.codes > 0, axis=2)
     is_silent = (visits > 0) & ~is_found
@@ -113,19 +123,19 @@ def unvaried_detections(data: DetectionHistories, is_dynamic: bool) -> list[str]
 
 
 def small_samples(design: Design, covariates: Mapping[str, Covariate]) -> list[str]:
-    """A small data set; or else the small groups among those that the model gives estimates of their own."""
+    """Warn of a small data set; or else of the small groups that have estimates of their own."""
     cells = next(iter(design.cells.values()))
     if cells.weights.sum() < FEW_UNITS:
         return [
-            f"These data hold only {_count(cells, cells.weights)}, so every estimate is rough and its interval "
-            f"approximate. More {cells.unit_word}s would help."
+            f"These data hold only {_count_in_words(cells, cells.weights)}, so every estimate is rough and its "
+            f"interval approximate. More {cells.unit_word}s would help."
         ]
     small = []
     for name in _grouping_terms(design, covariates):
         for group in split(covariates, [name], len(cells.units)):
             (level,) = group.labels.values()
             if cells.weights[group.units].sum() <= FEW_IN_GROUP:
-                small.append(f"{name} {level} has {_count(cells, cells.weights[group.units])}")
+                small.append(f"{name} {level} has {_count_in_words(cells, cells.weights[group.units])}")
     if not small:
         return []
     return [
@@ -135,7 +145,7 @@ def small_samples(design: Design, covariates: Mapping[str, Covariate]) -> list[s
 
 
 def _grouping_terms(design: Design, covariates: Mapping[str, Covariate]) -> Sequence[str]:
-    """The covariates that sort units into categories, or into two classes, in some formula."""
+    """Return the covariates that sort units into categories, or into two classes, in some formula."""
     names = []
     for block in design.blocks:
         assert block.statement.formula
@@ -151,6 +161,6 @@ def _grouping_terms(design: Design, covariates: Mapping[str, Covariate]) -> Sequ
     return list(dict.fromkeys(names))
 
 
-def _count(cells: Cells, weights: Floats) -> str:
+def _count_in_words(cells: Cells, weights: Floats) -> str:
     total = weights.sum()
     return f"{total:g} {cells.unit_word}" if total == 1 else f"{total:g} {cells.unit_word}s"

@@ -1,43 +1,58 @@
-"""A dominant species A and a subordinate B (Richmond et al. 2010).
+"""Occupancy by a dominant species A and a subordinate B.
 
-States and codes: 0 neither, 1 A, 2 B, 3 both. In a name, a capital means present and a small letter absent.
+The first-year and detection parameters are those of Richmond, Hines and Beissinger 2010, Ecological Applications
+20:2036-2046. The transitions are named as in PRESENCE. In a name, a capital means present and a small letter absent.
+
+States and codes are 0 neither, 1 A, 2 B and 3 both. Each probability in the likelihood of occupancy_base.py is a
+factor for A times a factor for B given A:
+
+    first season    P(A) P(B | A)
+    transition      P(A next | A, B) P(B next | B, A, A next)
+    visit to both   P(A detected) P(B detected | A detected)
+
+A species that is alone is detected with pA or pB. The derived interaction factor is P(both) / (P(A) P(B)).
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from analysis.engine.hmm.tables import ALWAYS, NEVER, either, no, yes
+from analysis.engine.arrays import Floats, Ints
+from analysis.engine.data import MISSING, DetectionHistories
+from analysis.engine.errors import ModelError
+from analysis.engine.hmm.tables import ALWAYS, NEVER, Entry, either, no, yes
+from analysis.engine.settings import Setting, one_of
 
-from ..arrays import Floats
-from ..data import MISSING, DetectionHistories
-from ..errors import ModelError
-from ..settings import Setting, one_of
 from .base import Derived, Request
 from .groups import yearly
-from .occupancy_base import Rows, naive_rates
-from .occupancy_derived import Occupied, View
+from .occupancy_base import DesignRows, OccupancyFamily, naive_rates
+from .occupancy_derived import StateSet
 
-STATES = [(False, False), (True, False), (False, True), (True, True)]
-_CHANGES = {"gamma": "colonization", "epsilon": "extinction"}
-_OF_A = {"AB": "by A where B was present", "Ab": "by A where B was absent"}
-_OF_B = {
-    "BAA": "by B where A stayed",
-    "BAa": "by B where A left",
-    "BaA": "by B where A arrived",
-    "Baa": "by B where A stayed away",
+
+class Presence(NamedTuple):
+    """Whether each species is present at a site, or detected on a visit."""
+
+    a: bool
+    b: bool
+
+
+STATES = [Presence(False, False), Presence(True, False), Presence(False, True), Presence(True, True)]
+_TRANSITIONS = {
+    "gammaAB": "colonization by A where B was present",
+    "gammaAb": "colonization by A where B was absent",
+    "gammaBAA": "colonization by B where A stayed",
+    "gammaBAa": "colonization by B where A left",
+    "gammaBaA": "colonization by B where A arrived",
+    "gammaBaa": "colonization by B where A stayed away",
+    "epsilonAB": "extinction of A where B was present",
+    "epsilonAb": "extinction of A where B was absent",
+    "epsilonBAA": "extinction of B where A stayed",
+    "epsilonBAa": "extinction of B where A left",
+    "epsilonBaA": "extinction of B where A arrived",
+    "epsilonBaa": "extinction of B where A stayed away",
 }
-_BETWEEN = {
-    change + case: f"{noun} {words if change == 'gamma' else words.replace('by', 'of', 1)}"
-    for change, noun in _CHANGES.items()
-    for case, words in (_OF_A | _OF_B).items()
-}
 
 
-def _letter(letter: str, is_present: bool) -> str:
-    return letter if is_present else letter.lower()
-
-
-class TwoSpecies(Occupied):
+class TwoSpecies(OccupancyFamily):
     name = "two-species"
     title = "Two-species occupancy"
     order = 30
@@ -46,7 +61,7 @@ class TwoSpecies(Occupied):
         "psiA": "first-year occupancy of A",
         "psiBA": "first-year occupancy of B where A is present",
         "psiBa": "first-year occupancy of B where A is absent",
-        **_BETWEEN,
+        **_TRANSITIONS,
         "pA": "detection of A alone",
         "pB": "detection of B alone",
         "rA": "detection of A where both are present",
@@ -54,12 +69,15 @@ class TwoSpecies(Occupied):
         "rBa": "detection of B on a visit that misses A",
     }
     settings = {"coding": Setting("what the codes stand for", one_of("two-species", "two-species-pairs"))}
-    first, between, seen = ("psiA", "psiBA", "psiBa"), tuple(_BETWEEN), ("pA", "pB", "rA", "rBA", "rBa")
-    n_states, codes_in_words = 4, "0, 1, 2, 3"
-    views = (
-        View("occupancy", (1, 3), {"species": "A"}),
-        View("occupancy", (2, 3), {"species": "B"}),
-        View("both_species", (3,)),
+
+    first = ("psiA", "psiBA", "psiBa")
+    between = tuple(_TRANSITIONS)
+    seen = ("pA", "pB", "rA", "rBA", "rBa")
+    n_states = 4
+    reported = (
+        StateSet("occupancy", (1, 3), {"species": "A"}),
+        StateSet("occupancy", (2, 3), {"species": "B"}),
+        StateSet("both_species", (3,)),
     )
 
     def __init__(self, data: DetectionHistories, request: Request) -> None:
@@ -71,39 +89,62 @@ class TwoSpecies(Occupied):
                     "Use the occupancy model for the other."
                 )
 
-    def start(self, r: Rows) -> list[Any]:
-        return [(either(a, r["psiA"]), either(b, r["psiB" + _letter("A", a)])) for a, b in STATES]
+    def start(self, rows: DesignRows) -> list[Entry]:
+        return [_a_then_b(rows, "psi", state) for state in STATES]
 
-    def move(self, r: Rows) -> list[list[Any]]:
-        def change(was: bool, now: bool, case: str) -> Any:
-            return either(was != now, r[("epsilon" if was else "gamma") + case])
+    def move(self, rows: DesignRows) -> list[list[Entry]]:
+        matrix = []
+        for before in STATES:
+            matrix.append([_transition(rows, before, after) for after in STATES])
+        return matrix
 
+    def sight(self, rows: DesignRows) -> list[list[Entry]]:
+        where_both = [_a_then_b(rows, "r", detected) for detected in STATES]
         return [
-            [
-                (change(a, a2, "A" + _letter("B", b)), change(b, b2, "B" + _letter("A", a) + _letter("A", a2)))
-                for a2, b2 in STATES
-            ]
-            for a, b in STATES
-        ]
-
-    def sight(self, r: Rows) -> list[list[Any]]:
-        both = [(either(a, r["rA"]), either(b, r["rB" + _letter("A", a)])) for a, b in STATES]
-        return [
-            [ALWAYS, no(r["pA"]), no(r["pB"]), both[0]],
-            [NEVER, yes(r["pA"]), NEVER, both[1]],
-            [NEVER, NEVER, yes(r["pB"]), both[2]],
-            [NEVER, NEVER, NEVER, both[3]],
+            [ALWAYS, no(rows["pA"]), no(rows["pB"]), where_both[0]],  # neither detected
+            [NEVER, yes(rows["pA"]), NEVER, where_both[1]],  # only A
+            [NEVER, NEVER, yes(rows["pB"]), where_both[2]],  # only B
+            [NEVER, NEVER, NEVER, where_both[3]],  # both
         ]
 
     def first_guess(self) -> dict[str, float]:
-        codes, guess = self.data.codes, dict[str, float]()
-        for species, is_hit in (("A", (codes == 1) | (codes == 3)), ("B", codes >= 2)):
-            psi, gamma, epsilon, p = naive_rates(is_hit, codes != MISSING)
+        """Guess each species' rates as if the other made no difference."""
+        codes = self.data.codes
+        guess = {}
+        for species, is_detected in (("A", (codes == 1) | (codes == 3)), ("B", codes >= 2)):
+            psi, gamma, epsilon, p = naive_rates(is_detected, codes != MISSING)
             for stem, value in {"psi": psi, "gamma": gamma, "epsilon": epsilon, "p": p, "r": p}.items():
-                guess |= {name: value for name in self.parameters if name.startswith(stem + species)}
+                for name in self.parameters:
+                    if name.startswith(stem + species):
+                        guess[name] = value
         return guess
 
-    def summarise(self, group: Mapping[str, Any], years: list[int], states: Floats) -> list[Derived]:
+    def derive_from_states(self, group: Mapping[str, Any], years: list[int], states: Floats) -> list[Derived]:
         both = states[:, 3]
-        factor = both / ((states[:, 1] + both) * (states[:, 2] + both))
-        return super().summarise(group, years, states) + yearly("interaction", group, years, factor, "log")
+        occupancy_a = states[:, 1] + both
+        occupancy_b = states[:, 2] + both
+        interaction = yearly("interaction", group, years, both / (occupancy_a * occupancy_b), "log")
+        return super().derive_from_states(group, years, states) + interaction
+
+
+def _letter(species: str, is_present: bool) -> str:
+    return species if is_present else species.lower()
+
+
+def _a_then_b(rows: DesignRows, stem: str, presence: Presence) -> Entry:
+    """Return P(A) P(B | A), from the three parameters whose names start with `stem`."""
+    of_a = either(presence.a, rows[f"{stem}A"])
+    of_b = either(presence.b, rows[f"{stem}B{_letter('A', presence.a)}"])
+    return of_a, of_b
+
+
+def _transition(rows: DesignRows, before: Presence, after: Presence) -> Entry:
+    of_a = _change(rows, before.a, after.a, case="A" + _letter("B", before.b))
+    of_b = _change(rows, before.b, after.b, case="B" + _letter("A", before.a) + _letter("A", after.a))
+    return of_a, of_b
+
+
+def _change(rows: DesignRows, was_present: bool, is_present: bool, case: str) -> Ints:
+    """Return one species' factor in a transition. `case` is the end of its parameter's name."""
+    rate = "epsilon" if was_present else "gamma"
+    return either(was_present != is_present, rows[rate + case])
