@@ -1,6 +1,7 @@
 """A territory's status as four answers, each with its evidence. Too little evidence is None, never zero."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 from .evidence import Survey
@@ -8,26 +9,28 @@ from .findings import Finding
 
 
 class Reason(NamedTuple):
+    """One piece of evidence: a visit, and what it showed, such as "a mouse taken to the nest"."""
+
     survey: Survey
     text: str
 
 
 class Answer(NamedTuple):
-    """`short_by` counts the visits that the protocol still wants.
-
-    `override` is set where a person gave the answer: it is a biologist's reason, or names the yearly summary.
-    `rules_out_no` marks an unknown answer that cannot be no or zero, such as a brood that fledged uncounted.
-    """
+    """The answer to one question about a territory's year, such as whether it held a pair."""
 
     value: Any = None
+    """True or False, or the number of young. None is unknown."""
     evidence: Sequence[Reason] = ()
     short_by: int = 0
+    """How many more visits the protocol wants."""
     override: str = ""
+    """Set where a person gave the answer: it is a biologist's reason, or names the yearly summary."""
     rules_out_no: bool = False
+    """Marks an unknown answer that cannot be no or zero, such as a brood that fledged uncounted."""
 
 
 class Status(NamedTuple):
-    """Each answer needs those before it: young need a nest, a nest needs a pair, and a pair needs owls."""
+    """A territory's year. Each yes needs those before it: young need a nest, a nest a pair, and a pair owls."""
 
     occupied: Answer
     pair: Answer
@@ -45,30 +48,38 @@ class Status(NamedTuple):
             return f"Pair with {self.young.value} young"
         if self.nesting.value:
             return "Nest failed" if self.young.value == 0 else "Nesting pair"
-        social = {True: "Pair", False: "Single", None: "Occupied"}[self.pair.value]
+        social_status = {True: "Pair", False: "Single", None: "Occupied"}[self.pair.value]
         if self.nesting.value is False:
-            return f"{social}, not nesting"
+            return f"{social_status}, not nesting"
         if self.young.value == 0:
-            return f"{social}, no young"
-        return social
+            return f"{social_status}, no young"
+        return social_status
 
 
 def reasons(findings: Iterable[Finding], describe: Callable[[Finding], str]) -> list[Reason]:
-    """A reason for each finding that `describe` has words for."""
-    return [Reason(finding.survey, text) for finding in findings if (text := describe(finding))]
+    """Describe each finding, and return a reason for each whose description is not empty."""
+    evidence = []
+    for finding in findings:
+        text = describe(finding)
+        if text:
+            evidence.append(Reason(finding.survey, text))
+    return evidence
 
 
-def in_order(evidence: Iterable[Reason]) -> list[Reason]:
-    return sorted(evidence, key=lambda reason: (reason.survey.date, str(reason.survey.id)))
+def date_order(item: Finding | Reason) -> tuple[date, str]:
+    """Sort by date and then by ID, so that the order in which records were entered changes nothing."""
+    return item.survey.date, str(item.survey.id)
 
 
 def visits_short(evidence: Iterable[Reason], needed: int) -> int:
-    """How many more visits are needed. Two records of one date are one visit, so a doubled entry proves nothing."""
+    """Count the visits still needed. Two records of one date are one visit, so a doubled entry proves nothing."""
     days = {reason.survey.date for reason in evidence}
     return max(needed - len(days), 0)
 
 
-def by_visits(value: Any, evidence: Sequence[Reason], needed: int) -> Answer:
-    """The value once enough visits show it, and unknown until then."""
+def once_enough_visits(value: Any, evidence: Sequence[Reason], needed: int) -> Answer:
+    """Answer with the value if the evidence comes from enough visits, and with unknown until then."""
     short_by = visits_short(evidence, needed)
-    return Answer(None if short_by else value, evidence, short_by)
+    if short_by:
+        return Answer(None, evidence, short_by)
+    return Answer(value, evidence)

@@ -1,4 +1,4 @@
-"""Band numbers, and which bird a combination of colours means."""
+"""Metal band numbers, and which bird a combination of colours identifies."""
 
 import re
 from collections import defaultdict
@@ -9,18 +9,25 @@ from typing import NamedTuple
 
 
 class Colours(NamedTuple):
+    """A colour band and the leg that it is on. `tab` is the colour of its tab, or empty if it has none."""
+
     leg: str
     colour: str
     pattern: str
     tab: str
 
     def __str__(self) -> str:
-        band = self.colour if self.pattern == "solid" else f"{self.colour} {self.pattern}"
-        return f"{band}{f', {self.tab} tab' if self.tab else ''}, {self.leg} leg".replace("_", " ")
+        text = self.colour
+        if self.pattern != "solid":
+            text += f" {self.pattern}"
+        if self.tab:
+            text += f", {self.tab} tab"
+        text += f", {self.leg} leg"
+        return text.replace("_", " ")
 
 
 class Wearing(NamedTuple):
-    """A bird's time with a unique combination. It ends when the band comes off or the bird is known dead."""
+    """The days on which a bird wore a unique combination. `last` is set once the band is off or the bird is dead."""
 
     bird: Hashable
     colours: Colours
@@ -29,49 +36,58 @@ class Wearing(NamedTuple):
 
 
 def band_number(text: str) -> str:
-    """A metal band's number as nine digits. Raises ValueError with the cause."""
+    """Read a metal band's number as nine digits. Raises ValueError with the cause."""
     match = re.fullmatch(r"(\d{3,4})[-– ]*(\d{5})", text.strip(), re.ASCII)
     if not match:
         raise ValueError("A band number has 3 or 4 digits and then exactly 5 more, as in 1387-04215.")
-    return match[1].zfill(4) + match[2]
+    prefix, suffix = match.groups()
+    return prefix.zfill(4) + suffix
 
 
 def spell_number(number: str) -> str:
+    """Write a band's nine digits as people do, such as 1387-04215."""
     return f"{number[:4]}-{number[4:]}"
 
 
 class ColourIndex:
+    """Looks up the birds that have worn each combination of colours."""
+
     def __init__(self, wearings: Iterable[Wearing]) -> None:
         self._by_colours: dict[Colours, list[Wearing]] = defaultdict(list)
         for wearing in wearings:
             self._by_colours[wearing.colours].append(wearing)
 
     def candidates(self, colours: Colours, day: date) -> set[Hashable]:
-        """The birds that wore these colours on a day. A resight counts only where there is exactly one."""
-        return {w.bird for w in self._by_colours.get(colours, ()) if w.first <= day <= (w.last or day)}
+        """Return the birds that wore these colours on a day. A resight counts only where there is exactly one."""
+        wearings = self._by_colours.get(colours, ())
+        return {wearing.bird for wearing in wearings if wearing.first <= day <= (wearing.last or day)}
 
     def ever(self, colours: Colours) -> set[Hashable]:
+        """Return the birds that wore these colours at any time."""
         return {wearing.bird for wearing in self._by_colours.get(colours, ())}
 
     def shared(self) -> Iterator[tuple[Wearing, Wearing]]:
-        """Pairs of birds that wore one combination at the same time."""
+        """Yield each pair of birds that wore one combination at the same time, the earlier banded first."""
         for wearings in self._by_colours.values():
             ordered = sorted(wearings, key=lambda wearing: (wearing.first, str(wearing.bird)))
-            for at, later in enumerate(ordered):
-                yield from (
-                    (w, later) for w in ordered[:at] if w.bird != later.bird and later.first <= (w.last or date.max)
-                )
+            for index, later in enumerate(ordered):
+                for earlier in ordered[:index]:
+                    if earlier.bird != later.bird and later.first <= (earlier.last or date.max):
+                        yield earlier, later
 
     def free(
         self, legs: Sequence[str], colours: Sequence[str], patterns: Sequence[str], day: date
     ) -> Iterator[Colours]:
-        """Combinations that no living bird wears: first those never used, and the plainest of them first."""
-        options = [
-            Colours(leg, colour, pattern, tab)
-            for tab, pattern, colour, leg in product(["", *colours], patterns, colours, legs)
-            if tab != colour
-        ]
-        yield from (option for option in options if option not in self._by_colours)
-        for option in options:
-            if option in self._by_colours and all(w.last and w.last < day for w in self._by_colours[option]):
-                yield option
+        """Yield the combinations that no living bird wears: first those never used, and the plainest of them first."""
+        used_before = []
+        for tab, pattern, colour, leg in product(["", *colours], patterns, colours, legs):
+            if tab == colour:
+                continue
+            combination = Colours(leg, colour, pattern, tab)
+            if combination in self._by_colours:
+                used_before.append(combination)
+            else:
+                yield combination
+        for combination in used_before:
+            if all(wearing.last and wearing.last < day for wearing in self._by_colours[combination]):
+                yield combination

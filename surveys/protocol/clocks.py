@@ -15,7 +15,7 @@ SECOND_PASS = "(2nd)"
 
 
 def night_of(zone: tzinfo, moment: datetime) -> date:
-    """The date of the evening before for a moment in the small hours, and otherwise the moment's date."""
+    """Return the date of the evening before for a moment in the small hours, and otherwise the moment's date."""
     local = moment.astimezone(zone)
     if local.time() < NIGHT_ENDS:
         return local.date() - DAY
@@ -23,7 +23,7 @@ def night_of(zone: tzinfo, moment: datetime) -> date:
 
 
 def _clock_change(zone: tzinfo, day: date, clock: time) -> float:
-    """The seconds by which the clocks go back (or forward, if negative) over this time. See PEP 495."""
+    """Return the seconds by which the clocks go back (or forward, if negative) over this time. See PEP 495."""
     local = datetime.combine(day, clock, zone)
     return local.replace(fold=1).timestamp() - local.replace(fold=0).timestamp()
 
@@ -39,7 +39,7 @@ def is_skipped(zone: tzinfo, day: date, clock: time) -> bool:
 
 
 def moment_on(zone: tzinfo, day: date, clock: time) -> datetime:
-    """When the clock showed this time on that day, in UTC.
+    """Return the moment, in UTC, at which the clock showed this time on that day.
 
     A repeated time means its first pass, unless its `fold` is 1. A skipped time is read as from a watch
     that had not been put forward yet.
@@ -50,7 +50,10 @@ def moment_on(zone: tzinfo, day: date, clock: time) -> datetime:
 
 
 def moment_after(zone: tzinfo, start: datetime, clock: time, latest: datetime) -> datetime:
-    """The first time between the start and `latest` that the clock showed this; else that on the starting day."""
+    """Return the first moment from `start` to `latest` at which the clock showed this time.
+
+    If there is none, return that time on the day of `start`.
+    """
     first_day = start.astimezone(zone).date()
     for day in (first_day, first_day + DAY):
         for reading in (clock, clock.replace(fold=1)):
@@ -61,7 +64,7 @@ def moment_after(zone: tzinfo, start: datetime, clock: time, latest: datetime) -
 
 
 def moment_in_turn(zone: tzinfo, start: datetime, previous: datetime, clock: time, latest: datetime) -> datetime:
-    """`moment_after` for rows that are listed in order, such as mice.
+    """Do as `moment_after` does, for rows that are listed in order, such as mice.
 
     A repeated time means its second pass where the first would put it before the `previous` row.
     """
@@ -73,13 +76,18 @@ def moment_in_turn(zone: tzinfo, start: datetime, previous: datetime, clock: tim
 
 
 def span_of(zone: tzinfo, day: date, start: datetime | None, end: datetime | None) -> tuple[datetime, datetime]:
-    """The earliest and latest moments at which anything can have happened on a visit, whose times may be unrecorded."""
+    """Return the earliest and latest moments at which anything can have happened on a visit.
+
+    A visit with no recorded start may run from the beginning of its date to noon of the next day.
+    """
     if start is None:
         return moment_on(zone, day, time(0)), moment_on(zone, day + DAY, time(12))
-    return start, end or start.astimezone(UTC) + LONGEST_OVERNIGHT
+    if end is None:
+        return start, start.astimezone(UTC) + LONGEST_OVERNIGHT
+    return start, end
 
 
 def spell_clock(clock: time, timespec: str = "minutes") -> str:
-    """Such as 21:30, or 01:40 (2nd)."""
+    """Write a time as people type it, such as 21:30 or 01:40 (2nd)."""
     text = clock.isoformat(timespec)
     return f"{text} {SECOND_PASS}" if clock.fold else text

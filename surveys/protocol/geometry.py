@@ -1,4 +1,4 @@
-"""Distances within a study area, and territory centres."""
+"""Territories' centres, cores and circles, as in the manual, and the distances within a study area that they need."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -8,50 +8,36 @@ from statistics import fmean, median
 from .evidence import Point
 
 GRID_DEGREES = 0.1
-_EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669437999014
+"""The side of a cell of the grid that coarsened positions lie on."""
 
-
-def metres_per_degree(latitude: float) -> tuple[float, float]:
-    """Northward and eastward, on the WGS 84 ellipsoid. Within 50 km, distances from these err by under a metre."""
-    angle = radians(latitude)
-    shrink = 1 - _ECCENTRICITY_SQUARED * sin(angle) ** 2
-    across = radians(_EQUATOR_M) / sqrt(shrink)
-    return across * (1 - _ECCENTRICITY_SQUARED) / shrink, across * cos(angle)
-
-
-def offset_m(origin: Point, point: Point) -> tuple[float, float]:
-    """How far north and east of the origin the point lies."""
-    north, east = metres_per_degree((origin[0] + point[0]) / 2)
-    return (point[0] - origin[0]) * north, ((point[1] - origin[1] + 180) % 360 - 180) * east
-
-
-def distance_m(a: Point, b: Point) -> float:
-    return hypot(*offset_m(a, b))
-
-
-_scale_at = lru_cache(maxsize=10_000)(metres_per_degree)
-"""Bearings are taken from the same few stations again and again."""
-
-
-def travel(origin: Point, bearing: float, metres: float) -> Point:
-    """The point at a distance along a bearing, in degrees from true north."""
-    north, east = _scale_at(origin[0])
-    return origin[0] + metres * cos(radians(bearing)) / north, origin[1] + metres * sin(radians(bearing)) / east
-
-
-def mean_point(points: Iterable[Point]) -> Point:
-    latitudes, longitudes = zip(*points, strict=True)
-    return fmean(latitudes), fmean(longitudes)
+# The WGS 84 ellipsoid.
+_EQUATORIAL_RADIUS_M = 6378137.0
+_ECCENTRICITY_SQUARED = 0.00669437999014
 
 
 def centre(nests: Mapping[int, Sequence[Point]], roosts: Mapping[int, Sequence[Point]]) -> Point | None:
-    """The mean of each year's best location: the nest, else the mean of that year's roosts."""
-    best = {**roosts, **nests}
-    return mean_point(mean_point(points) for points in best.values()) if best else None
+    """The centre is the mean of each year's best location: the nest, else the mean of that year's roosts.
+
+    Both mappings are by year. Returns None if there is no nest or roost.
+    """
+    best_by_year = {**roosts, **nests}
+    if not best_by_year:
+        return None
+    return mean_point(mean_point(points) for points in best_by_year.values())
+
+
+def core(entered: Point | None, centre: Point | None, night_rule: str) -> Point | None:
+    """The core is the position entered for a territory, else its centre. Under the circle rule the centre is first."""
+    if night_rule == "circle":
+        return centre or entered
+    return entered or centre
 
 
 def radius_m(centres: Mapping[Hashable, Point], statistic: str) -> float | None:
-    """Half the mean or median distance from each centre to its nearest neighbour."""
+    """The circle's radius is half the mean or median distance between nearest centres (`radius_from`).
+
+    Returns None if there are fewer than two centres.
+    """
     if len(centres) < 2:
         return None
     import numpy
@@ -59,13 +45,66 @@ def radius_m(centres: Mapping[Hashable, Point], statistic: str) -> float | None:
 
     points = list(centres.values())
     origin = mean_point(points)
-    flat = numpy.array([offset_m(origin, point) for point in points])
-    neighbours = numpy.asarray(KDTree(flat).query(flat, k=[2])[1])
-    nearest = [distance_m(point, points[int(other[0])]) for point, other in zip(points, neighbours, strict=True)]
-    return (median(nearest) if statistic == "median" else fmean(nearest)) / 2
+    on_plane = numpy.array([offset_m(origin, point) for point in points])
+    # A point's nearest point is itself, so ask for the second.
+    _, indexes = KDTree(on_plane).query(on_plane, k=[2])
+    neighbours = [points[index] for index in numpy.ravel(indexes)]
+    distances = [distance_m(point, neighbour) for point, neighbour in zip(points, neighbours, strict=True)]
+    if statistic == "median":
+        return median(distances) / 2
+    return fmean(distances) / 2
+
+
+def mean_point(points: Iterable[Point]) -> Point:
+    latitudes, longitudes = zip(*points, strict=True)
+    return fmean(latitudes), fmean(longitudes)
+
+
+def metres_per_degree(latitude: float) -> tuple[float, float]:
+    """Return the metres in a degree northward and eastward. Within 50 km, distances from these err by under a metre."""
+    angle = radians(latitude)
+    # These come from the ellipsoid's radii of curvature in the prime vertical and along the meridian.
+    w_squared = 1 - _ECCENTRICITY_SQUARED * sin(angle) ** 2
+    prime_vertical = radians(_EQUATORIAL_RADIUS_M) / sqrt(w_squared)
+    north = prime_vertical * (1 - _ECCENTRICITY_SQUARED) / w_squared
+    east = prime_vertical * cos(angle)
+    return north, east
+
+
+# Bearings are taken from the same few stations again and again.
+_cached_metres_per_degree = lru_cache(maxsize=10_000)(metres_per_degree)
+
+
+def offset_m(origin: Point, point: Point) -> tuple[float, float]:
+    """Return how many metres north and east of the origin the point lies."""
+    north_scale, east_scale = metres_per_degree((origin[0] + point[0]) / 2)
+    degrees_north = point[0] - origin[0]
+    # The shorter way round, which may cross the 180th meridian.
+    degrees_east = (point[1] - origin[1] + 180) % 360 - 180
+    return degrees_north * north_scale, degrees_east * east_scale
+
+
+def distance_m(a: Point, b: Point) -> float:
+    return hypot(*offset_m(a, b))
+
+
+def travel(origin: Point, bearing: float, metres: float) -> Point:
+    """Return the point at a distance along a bearing, which is in degrees from true north."""
+    latitude, longitude = origin
+    north_scale, east_scale = _cached_metres_per_degree(latitude)
+    angle = radians(bearing)
+    return latitude + metres * cos(angle) / north_scale, longitude + metres * sin(angle) / east_scale
 
 
 def coarsen(point: Point) -> Point:
-    """The middle of the point's cell in a fixed grid. Repeated views reveal no more, as random shifts would."""
-    latitude, longitude = (round((value // GRID_DEGREES + 0.5) * GRID_DEGREES, 4) for value in point)
-    return latitude, longitude
+    """Hide an exact position by moving it to the middle of its cell in a fixed grid.
+
+    With random shifts, repeated views could be averaged to reveal it.
+    """
+    latitude, longitude = point
+    return _middle_of_cell(latitude), _middle_of_cell(longitude)
+
+
+def _middle_of_cell(degrees: float) -> float:
+    cell = degrees // GRID_DEGREES
+    return round((cell + 0.5) * GRID_DEGREES, 4)

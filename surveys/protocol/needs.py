@@ -1,20 +1,25 @@
-"""What the protocol still needs at a territory this season, and by when."""
+"""What the season board asks for: the fieldwork that a territory's status still needs this season, and by when."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from .answers import Status
+from .distant_responses import awaiting_follow_up
 from .findings import Finding
 from .settings import Protocol, on
-from .status import Status, may_be_two, to_follow_up
+from .status import may_be_two_owls
 
 
 class Need(NamedTuple):
+    """A piece of fieldwork, such as "2 more night surveys", with the last day for it."""
+
     due: date
     text: str
 
     @property
     def is_plural(self) -> bool:
+        """Whether the text starts with a number other than 1."""
         return self.text[0].isdigit() and not self.text.startswith("1 ")
 
 
@@ -36,63 +41,84 @@ def needs(
     today: date,
     methods: Methods = EVERY_METHOD,
 ) -> list[Need]:
-    """The work still to do, soonest first."""
-    end = on(protocol.season_end, year)
-    wanted = list(_walk_in(status, findings, end))
+    """List the work still to do at one territory, soonest first."""
+    season_end = on(protocol.season_end, year)
+    wanted = list(walk_in_needed(status, findings, season_end))
     if status.occupied.value:
-        wanted += _mate(status, findings, end)
-        wanted += _breeding(status, protocol, end, today, methods)
+        wanted += visits_needed_for_pair(status, findings, season_end)
+        wanted += visits_needed_for_breeding(status, protocol, season_end, today, methods)
         if methods.banding:
-            wanted += _bands(findings, end)
-    elif short_by := status.occupied.short_by:
-        # The last day on which the surveys left can still be spaced as the protocol asks.
-        start_by = end - timedelta(days=protocol.days_between_surveys * (short_by - 1))
-        kind = "survey" if protocol.searches_for_unoccupied == "any" else "night survey"
-        wanted.append(Need(start_by, _more(short_by, kind)))
+            wanted += bands_needed(findings, season_end)
+    else:
+        wanted += surveys_needed_for_unoccupied(status, protocol, season_end)
     return sorted(wanted, key=lambda need: need.due)
 
 
-def _more(count: int, thing: str) -> str:
-    return f"1 more {thing}" if count == 1 else f"{count} more {thing}s"
-
-
-def _walk_in(status: Status, findings: Sequence[Finding], end: date) -> Iterator[Need]:
+def walk_in_needed(status: Status, findings: Sequence[Finding], season_end: date) -> Iterator[Need]:
+    """Owls found only at night need a walk-in. So does a distant response, while it could change the status."""
     kinds_with_owls = {finding.survey.kind for finding in findings if finding.state}
     if status.occupied.value and kinds_with_owls == {"night"}:
-        yield Need(end, "a walk-in to find the owls")
-    elif status.pair.value is None and status.occupied.value is not False and (waiting := to_follow_up(findings)):
-        last = max(survey.date for survey in waiting)
-        yield Need(end, f"a walk-in to follow up the distant response of {last.day} {last:%b}")
+        yield Need(season_end, "a walk-in to find the owls")
+        return
+    if status.pair.value is not None or status.occupied.value is False:
+        return
+    responses = awaiting_follow_up(findings)
+    if responses:
+        latest = max(survey.date for survey in responses)
+        yield Need(season_end, f"a walk-in to follow up the distant response of {latest.day} {latest:%b}")
 
 
-def _mate(status: Status, findings: Sequence[Finding], end: date) -> Iterator[Need]:
+def surveys_needed_for_unoccupied(status: Status, protocol: Protocol, season_end: date) -> Iterator[Need]:
+    """The next survey is due on the last day from which those left can still be spaced as the protocol asks."""
+    surveys_left = status.occupied.short_by
+    if not surveys_left:
+        return
+    start_by = season_end - timedelta(days=protocol.days_between_surveys * (surveys_left - 1))
+    kind = "survey" if protocol.searches_for_unoccupied == "any" else "night survey"
+    yield Need(start_by, _more(surveys_left, kind))
+
+
+def visits_needed_for_pair(status: Status, findings: Sequence[Finding], season_end: date) -> Iterator[Need]:
+    """An occupied territory needs visits until it is known to hold a pair or a single."""
     if not status.pair.short_by:
         return
-    if may_be_two(findings):
-        yield Need(end, "the male and female on one visit")
+    if may_be_two_owls(findings):
+        yield Need(season_end, "the male and female on one visit")
     else:
-        yield Need(end, f"a mate, or {_more(status.pair.short_by, 'visit')} with a lone owl")
+        yield Need(season_end, f"a mate, or {_more(status.pair.short_by, 'visit')} with a lone owl")
 
 
-def _breeding(status: Status, protocol: Protocol, end: date, today: date, methods: Methods) -> Iterator[Need]:
+def visits_needed_for_breeding(
+    status: Status, protocol: Protocol, season_end: date, today: date, methods: Methods
+) -> Iterator[Need]:
+    """Nesting owls need their young counted. Other owls, unless single, need checking for a nest or young."""
     if status.nesting.value:
         if status.young.short_by:
-            yield Need(end, _more(status.young.short_by, "fledgling count"))
+            yield Need(season_end, _more(status.young.short_by, "fledgling count"))
         return
     if status.pair.value is False:
         return
-    visit = "mousing visit" if methods.mousing else "breeding check"
+    kind = "mousing visit" if methods.mousing else "breeding check"
     # Until incubation ends, a nest that later fails can still be told from no nest at all.
-    last_in_time = on(protocol.incubation_end, end.year) - timedelta(days=1)
-    if status.nesting.short_by and today <= last_in_time:
-        yield Need(min(last_in_time, end), _more(status.nesting.short_by, visit))
+    last_day_in_time = on(protocol.incubation_end, season_end.year) - timedelta(days=1)
+    if status.nesting.short_by and today <= last_day_in_time:
+        yield Need(min(last_day_in_time, season_end), _more(status.nesting.short_by, kind))
     elif status.young.short_by:
-        yield Need(end, _more(status.young.short_by, visit))
+        yield Need(season_end, _more(status.young.short_by, kind))
 
 
-def _bands(findings: Sequence[Finding], end: date) -> Iterator[Need]:
-    adults = [owl for finding in findings if finding.state for owl in finding.owls if not owl.is_young]
+def bands_needed(findings: Sequence[Finding], season_end: date) -> Iterator[Need]:
+    """A female or a male that was found, but never identified, needs its bands read."""
+    adults = []
+    for finding in findings:
+        if finding.state:
+            adults += [owl for owl in finding.owls if not owl.is_young]
+    sexes_found = {owl.sex for owl in adults}
+    sexes_identified = {owl.sex for owl in adults if owl.bird is not None}
     for sex in ("female", "male"):
-        owls = [owl for owl in adults if owl.sex == sex]
-        if owls and all(owl.bird is None for owl in owls):
-            yield Need(end, f"the {sex}'s bands")
+        if sex in sexes_found and sex not in sexes_identified:
+            yield Need(season_end, f"the {sex}'s bands")
+
+
+def _more(count: int, noun: str) -> str:
+    return f"1 more {noun}" if count == 1 else f"{count} more {noun}s"

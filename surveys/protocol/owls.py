@@ -1,34 +1,111 @@
-"""The owls on one visit, from its detections, mice, captures and resights together."""
+"""The owls and mice of one visit, from its detections, mice, captures and resights together.
 
-from collections.abc import Collection, Iterable, Sequence
+These rules of "What a visit counts for" are applied while a visit is read, before findings.py judges it.
+"""
 
-from .evidence import Mouse, Owl, maker
+from collections.abc import Collection, Hashable, Iterable, Sequence
 
-_owl = maker(Owl)
+from .evidence import Mouse, Owl, fast_constructor
+
+RELATED_OWLS = ("spotted_owl", "barred_owl", "hybrid_owl")
+"""These take mice alike, and crews mouse them to tell them apart."""
+
+_make_owl = fast_constructor(Owl)
 
 
-def gather(detected: Iterable[Owl], mice: Sequence[Mouse], handled: Sequence[Owl]) -> tuple[Owl, ...]:
-    """The owls on a visit. An owl that was moused, caught or read is the detected one of its sex and age."""
+def owls_on_visit(detected: Iterable[Owl], mice: Sequence[Mouse], handled: Sequence[Owl]) -> tuple[Owl, ...]:
+    """An owl that was moused, caught or read counts as detected. `handled` holds those caught or read.
+
+    It is taken to be the detected owl of its sex and age, and is added to the owls only if there is none.
+    """
     owls = list(detected)
     if mice:
-        handled = [*handled, *_moused_only(owls, mice)]
-    for known in sorted(handled, key=_best_known_first) if len(handled) > 1 else handled:
-        own = _same_owl(owls, known)
-        for at in own:
-            was, is_young, number, behaviour, minutes, position, bird, patch = owls[at]
-            sex, patch = was if known.sex == "unknown" else known.sex, max(patch, known.brood_patch)
-            owls[at] = _owl((sex, is_young, number, behaviour, minutes, position, known.bird or bird, patch))
-        if not own:
-            owls.append(known)
+        handled = [*handled, *_moused_but_not_detected(owls, mice)]
+    if len(handled) > 1:
+        handled = sorted(handled, key=_best_known_first)
+    for handled_owl in handled:
+        matches = _find_detections_of(handled_owl, owls)
+        for index in matches:
+            owls[index] = _combine(owls[index], handled_owl)
+        if not matches:
+            owls.append(handled_owl)
     return tuple(owls)
 
 
-def without_mice_of_others(
+def _moused_but_not_detected(detected: Iterable[Owl], mice: Iterable[Mouse]) -> list[Owl]:
+    adult_sexes = {owl.sex for owl in detected if not owl.is_young}
+    undetected_sexes = {mouse.owl for mouse in mice} - adult_sexes
+    if not undetected_sexes:
+        return []
+    if undetected_sexes == {"unknown"}:
+        # Any adult that was detected may have taken these mice.
+        return [] if adult_sexes else [Owl("unknown")]
+    return [Owl(sex) for sex in sorted(undetected_sexes - {"unknown"})]
+
+
+def _best_known_first(owl: Owl) -> tuple[bool, bool, str, str]:
+    """Sort identified owls first and then sexed ones, in an order that does not depend on the order of entry."""
+    return owl.bird is None, owl.sex == "unknown", str(owl.bird), owl.brood_patch
+
+
+def _find_detections_of(handled_owl: Owl, owls: list[Owl]) -> list[int]:
+    """Return the indexes in `owls` of the detections of this owl. A row of several young may be split to give one."""
+    bird = handled_owl.bird
+    same_bird = []
+    candidates = []
+    for index, owl in enumerate(owls):
+        if bird is not None and owl.bird == bird:
+            same_bird.append(index)
+        elif owl.is_young == handled_owl.is_young and (bird is None or owl.bird is None):
+            candidates.append(index)
+    if same_bird or not candidates:
+        return same_bird
+    if handled_owl.is_young:
+        _split_off_one(owls, candidates[0])
+        return candidates[:1]
+
+    sexes_to_try = ("unknown", "female", "male") if handled_owl.sex == "unknown" else (handled_owl.sex, "unknown")
+    for sex in sexes_to_try:
+        matches = [index for index in candidates if owls[index].sex == sex]
+        if matches:
+            # Each response of an adult has its own row, and a territory has one adult of each sex.
+            return matches[:1] if sex == "unknown" else matches
+    return []
+
+
+def _split_off_one(owls: list[Owl], index: int) -> None:
+    """Leave one young in this row, so that it can be identified, and move the rest to a new row."""
+    brood = owls[index]
+    if brood.number > 1:
+        owls[index] = brood._replace(number=1)
+        owls.append(brood._replace(number=brood.number - 1))
+
+
+def _combine(detection: Owl, handled_owl: Owl) -> Owl:
+    """Add to a detection what handling the owl showed. This avoids `_replace`, which is slow."""
+    sex, is_young, number, behaviour, roost_minutes, position, bird, brood_patch = detection
+    if handled_owl.sex != "unknown":
+        sex = handled_owl.sex
+    bird = handled_owl.bird or bird
+    # In alphabetical order, "present" outranks "absent", which outranks a blank.
+    brood_patch = max(brood_patch, handled_owl.brood_patch)
+    return _make_owl((sex, is_young, number, behaviour, roost_minutes, position, bird, brood_patch))
+
+
+def host_rank(visit: Hashable, kind: str, minutes: int | None) -> tuple[bool, int, str]:
+    """A capture, resight or nest check with no visit joins that day's visit to its territory.
+
+    Of several visits it joins the one of lowest rank: a daytime one first, and then the longest.
+    """
+    return kind == "night", -(minutes or 0), str(visit)
+
+
+def without_mice_of_other_species(
     mice: Iterable[Mouse], owls: Sequence[Owl], other_sexes: Collection[str]
 ) -> tuple[Mouse, ...]:
-    """The mice that went to the study's species. `other_sexes` are those of the related owls on the visit.
+    """A mouse is left out if the sex it was offered to fits a related owl, and no owl of the study's species.
 
-    A mouse's row names only a sex. It is left out if that fits a related owl, and none of the study's `owls`.
+    `owls` are the study's species on the visit, and `other_sexes` are the sexes of the other RELATED_OWLS on it.
     """
     # Young of the study's species show that their parents were there to be moused.
     sexes = {"unknown" if owl.is_young else owl.sex for owl in owls}
@@ -36,40 +113,7 @@ def without_mice_of_others(
 
 
 def _fits(mouse: Mouse, sexes: Collection[str]) -> bool:
+    """Return whether the mouse could have gone to an owl of one of these sexes."""
     if mouse.owl == "unknown":
         return bool(sexes)
     return mouse.owl in sexes or "unknown" in sexes
-
-
-def _moused_only(detected: Iterable[Owl], mice: Iterable[Mouse]) -> list[Owl]:
-    adults = {owl.sex for owl in detected if not owl.is_young}
-    if undetected := {mouse.owl for mouse in mice} - adults:
-        return [Owl(sex) for sex in sorted(undetected - {"unknown"}) or ([] if adults else ["unknown"])]
-    return []
-
-
-def _best_known_first(owl: Owl) -> tuple[bool, bool, str, str]:
-    return owl.bird is None, owl.sex == "unknown", str(owl.bird), owl.brood_patch
-
-
-def _same_owl(owls: list[Owl], known: Owl) -> list[int]:
-    """Which detections are of the known owl. A row of several young is split, so that each can be named."""
-    own, open_rows, bird = [], [], known.bird
-    for at, owl in enumerate(owls):
-        if bird is not None and owl.bird == bird:
-            own.append(at)
-        elif owl.is_young == known.is_young and (bird is None or owl.bird is None):
-            open_rows.append(at)
-    if own:
-        return own
-    if known.is_young:
-        for at in open_rows[:1]:
-            if owls[at].number > 1:
-                owls.append(owls[at]._replace(number=owls[at].number - 1))
-                owls[at] = owls[at]._replace(number=1)
-        return open_rows[:1]
-    # Each response of an adult has its own row, and a territory has one adult of each sex.
-    for sex in ("unknown", "female", "male") if known.sex == "unknown" else (known.sex, "unknown"):
-        if matching := [at for at in open_rows if owls[at].sex == sex]:
-            return matching[:1] if sex == "unknown" else matching
-    return []

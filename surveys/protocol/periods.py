@@ -1,10 +1,10 @@
-"""The half-months of a season: days 1 to 15, and 16 to the end."""
+"""The half-months of a season, which are the occasions of a detection history: days 1 to 15, and 16 to the end."""
 
 from calendar import month_abbr, monthrange
 from datetime import date
 from typing import NamedTuple
 
-from .settings import Protocol, half_month, on
+from .settings import LAST_DAY_OF_FIRST_HALF, Protocol, half_month, on
 
 
 class Period(NamedTuple):
@@ -16,9 +16,20 @@ class Period(NamedTuple):
 
 
 def periods(protocol: Protocol, year: int) -> list[Period]:
-    start, end = on(protocol.season_start, year), on(protocol.season_end, year)
-    found = []
-    for month, second in (divmod(half, 2) for half in range(half_month(start), half_month(end) + 1)):
-        first, last = (16, monthrange(year, month)[1]) if second else (1, 15)
-        found.append(Period(max(date(year, month, first), start), min(date(year, month, last), end)))
-    return found
+    """List a year's half-months. The first and last are cut short where the season starts or ends within them."""
+    start = on(protocol.season_start, year)
+    end = on(protocol.season_end, year)
+    season = []
+    for number in range(half_month(start), half_month(end) + 1):
+        whole = _whole_half_month(number, year)
+        season.append(Period(max(whole.first, start), min(whole.last, end)))
+    return season
+
+
+def _whole_half_month(number: int, year: int) -> Period:
+    """Return the days to which `half_month` gives this number."""
+    month, is_second_half = divmod(number, 2)
+    if is_second_half:
+        _, days_in_month = monthrange(year, month)
+        return Period(date(year, month, LAST_DAY_OF_FIRST_HALF + 1), date(year, month, days_in_month))
+    return Period(date(year, month, 1), date(year, month, LAST_DAY_OF_FIRST_HALF))

@@ -3,26 +3,28 @@
 from collections.abc import Mapping
 from datetime import date
 
-from .settings import Protocol, on
+from .settings import COMMON_YEAR, Protocol, on
 
 MANY_OUTSIDE = 0.1
 """Every study has a few visits outside its season. From this share on, the season is probably set wrongly."""
+LEAST_OUTSIDE = 2
+"""Fewer visits than this bring no warning, however small the study."""
 
 
 def season_warning(protocol: Protocol, visits_by_date: Mapping[date, int]) -> str:
-    """Sentences that say how many visits the season leaves out, and when they are. Empty if they are few."""
+    """Say how many visits the season leaves out, and when the visits are. Returns empty text if it leaves out few."""
     total = sum(visits_by_date.values())
     outside = sum(count for day, count in visits_by_date.items() if not protocol.in_season(day))
-    if outside < max(2, MANY_OUTSIDE * total):
+    if outside < max(LEAST_OUTSIDE, MANY_OUTSIDE * total):
         return ""
     # Any year would do, since only days and months are shown.
-    season = _span(on(protocol.season_start, 2001), on(protocol.season_end, 2001))
+    season = _spell_span(on(protocol.season_start, COMMON_YEAR), on(protocol.season_end, COMMON_YEAR))
     days_of_year = sorted(visits_by_date, key=lambda day: (day.month, day.day))
     return (
         f"{outside:,} of the {total:,} visits are outside the study's season, {season}, so they are in no "
-        f"detection history. The visits run from {_span(days_of_year[0], days_of_year[-1])}."
+        f"detection history. The visits run from {_spell_span(days_of_year[0], days_of_year[-1])}."
     )
 
 
-def _span(first: date, last: date) -> str:
+def _spell_span(first: date, last: date) -> str:
     return f"{first.day} {first:%B} to {last.day} {last:%B}"

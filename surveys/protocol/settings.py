@@ -7,14 +7,22 @@ from datetime import date
 from functools import cache, cached_property
 from typing import Any
 
+LAST_DAY_OF_FIRST_HALF = 15
+COMMON_YEAR = 2001
+"""A year with no 29 February, for when a day of the year must be made a date."""
+
 
 def _setting(default: Any, label: str, **limits: Any) -> Any:
+    """Declare a setting, with its label on the Settings page.
+
+    Its `limits` are `least` and `most` for a whole number, `choices` with their labels, or `is_day` for MM-DD.
+    """
     return field(default=default, metadata={"label": label, **limits})
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """Days of the year are text, as MM-DD."""
+    """A study area's settings, in the order of the Settings page. Days of the year are text, as MM-DD."""
 
     season_start: str = _setting("04-01", "First day of the season", is_day=True)
     season_end: str = _setting("08-31", "Last day of the season", is_day=True)
@@ -61,9 +69,10 @@ class Protocol:
     )
     daytime_years: int = _setting(3, "Enough years with daytime detections", least=1, most=50)
     radius_from: str = _setting(
-        "mean", "The circle's radius is half of which distance between nearest centres",
+        "mean",
+        "The circle's radius is half of which distance between nearest centres",
         choices={"mean": "the mean", "median": "the median"},
-    )  # fmt: skip
+    )
     coverage_station_m: int = _setting(800, "A station called covers (m)", least=1, most=20_000)
     coverage_nest_m: int = _setting(1610, "A nest or roost covers (m)", least=1, most=20_000)
     coverage_percent: int = _setting(90, "A trend should start above this coverage (%)", least=0, most=99)
@@ -73,65 +82,95 @@ class Protocol:
         return asdict(self)
 
     def for_species(self, species: str) -> "Protocol":
-        """With the usual surveys of that species: the listed owls are called at night, others are sought by day too."""
+        """Settle which surveys are usual: the listed owls are called at night, and others are sought by day too."""
         if self.searches_for_unoccupied != "usual" or species.endswith("_owl"):
             return self
         return replace(self, searches_for_unoccupied="any")
 
     def is_before_laying(self, day: date) -> bool:
-        """Whether owls that will nest may not have begun. A start that is not before the end is passed over."""
+        """Return whether owls that will nest may not have begun. A start that is not before the end is ignored."""
         return self.incubation_start < self.incubation_end and day < on(self.incubation_start, day.year)
+
+    def is_before_incubation_ends(self, day: date) -> bool:
+        return day < on(self.incubation_end, day.year)
+
+    def is_from_fledging_day(self, day: date) -> bool:
+        """Return whether the day is the fledging day of its year, or later."""
+        return day >= on(self.fledging_day, day.year)
 
     def in_season(self, day: date) -> bool:
         return self.period_on[day] is not None
 
     @cached_property
     def period_on(self) -> Mapping[date, int | None]:
-        """The position of a day's half-month in its season; None outside the season."""
-        return _Calendar(self)
+        """Maps any day to the index of its half-month in its season, or to None outside the season."""
+        return _PeriodsByDay(self)
 
 
-class _Calendar(dict[date, int | None]):
+class _PeriodsByDay(dict[date, int | None]):
+    """Works out a day's half-month when it is first asked for. Every visit asks, and a lookup is faster than a call."""
+
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
 
     def __missing__(self, day: date) -> int | None:
-        start, end = on(self._protocol.season_start, day.year), on(self._protocol.season_end, day.year)
-        self[day] = half_month(day) - half_month(start) if start <= day <= end else None
-        return self[day]
+        start = on(self._protocol.season_start, day.year)
+        end = on(self._protocol.season_end, day.year)
+        period = None
+        if start <= day <= end:
+            period = half_month(day) - half_month(start)
+        self[day] = period
+        return period
 
 
 def half_month(day: date) -> int:
-    return 2 * day.month + (day.day > 15)
+    """Number the half-months of a year: twice the month for days 1 to 15, and one more for the rest."""
+    if day.day <= LAST_DAY_OF_FIRST_HALF:
+        return 2 * day.month
+    return 2 * day.month + 1
 
 
 @cache
 def on(day: str, year: int) -> date:
-    """A day such as 06-01, in a year."""
+    """Return the date of a day such as 06-01 in a year."""
     return date(year, int(day[:2]), int(day[3:]))
 
 
 def problems(values: dict[str, Any]) -> dict[str, str]:
-    """What is wrong with each of the given settings."""
-    known = {setting.name: setting.metadata for setting in fields(Protocol)}
-    found = {}
+    """Check settings that a person has given, and return a message for each that is wrong, by its name."""
+    limits = {setting.name: setting.metadata for setting in fields(Protocol)}
+    messages = {}
     for name, value in values.items():
-        if problem := _problem(value, known[name]) if name in known else "There is no such setting.":
-            found[name] = problem
-    if not found and (protocol := Protocol(**values)).season_end < protocol.season_start:
-        found["season_end"] = "The season must end after it starts, within one calendar year."
-    return found
+        message = _check_value(value, limits[name]) if name in limits else "There is no such setting."
+        if message:
+            messages[name] = message
+    if messages:
+        return messages
+    protocol = Protocol(**values)
+    if protocol.season_end < protocol.season_start:
+        return {"season_end": "The season must end after it starts, within one calendar year."}
+    return {}
 
 
-def _problem(value: Any, limits: Any) -> str:
+def _check_value(value: Any, limits: Mapping[str, Any]) -> str:
+    """Return what is wrong with one setting's value, or empty text."""
     if "choices" in limits:
-        return "" if value in list(limits["choices"]) else f"Choose one of {', '.join(limits['choices'])}."
-    if "least" in limits:
-        is_within = type(value) is int and limits["least"] <= value <= limits["most"]
-        return "" if is_within else f"Give a whole number from {limits['least']} to {limits['most']}."
+        # As a list, since the value comes from JSON and may not be hashable.
+        if value not in list(limits["choices"]):
+            return f"Choose one of {', '.join(limits['choices'])}."
+    elif "least" in limits:
+        if type(value) is not int or not limits["least"] <= value <= limits["most"]:
+            return f"Give a whole number from {limits['least']} to {limits['most']}."
+    elif not _is_day_of_every_year(value):
+        return "Give a month and day that every year has, such as 04-01 for 1 April."
+    return ""
+
+
+def _is_day_of_every_year(value: Any) -> bool:
+    if not isinstance(value, str) or not re.fullmatch(r"\d\d-\d\d", value):
+        return False
     try:
-        if isinstance(value, str) and re.fullmatch(r"\d\d-\d\d", value) and on(value, 2001):
-            return ""
+        on(value, COMMON_YEAR)
     except ValueError:
-        pass
-    return "Give a month and day that every year has, such as 04-01 for 1 April."
+        return False
+    return True

@@ -1,6 +1,6 @@
-"""A status as a person states it, in a yearly summary or an override, laid over what the field records show."""
+"""The manual's "Summaries and overrides": a status that a person states, laid over what the field records show."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .answers import Answer, Status
 
@@ -17,69 +17,82 @@ class Override(NamedTuple):
     young: int | None = None
 
 
-def implied(override: Override) -> dict[str, Any]:
-    """What an override sets, with all that follows from it. Raises ValueError if it contradicts itself."""
-    given = {name: getattr(override, name) for name in QUESTIONS if getattr(override, name) is not None}
-    values = dict(given)
-    for name, value in given.items():
-        position = QUESTIONS.index(name)
-        # A yes answers every earlier question, and a no every later one.
-        following = QUESTIONS[:position] if value else QUESTIONS[position + 1 :]
-        for other in following:
-            values.setdefault(other, 0 if other == "young" else bool(value))
-            if bool(values[other]) != bool(value):
-                raise ValueError(f"'{name}' and '{other}' contradict each other.")
-    return values
-
-
-def with_override(status: Status, override: Override) -> Status:
-    """The status as a biologist has ruled it, whatever the records show."""
-    answers = status._asdict()
-    for name, value in implied(override).items():
-        found = answers[name]
-        is_given = getattr(override, name) is not None
-        if is_given or found.value is None or bool(found.value) != bool(value):
-            answers[name] = Answer(value, found.evidence, 0, override.reason)
-    if override.nesting and override.young is None and status.nesting.value is False:
-        # The zero followed from not nesting, which is overruled.
-        answers["young"] = Answer(None, (), 0, override.reason)
-    return Status(**answers)
-
-
 def with_summary(status: Status, summary: Override) -> Status:
-    """The yearly summary's answers, except where the other records show more."""
-    stated, answers = implied(summary), status._asdict()
-    for name in QUESTIONS:
-        if name not in stated:
+    """A yearly summary stands unless the other records show more."""
+    stated = implied(summary)
+    answers = status._asdict()
+    for question in QUESTIONS:
+        if question not in stated:
             continue
-        found = answers[name]
-        if _shows_more(found, stated[name]):
+        recorded = answers[question]
+        if _shows_more(recorded, stated[question]):
             # The summary's later answers fall with it: "no pair" said of an empty territory says nothing of its owls.
             break
-        if found.value != stated[name] or found.short_by:
-            answers[name] = Answer(stated[name], found.evidence, 0, summary.reason)
+        if recorded.value != stated[question] or recorded.short_by:
+            answers[question] = Answer(stated[question], recorded.evidence, override=summary.reason)
     if stated.get("nesting") and "young" not in stated and status.nesting.value is False:
-        answers["young"] = Answer(None, (), 0, summary.reason)
+        # The zero young followed from not nesting, which is overruled.
+        answers["young"] = Answer(None, override=summary.reason)
     return Status(**answers)
 
 
 def contradicted(status: Status, summary: Override) -> str | None:
-    """The first question on which the records and the summary cannot both be right.
+    """Return the first question on which the records and the summary cannot both be right, for Review to list.
 
-    A lower count of young is no contradiction, since a visit or a banding can miss some.
+    Records with a lower count of young are no contradiction, since a visit or a banding can miss some.
     """
     stated = implied(summary)
-    for name in QUESTIONS:
-        if name not in stated:
+    for question in QUESTIONS:
+        if question not in stated:
             continue
-        found = getattr(status, name)
-        shows_none = found.value is not None and not found.value
-        if _shows_more(found, stated[name]) or (stated[name] and shows_none):
-            return name
+        recorded = getattr(status, question)
+        if _shows_more(recorded, stated[question]):
+            return question
+        is_recorded_as_no = recorded.value is not None and not recorded.value
+        if stated[question] and is_recorded_as_no:
+            return question
     return None
 
 
-def _shows_more(found: Answer, stated: bool | int) -> bool:
-    if found.value is None:
-        return found.rules_out_no and not stated
-    return bool(found.value > stated)
+def _shows_more(recorded: Answer, stated: bool | int) -> bool:
+    """Return whether the records show a yes where a no is stated, or more young than are stated."""
+    if recorded.value is None:
+        return recorded.rules_out_no and not stated
+    return bool(recorded.value > stated)
+
+
+def with_override(status: Status, override: Override) -> Status:
+    """A biologist's override holds whatever the records show. An answer that it leaves blank stays, if it can."""
+    answers = status._asdict()
+    for question, value in implied(override).items():
+        recorded = answers[question]
+        is_stated = getattr(override, question) is not None
+        records_agree = recorded.value is not None and bool(recorded.value) == bool(value)
+        if is_stated or not records_agree:
+            answers[question] = Answer(value, recorded.evidence, override=override.reason)
+    if override.nesting and override.young is None and status.nesting.value is False:
+        # The zero young followed from not nesting, which is overruled.
+        answers["young"] = Answer(None, override=override.reason)
+    return Status(**answers)
+
+
+def implied(override: Override) -> dict[str, bool | int]:
+    """Return the stated answers with all that follow from them, by question. Raises ValueError on a contradiction.
+
+    A yes answers every earlier question, and a no every later one: nesting implies a pair, and no pair no young.
+    """
+    stated = {}
+    for question in QUESTIONS:
+        value = getattr(override, question)
+        if value is not None:
+            stated[question] = value
+
+    answers = dict(stated)
+    for question, value in stated.items():
+        index = QUESTIONS.index(question)
+        also_answered = QUESTIONS[:index] if value else QUESTIONS[index + 1 :]
+        for other in also_answered:
+            answers.setdefault(other, 0 if other == "young" else bool(value))
+            if bool(answers[other]) != bool(value):
+                raise ValueError(f"'{question}' and '{other}' contradict each other.")
+    return answers

@@ -6,6 +6,7 @@ from django.db.models import Max
 
 from surveys.models import StudyArea, Visit
 from surveys.protocol.evidence import Site, Survey
+from surveys.protocol.findings import Finding
 from surveys.protocol.needs import Need
 from surveys.protocol.status import Status
 
@@ -13,31 +14,43 @@ from .study import Study, without_collection
 
 
 class Row(NamedTuple):
+    """One territory on the board."""
+
     site: Site
     status: Status
     needs: list[Need]
     visits: list[Survey]
-    """Those of the latest date."""
+    """The visits of the latest date."""
     is_summary: bool
+    """Whether the year has a yearly summary and no visit that counts."""
 
 
 def current_year(area: StudyArea) -> int:
-    """In season the board is about now; between seasons, about the last one worked."""
-    latest = Visit.objects.filter(study_area=area).aggregate(day=Max("date"))["day"]
-    return (area.today() if latest is None or area.protocol.in_season(area.today()) else latest).year
+    """Return the year that the board opens at: this one in season, and between seasons the last one with a visit."""
+    last_visit = Visit.objects.filter(study_area=area).aggregate(day=Max("date"))["day"]
+    today = area.today()
+    if last_visit is None or area.protocol.in_season(today):
+        return today.year
+    return last_visit.year
 
 
 def board(area: StudyArea, year: int) -> list[Row]:
+    """Return a row for each territory that is monitored in the year or has records in it, in order of code."""
     with without_collection():
         study = Study(area, year=year)
-    found = []
+    today = area.today()
+    rows = []
     for territory, site in study.sites.items():
         findings = study.findings[territory].get(year, [])
-        if site.is_monitored(year) or findings:
-            status = study.status(territory, year)
-            is_summary = study.is_summary(territory, year)
-            visits = [finding.survey for finding in findings if finding.survey.source == "visits"]
-            last_day = max((visit.date for visit in visits), default=None)
-            wanted = study.needs(territory, year, status, area.today())
-            found.append(Row(site, status, wanted, [visit for visit in visits if visit.date == last_day], is_summary))
-    return found
+        if not site.is_monitored(year) and not findings:
+            continue
+        status = study.status(territory, year)
+        needs = study.needs(territory, year, status, today)
+        rows.append(Row(site, status, needs, _latest_visits(findings), study.is_summary(territory, year)))
+    return rows
+
+
+def _latest_visits(findings: list[Finding]) -> list[Survey]:
+    visits = [finding.survey for finding in findings if finding.survey.source == "visits"]
+    last_day = max((visit.date for visit in visits), default=None)
+    return [visit for visit in visits if visit.date == last_day]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
+from uuid import UUID
 
 from django.db.models import Q
 
@@ -15,11 +16,13 @@ from surveys.protocol.findings import find_homes
 from surveys.protocol.geometry import distance_m
 
 from . import places
-from .identities import marked_birds, sightings, sightings_of
+from .identities import Sightings, marked_birds, sightings, sightings_of
 from .rows import Key, as_uuid, key, rows
 
 
 class Year(NamedTuple):
+    """A year in which the bird was encountered."""
+
     year: int
     territory: Site
     age: str | None
@@ -29,6 +32,8 @@ class Year(NamedTuple):
 
 
 class Move(NamedTuple):
+    """A change of territory. `year` is the first at the destination, and `km` the distance between the cores."""
+
     year: int
     origin: Site
     destination: Site
@@ -44,35 +49,76 @@ class Life(NamedTuple):
     moves: list[Move]
 
 
+class _Neighbours:
+    """The birds of some territories: which adults lived at each in a year, and which young hatched there."""
+
+    def __init__(
+        self, area: StudyArea, subject: Key, seen: Sightings, territories: set[UUID], sites: dict[Key, Site]
+    ) -> None:
+        """`subject` is the bird whose life is being read, and `seen` holds its encounters."""
+        self._subject = subject
+        self._merges = seen.merges
+        nearby = {encounter.bird for encounter in sightings(area, Q(territory__in=territories), like=seen).encounters}
+        # Whether a bird lived here depends on where else it was found.
+        everywhere = sightings_of(area, nearby, seen).encounters
+        codes = {territory: site.code for territory, site in sites.items()}
+        self.homes = find_homes(everywhere, codes, area.protocol)
+
+        hatched_here = Bird.objects.filter(natal_territory__in=territories)
+        self._natives = rows(hatched_here, "id", "natal_territory", "hatch_year")
+        native_keys = {bird for bird, _, _ in self._natives}
+        self.birds = marked_birds(area, seen.merges, {subject, *nearby, *native_keys})
+
+    def other_adults(self, territory: Key, year: int | None) -> list[Marked]:
+        adults = []
+        for (bird_key, home_year), home in self.homes.items():
+            if home != territory or home_year != year:
+                continue
+            bird = self.birds[bird_key]
+            if bird.hatch_year != year and bird.id != self._subject:
+                adults.append(bird)
+        return _by_code(adults)
+
+    def young(self, territory: Key, year: int) -> list[Marked]:
+        young = set()
+        for record, natal_territory, hatch_year in self._natives:
+            if natal_territory == territory and hatch_year == year:
+                young.add(self.birds[self._merges(record)])
+        return _by_code(young)
+
+
 def life_of(area: StudyArea, record: Bird) -> Life:
-    own = sightings_of(area, [key(record.id)])
-    me, sites = own.merges(key(record.id)), places.sites(area)
+    """Read the life of a bird, from all of its records if several were merged."""
+    seen = sightings_of(area, [key(record.id)])
+    bird_key = seen.merges(key(record.id))
+    sites = places.sites(area)
     by_year = defaultdict(list)
-    for encounter in sorted(own.encounters, key=lambda e: (e.date, sites[e.territory].code)):
+    for encounter in sorted(seen.encounters, key=lambda encounter: (encounter.date, sites[encounter.territory].code)):
         by_year[encounter.date.year].append(encounter)
-    natal = key(record.natal_territory_id) if record.natal_territory_id else None
-    visited = {as_uuid(place) for place in {natal, *(e.territory for e in own.encounters)} if place}
 
-    nearby = {encounter.bird for encounter in sightings(area, Q(territory__in=visited), like=own).encounters}
-    everywhere = sightings_of(area, nearby, own).encounters
-    homes = find_homes(everywhere, {place: site.code for place, site in sites.items()}, area.protocol)
-    natives = rows(Bird.objects.filter(natal_territory__in=visited), "id", "natal_territory", "hatch_year")
-    birds = marked_birds(area, own.merges, {me, *nearby, *(native for native, _, _ in natives)})
+    territories = {as_uuid(encounter.territory) for encounter in seen.encounters}
+    natal_territory = None
+    if record.natal_territory_id:
+        natal_territory = key(record.natal_territory_id)
+        territories.add(record.natal_territory_id)
+    neighbours = _Neighbours(area, bird_key, seen, territories, sites)
 
-    def adults(territory: Key, year: int | None) -> list[Marked]:
-        living = (birds[bird] for (bird, when), home in homes.items() if (home, when) == (territory, year))
-        return _by_code(bird for bird in living if bird.hatch_year != year and bird.id != me)
-
-    bird, years = birds[me], []
-    aged = [(e.date.year, e.age_class) for e in own.encounters]
+    bird = neighbours.birds[bird_key]
+    aged = [(encounter.date.year, encounter.age_class) for encounter in seen.encounters]
+    years = []
     for year, encounters in by_year.items():
-        home = homes.get((me, year), most_found(encounters))
-        is_resident = bird.hatch_year != year and (me, year) in homes
-        mates = [other for other in adults(home, year) if other.sex != bird.sex or bird.sex == "unknown"]
-        young = _by_code({birds[own.merges(native)] for native, *hatched in natives if hatched == [home, year]})
-        age = class_in(year, bird.hatch_year, aged)
-        years.append(Year(year, sites[home], age, encounters, mates * is_resident, young * is_resident))
-    return Life(bird, years, adults(natal, bird.hatch_year), _moves(years))
+        # A bird found only outside the season has no home that year.
+        territory = neighbours.homes.get((bird_key, year), most_found(encounters))
+        is_resident_adult = bird.hatch_year != year and (bird_key, year) in neighbours.homes
+        mates = []
+        young = []
+        if is_resident_adult:
+            adults = neighbours.other_adults(territory, year)
+            mates = [adult for adult in adults if adult.sex != bird.sex or bird.sex == "unknown"]
+            young = neighbours.young(territory, year)
+        years.append(Year(year, sites[territory], class_in(year, bird.hatch_year, aged), encounters, mates, young))
+    parents = neighbours.other_adults(natal_territory, bird.hatch_year)
+    return Life(bird, years, parents, _moves(years))
 
 
 def _by_code(birds: Iterable[Marked]) -> list[Marked]:
@@ -82,7 +128,12 @@ def _by_code(birds: Iterable[Marked]) -> list[Marked]:
 def _moves(years: list[Year]) -> list[Move]:
     moves = []
     for before, after in pairwise(years):
-        a, b = before.territory, after.territory
-        if a.id != b.id:
-            moves.append(Move(after.year, a, b, distance_m(a.core, b.core) / 1000 if a.core and b.core else None))
+        origin = before.territory
+        destination = after.territory
+        if origin.id == destination.id:
+            continue
+        km = None
+        if origin.core and destination.core:
+            km = distance_m(origin.core, destination.core) / 1000
+        moves.append(Move(after.year, origin, destination, km))
     return moves

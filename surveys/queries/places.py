@@ -1,121 +1,143 @@
-"""Territories with their cores, centres and circles."""
+"""Reads where territories are: their nests and roosts, and from those their centres, cores, circles and coverage."""
 
 from collections import defaultdict
-from datetime import UTC
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from django.core.cache import cache
 
-from surveys.models import Detection, NestCheck, StationCall, StudyArea, Territory, Visit
+from surveys.models import Detection, NestCheck, StationCall, StudyArea, Territory
 from surveys.protocol import geometry
 from surveys.protocol.evidence import Point, Site
 from surveys.protocol.mousing import ACTIVE_STAGES
 
-from .rows import Key, rows
+from .rows import Key, aware, rows
 
-ByYear = dict[Key, dict[int, list[Point]]]
+PointsByYear = dict[Key, dict[int, list[Point]]]
+"""Positions by territory and then by year."""
+CACHE_SECONDS = 3600
 
 
 class Circles(NamedTuple):
+    """The centre of each territory that has one, and the radius that they share."""
+
     centres: dict[Key, Point]
     radius_m: float | None
 
 
-def _by_year(found: list[tuple[Any, ...]]) -> ByYear:
-    points: ByYear = defaultdict(lambda: defaultdict(list))
-    for territory, day, latitude, longitude in sorted(set(found)):
+def nests(area: StudyArea, territory: Territory | None = None) -> PointsByYear:
+    """Return the trees that owls nested in, for one territory or for all."""
+    checks = NestCheck.objects.filter(stage__in=[*ACTIVE_STAGES, "failed"], attempt__tree__latitude__isnull=False)
+    checks = checks.filter(attempt__tree__territory=territory) if territory else checks.filter(study_area=area)
+    fields = ("attempt__tree__territory", "date", "attempt__tree__latitude", "attempt__tree__longitude")
+    trees: PointsByYear = {}
+    for key, by_year in _group_by_year(rows(checks, *fields)).items():
+        # A tree counts once a year, however often it was checked.
+        trees[key] = {year: sorted(set(points)) for year, points in by_year.items()}
+    return trees
+
+
+def roosts(area: StudyArea, territory: Territory | None = None) -> PointsByYear:
+    """Return where the study's species was found roosting, for one territory or for all."""
+    roosting = Detection.objects.filter(species=area.species, behaviour="roosting", latitude__isnull=False)
+    roosting = roosting.filter(visit__territory=territory) if territory else roosting.filter(study_area=area)
+    return _group_by_year(rows(roosting, "visit__territory", "visit__date", "latitude", "longitude"))
+
+
+def _group_by_year(positions: list[tuple[Any, ...]]) -> PointsByYear:
+    """Group rows of (territory, date, latitude, longitude). A position counts once on each date."""
+    points: PointsByYear = defaultdict(lambda: defaultdict(list))
+    for territory, day, latitude, longitude in sorted(set(positions)):
         points[territory][day.year].append((latitude, longitude))
     return points
 
 
-def nests(area: StudyArea, territory: Territory | None = None) -> ByYear:
-    """Where each territory nested, by year."""
-    checks = NestCheck.objects.filter(stage__in=[*ACTIVE_STAGES, "failed"], attempt__tree__latitude__isnull=False)
-    checks = checks.filter(attempt__tree__territory=territory) if territory else checks.filter(study_area=area)
-    points = _by_year(
-        rows(checks, "attempt__tree__territory", "date", "attempt__tree__latitude", "attempt__tree__longitude")
-    )
-    # A tree counts once a year, however often it was checked.
-    return {key: {year: sorted(set(trees)) for year, trees in years.items()} for key, years in points.items()}
-
-
-def roosts(area: StudyArea, territory: Territory | None = None) -> ByYear:
-    found = Detection.objects.filter(species=area.species, behaviour="roosting", latitude__isnull=False)
-    found = found.filter(visit__territory=territory) if territory else found.filter(study_area=area)
-    return _by_year(rows(found, "visit__territory", "visit__date", "latitude", "longitude"))
-
-
 def centres(area: StudyArea, territory: Territory | None = None) -> dict[Key, Point]:
-    nested, roosted = nests(area, territory), roosts(area, territory)
-    found = {key: geometry.centre(nested.get(key, {}), roosted.get(key, {})) for key in {*nested, *roosted}}
-    return {key: point for key, point in found.items() if point}
+    """Return the centre of one territory or of all. A territory with no nest or roost has none."""
+    nest_points = nests(area, territory)
+    roost_points = roosts(area, territory)
+    by_territory = {}
+    for key in {*nest_points, *roost_points}:
+        centre = geometry.centre(nest_points.get(key, {}), roost_points.get(key, {}))
+        if centre:
+            by_territory[key] = centre
+    return by_territory
 
 
 def circles(area: StudyArea) -> Circles:
-    """Every territory's centre, and their common radius. Kept until the records next change."""
+    """Return every territory's centre, and their common radius. The result is cached until the records next change."""
 
     def compute() -> Circles:
-        found = centres(area)
-        return Circles(found, geometry.radius_m(found, area.protocol.radius_from))
+        all_centres = centres(area)
+        return Circles(all_centres, geometry.radius_m(all_centres, area.protocol.radius_from))
 
     revision = StudyArea.objects.values_list("revision", flat=True).get(id=area.id)
-    found: Any = cache.get_or_set(f"circles:{area.id}:{revision}", compute, 3600)
-    return found
+    return cast(Circles, cache.get_or_set(f"circles:{area.id}:{revision}", compute, CACHE_SECONDS))
 
 
 def sites(area: StudyArea, territory: Territory | None = None) -> dict[Key, Site]:
-    """The core is the position entered, else the centre. Under the circle rule the centre comes first."""
+    """Read one territory or all, in order of code, each with its core and the reach of its night detections."""
     protocol = area.protocol
-    territories = Territory.objects.filter(study_area=area, **({"id": territory.id} if territory else {}))
-    found = rows(territories, "id", "code", "latitude", "longitude", "first_year", "last_year")
-    by_circle = protocol.night_rule == "circle"
-    known = Circles({}, None)
-    if by_circle or (not territory and any(row[2] is None for row in found)):
-        known = circles(area)
-    elif territory and territory.point is None:
-        known = Circles(centres(area, territory), None)
-    reach = known.radius_m if by_circle else protocol.night_distance_m
-    result = {}
-    for key, code, latitude, longitude, first, last in sorted(found, key=lambda row: row[1].casefold()):
-        entered, centre = None if latitude is None else (latitude, longitude), known.centres.get(key)
-        result[key] = Site(key, code, (centre or entered) if by_circle else (entered or centre), reach, first, last)
-    return result
+    territories = Territory.objects.filter(study_area=area)
+    if territory:
+        territories = territories.filter(id=territory.id)
+    territory_rows = rows(territories, "id", "code", "latitude", "longitude", "first_year", "last_year")
+    territory_rows.sort(key=lambda row: row[1].casefold())
+
+    # Centres are read only if some core needs one.
+    known_centres: dict[Key, Point] = {}
+    reach_m: float | None = protocol.night_distance_m
+    if protocol.night_rule == "circle":
+        known_centres, reach_m = circles(area)
+    elif territory:
+        if territory.point is None:
+            known_centres = centres(area, territory)
+    elif any(latitude is None for _, _, latitude, *_ in territory_rows):
+        known_centres = circles(area).centres
+
+    by_key = {}
+    for key, code, latitude, longitude, first_year, last_year in territory_rows:
+        entered = None if latitude is None else (latitude, longitude)
+        core = geometry.core(entered, known_centres.get(key), protocol.night_rule)
+        by_key[key] = Site(key, code, core, reach_m, first_year, last_year)
+    return by_key
 
 
 def daytime_years(area: StudyArea, places: dict[Key, Site]) -> dict[Key, int]:
-    """The years in which each territory had a detection by day, counted as far as the protocol's threshold."""
-    from surveys.protocol.daylight import is_daytime
+    """Count the years in which each territory had a detection by day, as far as the protocol's threshold."""
+    from surveys.protocol.daylight import is_daytime_detection
 
-    found = Detection.objects.filter(study_area=area, species=area.species)
+    detections = Detection.objects.filter(study_area=area, species=area.species)
+    fields = ("visit__territory", "visit__date", "visit__kind", "visit__started_at", "observed_at")
     years: dict[Key, set[int]] = defaultdict(set)
-    for territory, day, kind, started, observed in rows(
-        found, "visit__territory", "visit__date", "visit__kind", "visit__started_at", "observed_at"
-    ):
+    for territory, day, visit_kind, started_at, observed_at in rows(detections, *fields):
         if day.year in years[territory] or len(years[territory]) >= area.protocol.daytime_years:
             continue
-        moment, core = observed or started, places[territory].core
-        if core and moment:
-            is_by_day = is_daytime(moment.replace(tzinfo=moment.tzinfo or UTC), core)
-        else:
-            is_by_day = kind not in (Visit.Kind.NIGHT, Visit.Kind.UNKNOWN)
-        if is_by_day:
+        moment = observed_at or started_at
+        if moment:
+            moment = aware(moment)
+        if is_daytime_detection(moment, places[territory].core, visit_kind):
             years[territory].add(day.year)
-    return {territory: len(found) for territory, found in years.items()}
+    return {territory: len(its_years) for territory, its_years in years.items()}
 
 
 def coverage(area: StudyArea) -> dict[int, float]:
-    """The share of the study area that each year's surveys covered. Empty without a boundary."""
+    """Return the share of the study area that each year's surveys covered. It is empty without a boundary."""
     from surveys.protocol.coverage import covered_share
 
     if not area.boundary:
         return {}
     calls = StationCall.objects.filter(study_area=area, visit__cancelled=False)
-    called: dict[int, set[Point]] = defaultdict(set)
-    found: dict[int, list[Point]] = defaultdict(list)
+    stations: dict[int, set[Point]] = defaultdict(set)
     for day, latitude, longitude in rows(calls, "visit__date", "station__latitude", "station__longitude"):
         if area.protocol.in_season(day):
-            called[day.year].add((latitude, longitude))
-    for years in [*nests(area).values(), *roosts(area).values()]:
-        for year, points in years.items():
-            found[year] += points
-    return {y: covered_share(area.boundary, called[y], found[y], area.protocol) for y in sorted({*called, *found})}
+            stations[day.year].add((latitude, longitude))
+
+    nests_and_roosts: dict[int, list[Point]] = defaultdict(list)
+    for by_year in [*nests(area).values(), *roosts(area).values()]:
+        for year, points in by_year.items():
+            nests_and_roosts[year] += points
+
+    shares = {}
+    for year in sorted({*stations, *nests_and_roosts}):
+        shares[year] = covered_share(area.boundary, stations[year], nests_and_roosts[year], area.protocol)
+    return shares

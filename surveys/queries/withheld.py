@@ -14,12 +14,14 @@ def is_number(value: str) -> bool:
 
 
 def territories_with_positions(area: StudyArea) -> list[Territory]:
+    """List the territories whose code holds a position."""
     near = Whereabouts(area.id)
     territories = Territory.objects.filter(study_area=area).order_by("code")
     return [territory for territory in territories if looks_like_a_position(territory.code, near)]
 
 
 def covariates_with_positions(area: StudyArea) -> list[Covariate]:
+    """List the covariates' values whose name or category holds a position."""
     near = Whereabouts(area.id)
     covariates = Covariate.objects.filter(study_area=area)
     names = list(covariates.values_list("name", flat=True).distinct())

@@ -1,3 +1,5 @@
+"""What a doubt is, and the title of each topic that one can have."""
+
 import hashlib
 from datetime import date
 from typing import Any, NamedTuple
@@ -32,22 +34,40 @@ class Correction(NamedTuple):
 
 
 class Doubt(NamedTuple):
+    """One entry of the Review page."""
+
     topic: str
     text: str
     records: tuple[tuple[str, UUID], ...]
+    """The name of the kind, and the ID, of each record in doubt."""
     day: date | None = None
     correction: Correction | None = None
 
     @property
     def key(self) -> str:
-        """Stays the same while the same records are in doubt for the same reason."""
-        return hashlib.sha256(repr((self.topic, sorted(map(str, self.records)))).encode()).hexdigest()
+        """A hash that stays the same while the same records are in doubt for the same reason.
+
+        Dismissals store it, so a change to how it is made would bring every dismissed doubt back.
+        """
+        records = sorted(str(record) for record in self.records)
+        return hashlib.sha256(repr((self.topic, records)).encode()).hexdigest()
 
     @property
     def title(self) -> str:
         return TOPICS[self.topic]
 
+    @property
+    def record_ids(self) -> set[UUID]:
+        return {record_id for _, record_id in self.records}
 
-def doubt(topic: str, text: str, day: date | None, *records: Encounter | tuple[str, Key]) -> Doubt:
-    pairs = ((r.source, r.id) if isinstance(r, Encounter) else r for r in records)
-    return Doubt(topic, text, tuple((kind, as_uuid(found)) for kind, found in pairs), day)
+
+def make_doubt(topic: str, text: str, day: date | None, *records: Encounter | tuple[str, Key]) -> Doubt:
+    """Make a doubt about some records. Each is an encounter, or the name of a kind with a Key."""
+    links = []
+    for record in records:
+        if isinstance(record, Encounter):
+            links.append((record.source, as_uuid(record.id)))
+        else:
+            kind, record_key = record
+            links.append((kind, as_uuid(record_key)))
+    return Doubt(topic, text, tuple(links), day)

@@ -1,54 +1,65 @@
-"""Yearly summaries that the other records of their territory and year contradict."""
-
-from collections.abc import Iterator
+"""Doubts about yearly summaries that the other records of their territory and year contradict."""
 
 from surveys.models import StudyArea, Summary, Territory
+from surveys.protocol.findings import Finding
 from surveys.protocol.stated import contradicted, implied
 from surveys.protocol.status import derive
 from surveys.queries.rows import Key, rows
 from surveys.queries.study import Reading, without_collection
 
-from .doubt import Doubt, doubt
+from .doubt import Doubt, make_doubt
 
 MOST_LINKS = 3
-_MORE_THAN_NONE = {"pair": "two owls", "young": "young that were not counted"}
+"""How many of the contradicting records a doubt links to."""
+_RULES_OUT_NO = {"pair": "two owls", "young": "young that were not counted"}
+"""What the records show where their answer to a question is unknown, but cannot be no."""
 
 
-def of_summaries(area: StudyArea, territory: Territory | None = None, year: int | None = None) -> list[Doubt]:
-    """Those of the whole study area, or of one territory in one year."""
+def summary_doubts(area: StudyArea, territory: Territory | None = None, year: int | None = None) -> list[Doubt]:
+    """List these doubts for the whole study area, or for one territory in one year."""
     summaries = Summary.objects.filter(study_area=area)
     if territory and year:
         summaries = summaries.filter(territory=territory, year=year)
-    ids = {(place, its_year): summary for summary, place, its_year in rows(summaries, "id", "territory", "year")}
-    if not ids:
+    summary_ids = {(key, its_year): summary for summary, key, its_year in rows(summaries, "id", "territory", "year")}
+    if not summary_ids:
         return []
+
+    doubts = []
     with without_collection():
-        return list(_contradictions(Reading(area, territory, year), ids))
+        reading = Reading(area, territory, year)
+        for key, by_year in reading.judged():
+            for its_year, findings in by_year.items():
+                if (key, its_year) not in summary_ids:
+                    continue
+                doubt = _contradiction(reading, key, its_year, findings, summary_ids[key, its_year])
+                if doubt:
+                    doubts.append(doubt)
+    return doubts
 
 
-def _contradictions(reading: Reading, ids: dict[tuple[Key, int], Key]) -> Iterator[Doubt]:
-    for territory, by_year in reading.judged():
-        for year, findings in by_year.items():
-            summary = reading.summaries.get((territory, year))
-            if not summary or (territory, year) not in ids:
-                continue
-            recorded = derive(findings, reading.protocol)
-            question = contradicted(recorded, summary)
-            if not question:
-                continue
-            override = reading.overrides.get((territory, year))
-            if override and question in implied(override):
-                continue  # A biologist has ruled on it.
+def _contradiction(
+    reading: Reading, territory: Key, year: int, findings: list[Finding], summary_id: Key
+) -> Doubt | None:
+    summary = reading.summaries.get((territory, year))
+    if not summary:
+        return None
+    recorded = derive(findings, reading.protocol)
+    question = contradicted(recorded, summary)
+    if not question:
+        return None
+    override = reading.overrides.get((territory, year))
+    if override and question in implied(override):
+        # A biologist has ruled on it.
+        return None
 
-            stated = derive([], reading.protocol, summary=summary)
-            in_use = reading.status_from(territory, year, findings)
-            shown = f'"{recorded.summary}"'
-            if getattr(recorded, question).value is None:
-                shown = _MORE_THAN_NONE[question]
-            text = (
-                f'The summary of {reading.sites[territory].code} in {year} says "{stated.summary}", but the other '
-                f'records show {shown}. The status in use is "{in_use.summary}".'
-            )
-            surveys = [reason.survey for reason in getattr(recorded, question).evidence[:MOST_LINKS]]
-            links = [(survey.source, survey.id) for survey in surveys]
-            yield doubt("summary", text, surveys[0].date, ("summaries", ids[territory, year]), *links)
+    answer = getattr(recorded, question)
+    shown = _RULES_OUT_NO[question] if answer.value is None else f'"{recorded.summary}"'
+    stated = derive([], reading.protocol, summary=summary)
+    in_use = reading.status_from(territory, year, findings)
+    text = (
+        f'The summary of {reading.sites[territory].code} in {year} says "{stated.summary}", but the other '
+        f'records show {shown}. The status in use is "{in_use.summary}".'
+    )
+    surveys = [reason.survey for reason in answer.evidence[:MOST_LINKS]]
+    links = [(survey.source, survey.id) for survey in surveys]
+    return make_doubt("summary", text, surveys[0].date, ("summaries", summary_id), *links)

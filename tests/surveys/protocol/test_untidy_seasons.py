@@ -7,12 +7,12 @@ from datetime import date
 
 import pytest
 
-from surveys.protocol.breeding import was_checked_early
 from surveys.protocol.evidence import NestCheck, Owl
 from surveys.protocol.findings import Rules, judge
 from surveys.protocol.geometry import travel
 from surveys.protocol.needs import needs
 from surveys.protocol.settings import Protocol
+from surveys.protocol.shares import was_checked_early
 from surveys.protocol.status import derive
 from tests.support.surveys import FEMALE, MALE, PAIR, SITE, brood, findings, night, offered, status, survey
 
