@@ -15,7 +15,7 @@ from .kinds import Kind
 
 
 def own_values(kind: Kind, record: Record) -> Content:
-    """The record's fields, without a visit's rows."""
+    """Return the values of the record's own fields, without a visit's rows."""
     content = {}
     for name in kind.fields + kind.derived:
         if kind.model._meta.get_field(name).many_to_many:
@@ -26,25 +26,26 @@ def own_values(kind: Kind, record: Record) -> Content:
 
 
 def content_of(kind: Kind, record: Record, rows: dict[str, list[Any]] | None = None) -> Content:
-    """`rows` are a visit's, if they are read already."""
+    """Return all of a record's values, with a visit's rows. Pass those as `rows` if they have been read already."""
     content = own_values(kind, record)
     for name, part in kind.parts.items():
-        own = rows[name] if rows else getattr(record, name).order_by("order", "id")
-        content[name] = [{"id": row.id} | own_values(part, row) for row in own]
+        part_rows = rows[name] if rows else getattr(record, name).order_by("order", "id")
+        content[name] = [{"id": row.id} | own_values(part, row) for row in part_rows]
     return content
 
 
 def typed_only(kind: Kind, content: Content) -> Content:
-    """The content without the fields that only the write path can set."""
-    names = {"id", *kind.fields, *kind.derived_from}
-    kept = {name: value for name, value in content.items() if name in names}
-    return kept | {
-        name: [typed_only(part, row) for row in content[name]] for name, part in kind.parts.items() if name in content
-    }
+    """Return the content without the fields that only the write path can set."""
+    typed_names = {"id", *kind.fields, *kind.derived_from}
+    typed = {name: value for name, value in content.items() if name in typed_names}
+    for name, part in kind.parts.items():
+        if name in content:
+            typed[name] = [typed_only(part, row) for row in content[name]]
+    return typed
 
 
 def plain(value: Any) -> Any:
-    """Values as forms and serializers give them, with records replaced by their IDs."""
+    """Replace each record with its ID, at any depth, in values that a form or serializer has given."""
     if isinstance(value, Model):
         return value.pk
     if isinstance(value, dict):
@@ -55,6 +56,7 @@ def plain(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> str:
+    """Write a value that JSON has no type for."""
     if isinstance(value, datetime):
         return value.astimezone(UTC).isoformat()
     if isinstance(value, date | UUID):
@@ -63,10 +65,12 @@ def _as_text(value: Any) -> str:
 
 
 def to_json(content: Content) -> Content:
+    """Return the content with its dates, times and IDs as text."""
     return json.loads(json.dumps(content, default=_as_text))
 
 
 def from_json(kind: Kind, stored: Content) -> Content:
+    """Undo `to_json`. A stored name that is not one of the kind's fields is dropped."""
     content: Content = {}
     for name, value in stored.items():
         if name in kind.parts:
@@ -78,4 +82,6 @@ def from_json(kind: Kind, stored: Content) -> Content:
 
 
 def digest(*values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, default=_as_text, sort_keys=True).encode()).hexdigest()
+    """Hash some values, whatever the order of their keys. A request that is sent twice is recognised by this."""
+    text = json.dumps(values, default=_as_text, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()

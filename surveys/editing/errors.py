@@ -1,3 +1,7 @@
+"""The two ways in which the write path refuses an edit."""
+
+from itertools import chain
+
 from surveys.models import Record
 
 
@@ -10,7 +14,7 @@ class Invalid(Exception):
     def __init__(self, errors: dict[str, list[str]] | str, can_confirm: bool = False) -> None:
         self.errors = {"": [errors]} if isinstance(errors, str) else errors
         self.can_confirm = can_confirm
-        super().__init__(" ".join(message for messages in self.errors.values() for message in messages))
+        super().__init__(" ".join(chain.from_iterable(self.errors.values())))
 
 
 class Conflict(Exception):

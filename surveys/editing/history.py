@@ -1,4 +1,4 @@
-"""The versions that the write path keeps of each record."""
+"""Writes a record's history: one Revision, with the record's whole content, for each of its versions."""
 
 from typing import Any
 
@@ -18,43 +18,57 @@ Action = Revision.Action
 def remember(kind: Kind, record: Record) -> None:
     """Keep the present version before it changes. Records loaded in bulk have no history until then."""
     if not Revision.objects.filter(record_id=record.id, kind=kind.name, version=record.version).exists():
-        as_it_stands(kind, record, content_of(kind, record)).save()
+        revision_of_present_version(kind, record, content_of(kind, record)).save()
 
 
-def as_it_stands(kind: Kind, record: Record, content: Content) -> Revision:
-    """The present version of a record whose history lacks it, not yet saved."""
+def revision_of_present_version(kind: Kind, record: Record, content: Content) -> Revision:
+    """Make, but do not save, the revision that a record's history lacks. Only a first version's author is known."""
     is_first = record.version == 1
-    action = Action.DELETED if record.deleted_at else Action.CREATED if is_first else Action.CHANGED
-    return _revision(record.created_by_id if is_first else None, kind, record, action, content)
+    if record.deleted_at:
+        action = Action.DELETED
+    elif is_first:
+        action = Action.CREATED
+    else:
+        action = Action.CHANGED
+    author_id = record.created_by_id if is_first else None
+    return _make_revision(author_id, kind, record, action, content)
 
 
-def log(
+def log_change(
     user: User,
     kind: Kind,
     record: Record,
     action: str,
     reason: str,
-    request: str = "",
+    request_digest: str = "",
     rows: dict[str, list[Any]] | None = None,
 ) -> None:
-    revision = _revision(user.pk, kind, record, action, content_of(kind, record, rows))
-    revision.reason, revision.request_digest = reason, request
+    """Add the version just saved to the history, and raise the study area's revision if data sets could differ.
+
+    `request_digest` lets the same edit be recognised if it is sent again. `rows` are a visit's, if they are at hand.
+    """
+    revision = _make_revision(user.pk, kind, record, action, content_of(kind, record, rows))
+    revision.reason = reason
+    revision.request_digest = request_digest
     revision.save()
     if isinstance(record, Season) and record.locked and not record.deleted_at:
         season_locked.send(Season, user=user, area=record.study_area, year=record.year)
-    # Locks, dismissals and photos change no history, so they do not put data sets out of date.
-    if kind.name not in ("dismissals", "photos") and not _only_locked(kind, record):
+    if _puts_data_sets_out_of_date(kind, record):
         StudyArea.objects.filter(id=record.study_area_id).update(revision=F("revision") + 1)
 
 
-def _only_locked(kind: Kind, record: Any) -> bool:
-    if kind.name != "seasons":
+def _puts_data_sets_out_of_date(kind: Kind, record: Record) -> bool:
+    """Dismissals, photos and a season's lock change no detection or capture history. Any other change may."""
+    if kind.name in ("dismissals", "photos"):
         return False
-    before = Revision.objects.filter(record_id=record.id, kind=kind.name, version=record.version - 1).first()
-    return record.surveyed == (before.content["surveyed"] if before else True)
+    if isinstance(record, Season):
+        previous = Revision.objects.filter(record_id=record.id, kind=kind.name, version=record.version - 1).first()
+        was_surveyed = previous.content["surveyed"] if previous else True
+        return record.surveyed != was_surveyed
+    return True
 
 
-def _revision(user_id: int | None, kind: Kind, record: Record, action: str, content: Content) -> Revision:
+def _make_revision(user_id: int | None, kind: Kind, record: Record, action: str, content: Content) -> Revision:
     return Revision(
         study_area_id=record.study_area_id,
         kind=kind.name,

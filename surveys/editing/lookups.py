@@ -1,4 +1,4 @@
-"""What the checks ask of the database. Within `remembering`, each thing is asked once."""
+"""A cache for the checks' database queries, so that an import does not repeat them for every record."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -6,23 +6,27 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_answers: ContextVar[dict[Hashable, Any] | None] = ContextVar("answers", default=None)
+_cache: ContextVar[dict[Hashable, Any] | None] = ContextVar("lookups", default=None)
 
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """For a batch of one kind of record, in one study area, while nobody else writes there."""
-    token = _answers.set({})
+    """Cache every `look_up` within the block.
+
+    The cache is never refreshed, so use it for one kind of record, in one study area, while nobody else writes there.
+    """
+    token = _cache.set({})
     try:
         yield
     finally:
-        _answers.reset(token)
+        _cache.reset(token)
 
 
-def asked(question: Hashable, ask: Callable[[], T]) -> T:
-    answers = _answers.get()
-    if answers is None:
-        return ask()
-    if question not in answers:
-        answers[question] = ask()
-    return answers[question]
+def look_up(key: Hashable, query: Callable[[], T]) -> T:
+    """Return the result of the query. While lookups are cached, it is run only once for each key."""
+    cache = _cache.get()
+    if cache is None:
+        return query()
+    if key not in cache:
+        cache[key] = query()
+    return cache[key]

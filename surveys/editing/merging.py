@@ -1,4 +1,8 @@
-"""Two records of one bird. Nothing moves: one points at the other, so undoing a merge is exact."""
+"""Merging two records that turn out to be of one bird.
+
+A merge only sets `merged_into` on the duplicate. Its captures and bands stay on it, so undoing a merge is exact.
+`surveys.queries.identities.Merges` follows the link when records are read.
+"""
 
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
@@ -10,6 +14,7 @@ from .write import Edit, save, writing
 
 
 def merge(user: User, area: StudyArea, double: Bird, kept: Bird, reason: str) -> None:
+    """Merge the duplicate record, `double`, into the one that is `kept`. Raises Invalid."""
     with writing(user, area, Ability.REVIEW):
         double.refresh_from_db()
         kept.refresh_from_db()
@@ -22,6 +27,7 @@ def merge(user: User, area: StudyArea, double: Bird, kept: Bird, reason: str) ->
 
 
 def unmerge(user: User, area: StudyArea, double: Bird) -> None:
+    """Make a merged record a bird of its own again."""
     with writing(user, area, Ability.REVIEW):
         double.refresh_from_db()
         save(user, area, KINDS["birds"], Edit(double.id, {"merged_into": None}, double.version, reason="Merge undone"))

@@ -1,3 +1,5 @@
+"""A nest check, saved together with that year's nest attempt if there is none yet."""
+
 from dataclasses import replace
 from uuid import uuid4
 
@@ -15,10 +17,16 @@ def save_nest_check(user: User, area: StudyArea, edit: Edit, tree: NestTree, yea
     with writing(user, area, Ability.RECORD):
         attempt = NestAttempt.objects.filter(study_area=area, tree=tree, year=year).first()
         if attempt is None:
-            try:
-                attempt = save(user, area, KINDS["nest-attempts"], Edit(uuid4(), {"tree": tree, "year": year}))
-            except Invalid as error:
-                raise Invalid(
-                    {"date" if name == "year" else name: texts for name, texts in error.errors.items()}
-                ) from None
+            attempt = _create_attempt(user, area, tree, year)
         return save(user, area, KINDS["nest-checks"], replace(edit, content=edit.content | {"attempt": attempt}))
+
+
+def _create_attempt(user: User, area: StudyArea, tree: NestTree, year: int) -> NestAttempt:
+    try:
+        return save(user, area, KINDS["nest-attempts"], Edit(uuid4(), {"tree": tree, "year": year}))
+    except Invalid as invalid:
+        # The person typed the check's date, and the year came from that.
+        errors = {}
+        for name, messages in invalid.errors.items():
+            errors["date" if name == "year" else name] = messages
+        raise Invalid(errors) from None

@@ -23,19 +23,23 @@ MAX_BYTES = 25_000_000
 MAX_PIXELS = 120_000_000
 FORMATS = {"JPEG": "image/jpeg", "PNG": "image/png", "WEBP": "image/webp"}
 THUMBNAIL = (480, 480)
+"""A thumbnail's greatest width and height, in pixels."""
 
 
 def path_of(photo: Photo, thumbnail: bool = False) -> Path:
-    return Path(settings.MEDIA_ROOT) / "photos" / photo.sha256[:2] / (photo.sha256 + ".small" * thumbnail)
+    """Return where a photo or its thumbnail is stored. Files are named by their checksum."""
+    name = f"{photo.sha256}.small" if thumbnail else photo.sha256
+    return Path(settings.MEDIA_ROOT) / "photos" / photo.sha256[:2] / name
 
 
 def save_photo(user: User, area: StudyArea, edit: Edit, upload: "UploadedFile[Any]") -> Photo:
+    """Save a photo's record, its file and a thumbnail. Raises Invalid if the upload is too large or not a picture."""
     if (upload.size or 0) > MAX_BYTES:
         raise Invalid({"file": [f"{upload.name} is larger than the limit of {MAX_BYTES // 1_000_000} MB."]})
     upload.seek(0)
     data = upload.read()
-    content_type, small = _examine(str(upload.name), data)
-    described = {
+    content_type, thumbnail = _read_picture(str(upload.name), data)
+    derived_values = {
         "sha256": hashlib.sha256(data).hexdigest(),
         "file_name": str(upload.name)[:255],
         "content_type": content_type,
@@ -43,23 +47,26 @@ def save_photo(user: User, area: StudyArea, edit: Edit, upload: "UploadedFile[An
     }
     # The files are on disk before the row commits, so that no record ever points at nothing.
     with writing(user, area, Ability.RECORD):
-        photo = save(user, area, KINDS["photos"], replace(edit, content=edit.content | described))
-        write_file(path_of(photo), data)
-        write_file(path_of(photo, thumbnail=True), small)
+        photo = save(user, area, KINDS["photos"], replace(edit, content=edit.content | derived_values))
+        _write_files(photo, data, thumbnail)
     return photo
 
 
 def keep_files(photo: Photo, data: bytes) -> None:
-    """For a photo whose record came from elsewhere."""
-    content_type, small = _examine(photo.file_name, data)
+    """Store the file and a thumbnail of a photo whose record already exists, as when an archive is imported."""
+    content_type, thumbnail = _read_picture(photo.file_name, data)
     if content_type != photo.content_type:
         raise Invalid(f"{photo.file_name} is not of the type that its record says.")
-    write_file(path_of(photo), data)
-    write_file(path_of(photo, thumbnail=True), small)
+    _write_files(photo, data, thumbnail)
 
 
-def _examine(name: str, data: bytes) -> tuple[str, bytes]:
-    """The image's type, and a small JPEG of it that carries none of its tags."""
+def _write_files(photo: Photo, original: bytes, thumbnail: bytes) -> None:
+    write_file(path_of(photo), original)
+    write_file(path_of(photo, thumbnail=True), thumbnail)
+
+
+def _read_picture(name: str, data: bytes) -> tuple[str, bytes]:
+    """Return the picture's content type, and a small JPEG of it that carries none of its tags. Raises Invalid."""
     from PIL import Image, ImageOps
 
     try:
@@ -74,6 +81,7 @@ def _examine(name: str, data: bytes) -> tuple[str, bytes]:
         raise Invalid({"file": [f"{name} has more than the limit of {MAX_PIXELS // 1_000_000} megapixels."]}) from None
     except (OSError, ValueError, SyntaxError):
         raise Invalid({"file": [f"{name} is not a whole JPEG, PNG or WebP picture."]}) from None
-    small = io.BytesIO()
-    Image.frombytes("RGB", upright.size, upright.tobytes()).save(small, "JPEG", quality=80)
-    return content_type, small.getvalue()
+    pixels_only = Image.frombytes("RGB", upright.size, upright.tobytes())
+    thumbnail = io.BytesIO()
+    pixels_only.save(thumbnail, "JPEG", quality=80)
+    return content_type, thumbnail.getvalue()

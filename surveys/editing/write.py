@@ -1,4 +1,4 @@
-"""Saving, deleting and restoring. Each is one transaction that also writes the record's history."""
+"""Saving, deleting and restoring a record. Each is one transaction that also writes the record's history."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -7,12 +7,12 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from owlsite.accounts import access
 from owlsite.accounts.models import User
-from surveys.models import Record, Revision, StudyArea
+from surveys.models import Record, Revision, StudyArea, Visit
 
 from .checks.removal import check_removable
 from .content import content_of, digest, from_json, own_values, plain, typed_only
@@ -20,7 +20,7 @@ from .draft import Content, Draft
 from .drafting import draw_up
 from .errors import Conflict, Invalid
 from .following import followers
-from .history import log, remember
+from .history import log_change, remember
 from .kinds import KINDS, Kind
 
 Action = Revision.Action
@@ -28,37 +28,33 @@ Action = Revision.Action
 
 @dataclass(frozen=True)
 class Edit:
-    """Values for the record with this ID. `version` is the one they began from, None for a new record.
-
-    Fields that `content` leaves out keep their values. `confirmed` accepts values that are rare but possible.
-    Only an edit that `restores` can bring back a deleted record.
-    """
+    """New values for the record with this ID. The sender chooses a new record's ID, so a resend makes no copy."""
 
     id: UUID
     content: Content
+    """The fields that this leaves out keep their values."""
     version: int | None = None
+    """The version that the edit began from, or None for a new record."""
     confirmed: bool = False
+    """Whether the person has confirmed any values that are rare but possible."""
     reason: str = ""
     restores: bool = False
+    """Only an edit that restores can bring back a deleted record."""
     is_from_phone: bool = False
 
 
 @contextmanager
 def alone_in(area: StudyArea) -> Iterator[None]:
-    """A transaction in which nobody else writes to the study area, so that what a check has seen stays true."""
+    """Open a transaction in which nobody else writes to the study area, so that what a check has seen stays true."""
     with transaction.atomic():
         StudyArea.objects.select_for_update(no_key=True).only("id").get(id=area.id)
         yield
 
 
 def writing(user: User, area: StudyArea, ability: access.Ability) -> AbstractContextManager[None]:
+    """Check that the user has this ability in the study area, and lock the area for the `with` block."""
     access.require(user, area.id, ability)
     return alone_in(area)
-
-
-def was_applied(kind: Kind, edit: Edit) -> bool:
-    request = digest(plain(edit.content), edit.version)
-    return Revision.objects.filter(record_id=edit.id, kind=kind.name, request_digest=request).exists()
 
 
 def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
@@ -72,23 +68,29 @@ def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
         if record is None:
             if edit.version is not None:
                 raise Invalid(f"There is no such {kind.noun} to change.")
-            record, action = kind.model(id=edit.id, study_area=area, created_by=user, version=0), Action.CREATED
-        elif was_applied(kind, edit) or _is_stored(kind, content, record):
+            record = kind.model(id=edit.id, study_area=area, created_by=user, version=0)
+            action = Action.CREATED
+        elif was_applied(kind, edit) or _would_change_nothing(kind, content, record):
             return record
         elif record.version != edit.version or (record.deleted_at and not edit.restores):
             raise Conflict(record)
         else:
             remember(kind, record)
             action = Action.RESTORED if edit.restores else Action.CHANGED
-        was_in = getattr(record, "visit_id", None)
+
+        old_visit_id = getattr(record, "visit_id", None)
         draft = draw_up(
             kind, record, area, content, reason=edit.reason, confirmed=edit.confirmed, is_from_phone=edit.is_from_phone
         )
-        with _within_visits(user, kind, {was_in, getattr(record, "visit_id", None)}):
+        new_visit_id = getattr(record, "visit_id", None)
+        with _versioning_its_visits(user, kind, {old_visit_id, new_visit_id}):
             _store(user, kind, draft)
-        rows = {name: [row.record for row in own] for name, own in draft.parts.items()}
-        log(user, kind, record, action, edit.reason, digest(content, edit.version), rows)
-        _bring_along(user, kind, draft)
+
+        rows = {}
+        for name, row_drafts in draft.parts.items():
+            rows[name] = [row.record for row in row_drafts]
+        log_change(user, kind, record, action, edit.reason, digest(content, edit.version), rows)
+        _correct_followers(user, kind, draft)
     return record
 
 
@@ -102,12 +104,13 @@ def delete(user: User, area: StudyArea, kind: Kind, record_id: UUID, version: in
             raise Conflict(record)
         check_removable(record, kind.season, set(kind.parts))
         remember(kind, record)
-        with _within_visits(user, kind, {getattr(record, "visit_id", None)}):
+        with _versioning_its_visits(user, kind, {getattr(record, "visit_id", None)}):
             record.deleted_at = timezone.now()
-            _stamp(record)
-        log(user, kind, record, Action.DELETED, reason)
+            _save_next_version(record)
+        # The history reads a visit's rows, so they are deleted only after it is written.
+        log_change(user, kind, record, Action.DELETED, reason)
         for name in kind.parts:
-            _retire(getattr(record, name).all())
+            _mark_deleted(getattr(record, name).all())
 
 
 def restore(user: User, area: StudyArea, revision: Revision, version: int) -> Any:
@@ -115,76 +118,112 @@ def restore(user: User, area: StudyArea, revision: Revision, version: int) -> An
     kind = KINDS[revision.kind]
     content = typed_only(kind, from_json(kind, revision.content))
     reason = f"Restored version {revision.version}"
-    return save(user, area, kind, Edit(revision.record_id, content, version, True, reason, restores=True))
+    edit = Edit(revision.record_id, content, version, confirmed=True, reason=reason, restores=True)
+    return save(user, area, kind, edit)
+
+
+def was_applied(kind: Kind, edit: Edit) -> bool:
+    """Return whether this very edit is in the record's history, as it is when a request is sent twice."""
+    request_digest = digest(plain(edit.content), edit.version)
+    return Revision.objects.filter(record_id=edit.id, kind=kind.name, request_digest=request_digest).exists()
 
 
 def _find(area: StudyArea, kind: Kind, record_id: UUID) -> Record | None:
+    """Return the record with this ID, even if it is deleted. Raises Invalid if it is another study area's."""
     record = kind.model.everything.filter(id=record_id).first()
     if record and record.study_area_id != area.id:
         raise Invalid({"id": ["This ID is already in use. Make a new one."]})
     return record
 
 
-def _is_stored(kind: Kind, content: Content, record: Record) -> bool:
-    return not record.deleted_at and _says_the_same(kind, content, content_of(kind, record))
+def _would_change_nothing(kind: Kind, content: Content, record: Record) -> bool:
+    return not record.deleted_at and _matches(kind, content, content_of(kind, record))
 
 
-def _says_the_same(kind: Kind, given: Content, stored: Content) -> bool:
-    for name, value in given.items():
+def _matches(kind: Kind, content: Content, stored: Content) -> bool:
+    """Return whether every value in the content is the one that is stored."""
+    for name, value in content.items():
         if name in kind.parts:
-            pairs = zip(value, stored[name], strict=False)
-            if len(value) != len(stored[name]) or not all(_says_the_same(kind.parts[name], *pair) for pair in pairs):
+            if not _rows_match(kind.parts[name], value, stored[name]):
                 return False
-        elif name not in stored or (sorted(value) if isinstance(value, list) else value) != stored[name]:
+            continue
+        if name not in stored:
+            return False
+        if isinstance(value, list):
+            # Many-to-many IDs are stored in order.
+            value = sorted(value)
+        if value != stored[name]:
             return False
     return True
 
 
-def _stamp(record: Record) -> None:
+def _rows_match(part: Kind, rows: list[Content], stored_rows: list[Content]) -> bool:
+    if len(rows) != len(stored_rows):
+        return False
+    return all(_matches(part, row, stored) for row, stored in zip(rows, stored_rows, strict=True))
+
+
+def _store(user: User, kind: Kind, draft: Draft[Any]) -> None:
+    """Save a checked draft, with its many-to-many values and its rows."""
+    record = draft.record
+    record.deleted_at = None
+    _save_next_version(record)
+    for name, ids in draft.links.items():
+        getattr(record, name).set(ids)
+    for name, row_drafts in draft.parts.items():
+        if draft.before is not None:
+            kept_ids = [row.record.id for row in row_drafts]
+            _mark_deleted(getattr(record, name).exclude(id__in=kept_ids))
+        for order, row_draft in enumerate(row_drafts):
+            _store_row(user, kind.parts[name], row_draft, order)
+
+
+def _store_row(user: User, part: Kind, draft: Draft[Any], order: int) -> None:
+    """Save one row of a visit, if it is new, restored, moved or changed."""
+    row = draft.record
+    if draft.before is None:
+        row.version = 0
+        row.created_by = user
+    if row.deleted_at or row.order != order or draft.before != own_values(part, row):
+        row.order = order
+        row.deleted_at = None
+        _save_next_version(row)
+
+
+def _save_next_version(record: Record) -> None:
     record.version += 1
     record.updated_at = timezone.now()
     record.save(force_insert=record._state.adding)
 
 
-def _retire(rows: Any) -> None:
+def _mark_deleted(rows: QuerySet[Any]) -> None:
     rows.update(deleted_at=timezone.now(), updated_at=timezone.now(), version=F("version") + 1)
 
 
-def _store(user: User, kind: Kind, draft: Draft[Any]) -> None:
-    draft.record.deleted_at = None
-    _stamp(draft.record)
-    for name, ids in draft.links.items():
-        getattr(draft.record, name).set(ids)
-    for name, rows in draft.parts.items():
-        if draft.before is not None:
-            _retire(getattr(draft.record, name).exclude(id__in=[row.record.id for row in rows]))
-        for order, row in enumerate(rows):
-            part = row.record
-            if row.before is None:
-                part.version, part.created_by = 0, user
-            if part.deleted_at or part.order != order or row.before != own_values(kind.parts[name], part):
-                part.order, part.deleted_at = order, None
-                _stamp(part)
-
-
 @contextmanager
-def _within_visits(user: User, kind: Kind, visit_ids: set[UUID | None]) -> Iterator[None]:
-    """A resight saved by itself is still a row of its visit, whose version must show that it changed."""
-    whole = KINDS["visits"]
-    is_part = any(part.model is kind.model for part in whole.parts.values())
-    visits = list(whole.model.objects.filter(id__in=[key for key in visit_ids if key])) if is_part else []
+def _versioning_its_visits(user: User, kind: Kind, visit_ids: set[UUID | None]) -> Iterator[None]:
+    """Give these visits a new version around the block, if the kind being written is also a row of a visit.
+
+    A resight saved by itself is still a row of its visit, whose version must show that it changed.
+    """
+    visit_kind = KINDS["visits"]
+    visits = []
+    if any(part.model is kind.model for part in visit_kind.parts.values()):
+        visits = list(Visit.objects.filter(id__in=[visit_id for visit_id in visit_ids if visit_id]))
     for visit in visits:
-        remember(whole, visit)
+        remember(visit_kind, visit)
     yield
     for visit in visits:
-        _stamp(visit)
-        log(user, whole, visit, Action.CHANGED, "")
+        _save_next_version(visit)
+        log_change(user, visit_kind, visit, Action.CHANGED, reason="")
 
 
-def _bring_along(user: User, kind: Kind, draft: Draft[Any]) -> None:
-    for name, record, content in followers(draft):
-        edit = Edit(record.id, content, record.version, confirmed=True, reason=f"Its {kind.noun} was corrected")
+def _correct_followers(user: User, kind: Kind, draft: Draft[Any]) -> None:
+    # surveys/sync/applying.py recognises a visit's followers by this reason.
+    reason = f"Its {kind.noun} was corrected"
+    for kind_name, record, content in followers(draft):
+        edit = Edit(record.id, content, record.version, confirmed=True, reason=reason)
         try:
-            save(user, draft.area, KINDS[name], edit)
+            save(user, draft.area, KINDS[kind_name], edit)
         except Invalid as error:
             raise Invalid(f"{record} cannot follow this correction. {error}") from None
