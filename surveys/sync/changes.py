@@ -7,11 +7,25 @@ from rest_framework import serializers
 from surveys.editing import photos
 
 FORMAT = 1
-MAX_CHANGES, MAX_BATCH_BYTES, MAX_VALUES = 100, 2_000_000, 5000
+MAX_CHANGES = 100
+"""In one request."""
+MAX_BATCH_BYTES = 2_000_000
+MAX_VALUES = 5000
+"""In one change."""
+MAX_LABEL_LENGTH = 200
 FORMS = (
-    "visits", "captures", "resights", "nest-checks", "nest-trees", "nest-attempts", "stations", "territories", "birds",
+    "visits",
+    "captures",
+    "resights",
+    "nest-checks",
+    "nest-trees",
+    "nest-attempts",
+    "stations",
+    "territories",
+    "birds",
     "bands",
-)  # fmt: skip
+)
+"""The kinds of record that can be entered on a phone, besides photos."""
 
 
 class Typed(serializers.CharField):
@@ -50,22 +64,24 @@ class ChangeSerializer(serializers.Serializer[Any]):
     file = AttachmentSerializer(default=None, allow_null=True)
 
     def validate(self, change: dict[str, Any]) -> dict[str, Any]:
-        if (change["kind"] == "photos") != bool(change["file"]):
+        is_photo = change["kind"] == "photos"
+        if is_photo != bool(change["file"]):
             raise serializers.ValidationError({"file": "A photo has a file, and nothing else does."})
         if len(change["values"]) > MAX_VALUES:
             raise serializers.ValidationError({"values": f"A change can have at most {MAX_VALUES:,} values."})
         if change["id"] in (change["follows"], change["after"]):
             raise serializers.ValidationError({"id": "A change cannot come after itself."})
+        # The fields' names must be fit to store too.
         change["values"] = {Typed().run_validation(name): text for name, text in change["values"].items()}
-        return change | {"label": change["label"][:200]}
+        return change | {"label": change["label"][:MAX_LABEL_LENGTH]}
 
 
-def faults(errors: Any, path: str = "") -> list[str]:
-    """A serializer's errors as sentences that name their place."""
-    if isinstance(errors, dict):
-        return [
-            text
-            for name, own in errors.items()
-            for text in faults(own, "" if name == "non_field_errors" else f"{path}{name}: ")
-        ]
-    return [f"{path}{text}" for text in errors]
+def error_sentences(errors: Any, path: str = "") -> list[str]:
+    """Flatten a serializer's nested errors into sentences that name their place, such as "file: size: ..."."""
+    if not isinstance(errors, dict):
+        return [f"{path}{message}" for message in errors]
+    sentences = []
+    for name, nested in errors.items():
+        nested_path = "" if name == "non_field_errors" else f"{path}{name}: "
+        sentences += error_sentences(nested, nested_path)
+    return sentences

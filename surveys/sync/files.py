@@ -1,4 +1,7 @@
-"""Photos on their way in, a piece at a time."""
+"""Receives a photo's bytes a piece at a time, so that sending can resume when the signal drops.
+
+The pieces go into a `.part` file, which is renamed once it is complete and matches its checksum.
+"""
 
 import fcntl
 import hashlib
@@ -14,42 +17,52 @@ MAX_PIECE_BYTES = 1_000_000
 
 
 def path_of(submission: Submission) -> Path:
-    """Where the whole photo is, once its checksum has been checked."""
+    """Return where the whole photo is, once its checksum has been checked."""
     return Path(settings.MEDIA_ROOT) / "incoming" / submission.digest
 
 
+def _partial_path_of(submission: Submission) -> Path:
+    return path_of(submission).with_suffix(".part")
+
+
 def received(submission: Submission) -> int:
-    """The bytes to skip when sending resumes."""
+    """Return the number of bytes to skip when sending resumes."""
     size = submission.change["file"]["size"]
     if path_of(submission).exists():
         return size
     try:
-        # A part that is full but unchecked is sent its last byte again, which has it checked.
-        return min(path_of(submission).with_suffix(".part").stat().st_size, size - 1)
+        partial_size = _partial_path_of(submission).stat().st_size
     except FileNotFoundError:
         return 0
+    # A part that is full but unchecked is sent its last byte again, which has it checked.
+    return min(partial_size, size - 1)
 
 
 def add_piece(submission: Submission, offset: int, piece: bytes) -> None:
-    """A piece that is sent twice overwrites itself; one that would leave a gap is ignored."""
-    described, whole = submission.change["file"], path_of(submission)
-    if offset + len(piece) > described["size"]:
-        raise Invalid(f"This piece runs past the photo's {described['size']:,} bytes.")
+    """Write a piece at its offset. One that is sent twice overwrites itself; one that would leave a gap is ignored."""
+    size = submission.change["file"]["size"]
+    if offset + len(piece) > size:
+        raise Invalid(f"This piece runs past the photo's {size:,} bytes.")
+    whole = path_of(submission)
+    partial = _partial_path_of(submission)
     whole.parent.mkdir(parents=True, exist_ok=True)
-    part = whole.with_suffix(".part")
     with (whole.parent / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if whole.exists() or offset > received(submission):
             return
-        part.touch()
-        with part.open("r+b") as file:
-            file.seek(offset)
-            file.write(piece)
-            file.flush()
-            os.fsync(file.fileno())
-        if part.stat().st_size < described["size"]:
+        _write_to_disk(partial, offset, piece)
+        if partial.stat().st_size < size:
             return
-        if hashlib.sha256(part.read_bytes()).hexdigest() != described["sha256"]:
-            part.unlink()
+        if hashlib.sha256(partial.read_bytes()).hexdigest() != submission.change["file"]["sha256"]:
+            partial.unlink()
             raise Invalid("The photo does not match its checksum, so it must be sent again.")
-        part.rename(whole)
+        partial.rename(whole)
+
+
+def _write_to_disk(path: Path, offset: int, piece: bytes) -> None:
+    path.touch()
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(piece)
+        file.flush()
+        os.fsync(file.fileno())
