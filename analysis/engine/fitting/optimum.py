@@ -1,4 +1,4 @@
-"""A likelihood as a surface, and one descent on it."""
+"""The function that a fit minimises, and one local minimisation of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,46 +11,58 @@ from analysis.engine.design.model_design import Design
 from analysis.engine.families.base import Likelihood
 
 MAX_ITERATIONS = 2000
+INTERIOR = 3
+"""Link-scale values within this of 0 are well away from a boundary: probabilities from 0.05 to 0.95."""
 
 Objective = Callable[[Floats], tuple[float, Floats]]
+"""A function that returns its value and its gradient."""
 
 
 class Surface:
-    """Minus the log-likelihood as a function of z. `tick` is called at each evaluation, and may raise to stop."""
+    """The negative log-likelihood as a function of z. `tick` is called at each evaluation, and may raise to stop."""
 
     def __init__(self, design: Design, likelihood: Likelihood, tick: Callable[[], None] = lambda: None) -> None:
-        self.design, self.likelihood, self.tick = design, likelihood, tick
+        self.design = design
+        self.likelihood = likelihood
+        self.tick = tick
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
+        """Return the negative log-likelihood and its exact gradient."""
         self.tick()
-        total, slope = self.likelihood(self.design.eta(z), self.likelihood.weights)
-        return -total, -self.design.pull_back(slope)
+        loglik, eta_gradient = self.likelihood(self.design.eta(z), self.likelihood.weights)
+        return -loglik, -self.design.pull_back(eta_gradient)
 
-    def pulled_in(self, z: Floats) -> Floats:
-        """A nearby point with no probability close to 0 or 1, where the logit's gradient vanishes."""
-        return self.design.nearest(np.clip(self.design.eta(z), -3, 3))
+    def interior_point(self, z: Floats) -> Floats:
+        """Return a point near z with no probability close to 0 or 1, where the logit's gradient vanishes."""
+        return self.design.nearest(np.clip(self.design.eta(z), -INTERIOR, INTERIOR))
 
 
 @dataclass(frozen=True)
 class Point:
+    """A point, and the value there of the function that is being minimised."""
+
     z: Floats
     value: float
 
 
 def descend(objective: Objective, start: Floats, tolerance: float = 1e-7) -> Point:
+    """Find a local minimum by L-BFGS-B, stopping once no element of the gradient exceeds `tolerance`."""
     if not len(start):
         return Point(start, objective(start)[0])
-    options = {"maxcor": 30, "maxiter": MAX_ITERATIONS, "maxls": 40, "gtol": tolerance, "ftol": tolerance**2 / 10}
+
+    # SciPy can take the value and the gradient from one function, but its way of pairing them costs as much as a
+    # small likelihood. So each gradient is kept here until it is asked for.
     gradients: dict[bytes, Floats] = {}
 
-    # SciPy can take both from one function, but its way of pairing them costs as much as a small likelihood.
-    def value(z: Floats) -> float:
-        height, gradients[z.tobytes()] = objective(z)
-        return height
+    def value_at(z: Floats) -> float:
+        value, gradient = objective(z)
+        gradients[z.tobytes()] = gradient
+        return value
 
-    def gradient(z: Floats) -> Floats:
-        known = gradients.pop(z.tobytes(), None)
-        return objective(z)[1] if known is None else known
+    def gradient_at(z: Floats) -> Floats:
+        gradient = gradients.pop(z.tobytes(), None)
+        return objective(z)[1] if gradient is None else gradient
 
-    found = minimize(value, start, jac=gradient, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
-    return Point(found.x, float(found.fun))
+    options = {"maxcor": 30, "maxiter": MAX_ITERATIONS, "maxls": 40, "gtol": tolerance, "ftol": tolerance**2 / 10}
+    result = minimize(value_at, start, jac=gradient_at, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+    return Point(result.x, float(result.fun))

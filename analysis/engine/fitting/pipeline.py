@@ -1,9 +1,13 @@
-"""Data to design matrices to optimum to covariance to estimates: the one path of every likelihood model."""
+"""The path of every likelihood model: from data to design matrices, to the optimum, to estimates with their errors.
+
+The modules that need SciPy are imported inside functions, so that the web process can import this one cheaply.
+"""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,51 +15,53 @@ from analysis.engine.arrays import Floats
 from analysis.engine.data import Data, DetectionHistories, surveyed_years
 from analysis.engine.errors import ModelError, some_of
 from analysis.engine.families.base import Derived
-from analysis.engine.results import Estimate, Fit, FitResult, Row, criterion
-from analysis.engine.results.criteria import mark_scores
+from analysis.engine.results import FitResult, criterion
+from analysis.engine.results.criteria import mark_scores, qaicc
 
 from .prediction import Fitted
 from .specification import Specification, specify
+
+if TYPE_CHECKING:
+    from .search import Search
 
 NOT_CONVERGED = "The fit did not converge. Do not rely on it: try a simpler model."
 MAX_RESTARTS = 3
 """How often a fit starts again from a better point that a profile has come upon."""
 
 Progress = Callable[[float, str], None]
+"""Takes the share of the work that is done and a message for it. It may raise to stop the work."""
 
 
 class Stage:
+    """Remembers how far a fit has come, so that code deep inside it can report that again with `tick`."""
+
     def __init__(self, progress: Progress | None) -> None:
         self._progress = progress
-        self._state = 0.0, ""
+        self._share = 0.0
+        self._message = ""
 
-    def enter(self, share: float, words: str) -> None:
-        self._state = share, words
+    def enter(self, share: float, message: str) -> None:
+        self._share = share
+        self._message = message
         self.tick()
 
     def tick(self) -> None:
         if self._progress:
-            self._progress(*self._state)
+            self._progress(self._share, self._message)
 
 
-@cache
-def warm_up() -> None:
-    """Load SciPy and both versions of the compiled kernel, compiling them if the disk cache is empty."""
-    from scipy import sparse  # noqa: F401
+class Inferred(NamedTuple):
+    """A fit's result without its effects, smoothed states or covariance."""
 
-    from analysis.engine.inference import delta_method  # noqa: F401
-
-    for model, code in (("occupancy", 1), ("multistate", 2)):
-        specification = specify(model, DetectionHistories(["a"], [1, 2], [1], np.full((1, 2, 1), code, dtype=np.int8)))
-        design = specification.design()
-        likelihood = specification.family.likelihood(design)
-        likelihood(np.zeros(design.n_rows), likelihood.weights)
+    result: FitResult
+    quantities: list[Derived]
+    """The family's description of each estimate in `result.derived`."""
 
 
 class Solution:
-    """A model at its optimum, before any estimate is listed.
+    """A model at its optimum. Making one runs the search, and `infer` then gives the estimates.
 
-    A `start` is the best optimum of an earlier search, and `optima` are that search's others.
+    To carry on from an earlier search, give its best optimum as `start` and its other `optima`.
     """
 
     def __init__(
@@ -66,101 +72,136 @@ class Solution:
         start: Floats | None = None,
         optima: Sequence[Floats] = (),
     ) -> None:
-        from .curvature import structure
+        from .identifiability import find_identifiability
         from .optimum import Surface
-        from .search import Search
-        from .second_optima import NEAR, warn_of_second_optima
+        from .second_optima import CANNOT_RULE_OUT, warn_of_second_optima
 
-        self.specification, self.family, self._stage = specification, specification.family, stage
-        family, settings = self.family, specification.settings
-        self.design = design = specification.design()
-        self.surface = Surface(design, family.likelihood(design), stage.tick)
-        guess = design.nearest(design.level(family.first_guess())) if start is None else start
-        if (unit := self.surface.likelihood.impossible(design.eta(guess))) is not None:
-            fixed = [str(s) for own in specification.statements.values() for s in own if s.value is not None]
-            raise ModelError(
-                f"The history of {family.name_unit(unit)} cannot happen under the fixed values ({some_of(fixed)}). "
-                "Free one of them, or correct the data."
-            )
+        self._stage = stage
+        self.specification = specification
+        self.family = specification.family
+        self.c_hat: float = specification.settings["c_hat"]
+        self.design = specification.design()
+        self.surface = Surface(self.design, self.family.likelihood(self.design), stage.tick)
 
-        def searching(share: float) -> None:
-            stage.enter(0.1 + 0.5 * share, "Searching for the best fit")
-
-        searching(0)
-        search = Search(self.surface, guess, seed, searching)
-        search.run(settings["starts"] if start is None else 1, family.sample_size)
-        self.curvature = search.curvature
+        search = self._search(seed, start)
         search.include(optima)
-        others = search.others(within=NEAR * settings["c_hat"])
-        self.optima = [other.z for other in others]
+        rivals = search.other_optima(within=CANNOT_RULE_OUT * self.c_hat)
+        self.curvature = search.curvature
+        self.z = self.curvature.point.z
+        self.neg2loglik = 2 * self.curvature.point.value
+        self.optima = [rival.z for rival in rivals]
         """The other optima that fit too well to be ruled out."""
-        self.structure = structure(self.surface, self.curvature, family)
-        self.k = self.structure.rank + family.hidden_parameters
+
+        self.identifiability = find_identifiability(self.surface, self.curvature, self.family)
+        self.k = self.identifiability.rank + self.family.hidden_parameters
         # MARK's k is the rank of the Hessian, which is flat at a boundary as well as along a ridge.
-        self.k_mark = min(self.curvature.firm.shape[1] + family.hidden_parameters, self.k)
-        self.z, self.neg2loglik = self.curvature.point.z, 2 * self.curvature.point.value
-        self.limit_points: list[Floats] = []
-        """After `infer`: the points at the profile limits that it found."""
-        self.better_start: Floats | None = None
-        """After `infer`: a point that fits better than the optimum, if a profile came upon one."""
-        n = settings["sample_size"] or family.sample_size
+        self.k_mark = min(self.curvature.firm.shape[1] + self.family.hidden_parameters, self.k)
+        n = specification.settings["sample_size"] or self.family.sample_size
         self.n = int(n) if n == int(n) else n
+
         self.warnings = [] if self.curvature.converged else [NOT_CONVERGED]
-        self.warnings += [
-            *specification.warnings,
-            *(w for b in design.blocks for w in b.warnings),
-        ]
+        self.warnings += specification.warnings
+        for block in self.design.blocks:
+            self.warnings += block.warnings
         if start is None:
             self.warnings += search.warnings()
-        self.warnings += warn_of_second_optima(family, design, self.curvature, others)
+        self.warnings += warn_of_second_optima(self.family, self.design, self.curvature, rivals)
+
+        self.limit_points: list[Floats] = []
+        """Set by `infer`: the points at the profile limits that it found."""
+        self.better_start: Floats | None = None
+        """Set by `infer`: a point that fits better than the optimum, if a profile came upon one."""
+
+    def _search(self, seed: int, start: Floats | None) -> "Search":
+        """Search from several starts, or from `start` alone if it is given."""
+        from .search import Search
+
+        if start is None:
+            start = self.design.nearest(self.design.level(self.family.first_guess()))
+            number_of_starts = self.specification.settings["starts"]
+        else:
+            number_of_starts = 1
+        self._refuse_impossible_history(start)
+
+        def report(share: float) -> None:
+            self._stage.enter(0.1 + 0.5 * share, "Searching for the best fit")
+
+        report(0)
+        search = Search(self.surface, start, seed, report)
+        search.run(number_of_starts, self.family.sample_size)
+        return search
+
+    def _refuse_impossible_history(self, z: Floats) -> None:
+        unit = self.surface.likelihood.impossible(self.design.eta(z))
+        if unit is None:
+            return
+        fixed = []
+        for statements in self.specification.statements.values():
+            fixed += [str(statement) for statement in statements if statement.value is not None]
+        raise ModelError(
+            f"The history of {self.family.name_unit(unit)} cannot happen under the fixed values ({some_of(fixed)}). "
+            "Free one of them, or correct the data."
+        )
 
     @cached_property
     def cautions(self) -> list[str]:
         """The family's warnings about the data and the estimates."""
         return self.family.cautions(self.design, self.z)
 
-    def infer(self, is_thorough: bool = True) -> tuple[Fit, list[tuple[Derived, Row]]]:
-        """The result without its effects and smoothed states; and each derived quantity with its numbers."""
-        from analysis.engine.inference.delta_method import derive
+    def infer(self, is_thorough: bool = True) -> Inferred:
+        """Compute the estimates, their intervals and the tests.
+
+        Unless `is_thorough`, derived quantities get no profile intervals of their own.
+        """
+        from analysis.engine.inference.coefficients import estimate_coefficients
+        from analysis.engine.inference.derived import estimate_derived
         from analysis.engine.inference.estimates import Inference
+        from analysis.engine.inference.term_tests import TermTests
 
         self._stage.enter(0.7, "Computing errors and intervals")
-        family, design, c_hat = self.family, self.design, self.specification.settings["c_hat"]
-        curvature = self.curvature.inflated(c_hat)
-        inference = Inference(family, self.surface, curvature, self.structure, self.optima)
-        derived = derive(family, design, curvature, self.structure, inference, is_thorough)
-        coefficients = inference.coefficients()
-        tests = inference.tests(coefficients)
-        self.limit_points, self.better_start = inference.limits.points, inference.limits.region.better_point()
-        order = list(family.parameters)
-        estimates = inference.estimates + [
-            {"parameter": d.quantity} | d.labels | row for d, row in derived if d.is_parameter
-        ]
-        surveyed = surveyed_years(family.data)
-        result = Fit(
-            model=family.name,
+        curvature = self.curvature.inflated(self.c_hat)
+        # Each step adds to the profile limits that the later ones must reach, so their order matters.
+        inference = Inference(self.family, self.surface, curvature, self.identifiability, self.optima)
+        derived = estimate_derived(inference, is_thorough)
+        coefficients = estimate_coefficients(inference)
+        term_tests = TermTests(inference.region, coefficients, is_wald_doubtful=bool(inference.limits.points))
+        self.limit_points = inference.limits.points
+        self.better_start = inference.region.better_point()
+
+        # Some parameters, such as POPAN's entry, are listed through what the family derives from them.
+        estimates = inference.estimates + [estimate for quantity, estimate in derived if quantity.is_parameter]
+        parameter_order = list(self.family.parameters)
+        estimates.sort(key=lambda estimate: parameter_order.index(estimate.name))
+        surveyed = surveyed_years(self.family.data)
+        warnings = self.warnings + inference.warnings() + term_tests.warnings + self.cautions
+        mark = mark_scores(self.neg2loglik, self.k_mark, self.n, self.c_hat)
+        result = FitResult(
+            model=self.family.name,
             formulas=self.specification.lines(),
             surveyed=surveyed,
             k=self.k,
             n=self.n,
             neg2loglik=self.neg2loglik,
-            aic=self.neg2loglik + 2 * self.k,
+            aic=criterion(self.neg2loglik, self.k),
             aicc=criterion(self.neg2loglik, self.k, self.n),
-            qaicc=criterion(self.neg2loglik, self.k, self.n, c_hat) if c_hat > 1 else None,
+            qaicc=qaicc(self.neg2loglik, self.k, self.n, self.c_hat),
+            k_mark=mark.k_mark,
+            aicc_mark=mark.aicc_mark,
+            qaicc_mark=mark.qaicc_mark,
             converged=curvature.converged,
             coefficients=coefficients,
-            estimates=sorted(estimates, key=lambda row: order.index(row["parameter"])),
-            derived=[{"quantity": d.quantity} | d.labels | row for d, row in derived if not d.is_parameter],
-            warnings=self.warnings + inference.warnings() + self.cautions + self._of_size(surveyed),
-            seconds=0,
-            tests=tests,
-            **mark_scores(self.neg2loglik, self.k_mark, self.n, c_hat)._asdict(),
+            estimates=estimates,
+            derived=[estimate for quantity, estimate in derived if not quantity.is_parameter],
+            tests=term_tests.results(),
+            warnings=warnings + self._extent_warnings(surveyed),
         )
-        return result, derived
+        return Inferred(result, [quantity for quantity, _ in derived if not quantity.is_parameter])
 
-    def _of_size(self, surveyed: list[int]) -> list[str]:
+    def _extent_warnings(self, surveyed: list[int]) -> list[str]:
+        """Warn of years outside the surveys, and of a sample that is too small for the model."""
         warnings = []
-        if outside := [year for year in self.family.data.years if not surveyed[0] <= year <= surveyed[-1]]:
+        outside = [year for year in self.family.data.years if not surveyed[0] <= year <= surveyed[-1]]
+        if outside:
             warnings.append(
                 f"Surveys ran from {surveyed[0]} to {surveyed[-1]}. "
                 f"Values for {some_of(map(str, outside))} are projections of the model, not findings."
@@ -183,36 +224,58 @@ def fit_model(
 ) -> FitResult:
     """Fit a model by maximum likelihood. Raises ModelError for data, formulas or settings that cannot be used.
 
-    `progress(share, words)` is called at every evaluation of the likelihood; an exception from it stops the fit.
+    `progress` is called at every evaluation of the likelihood; an exception from it stops the fit.
     """
     stage = Stage(progress)
     stage.enter(0.02, "Building the design matrices")
     began = time.perf_counter()
     specification = specify(model, data, formulas, settings)
     seconds = time.perf_counter() - began
+    # Loading the libraries is not counted in the fit's time.
     warm_up()
     began = time.perf_counter()
+    solution, result = _solve(specification, seed, stage)
+    seconds += time.perf_counter() - began
+
+    curvature = solution.curvature.inflated(solution.c_hat)
+    fitted = Fitted(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
+    if solution.limit_points:
+        limits = np.column_stack(solution.limit_points) - solution.z[:, None]
+        fitted = replace(fitted, limits=limits, listed=result.estimates)
+    return replace(
+        result,
+        seconds=seconds,
+        settings={name: str(value) for name, value in (settings or {}).items()},
+        effects=fitted.effects(),
+        smoothed=solution.family.smoothed(solution.design, solution.z),
+        covariance_roots=fitted.roots(),
+    )
+
+
+def _solve(specification: Specification, seed: int, stage: Stage) -> tuple[Solution, FitResult]:
+    """Find the optimum and its estimates, starting again whenever a profile comes upon a better fit."""
     solution = Solution(specification, seed, stage)
-    result = solution.infer()[0]
+    result = solution.infer().result
     for _ in range(MAX_RESTARTS):
         if solution.better_start is None:
             break
         earlier = solution
         solution = Solution(specification, seed, stage, earlier.better_start, [earlier.z, *earlier.optima])
         solution.optima += earlier.limit_points
-        result = solution.infer()[0]
-    seconds += time.perf_counter() - began
-    curvature = solution.curvature.inflated(specification.settings["c_hat"])
-    fitted = Fitted(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
-    if solution.limit_points:
-        limits = np.column_stack(solution.limit_points) - solution.z[:, None]
-        fitted = replace(fitted, limits=limits, listed=[Estimate.from_dict(row) for row in result.estimates])
-    smoothed = solution.family.smoothed(solution.design, solution.z)
-    return replace(
-        FitResult.from_dict(result.as_dict() | {"covariance_roots": None}),
-        seconds=seconds,
-        settings={name: str(value) for name, value in (settings or {}).items()},
-        effects=fitted.effects(),
-        smoothed=smoothed,
-        covariance_roots=fitted.roots(),
-    )
+        result = solution.infer().result
+    return solution, result
+
+
+@cache
+def warm_up() -> None:
+    """Load SciPy and both versions of the compiled kernel, compiling them if the disk cache is empty."""
+    from scipy import sparse  # noqa: F401
+
+    from analysis.engine.inference import derived, term_tests  # noqa: F401
+
+    for model, code in (("occupancy", 1), ("multistate", 2)):
+        one_site = DetectionHistories(["a"], [1, 2], [1], np.full((1, 2, 1), code, dtype=np.int8))
+        specification = specify(model, one_site)
+        design = specification.design()
+        likelihood = specification.family.likelihood(design)
+        likelihood(np.zeros(design.n_rows), likelihood.weights)

@@ -1,6 +1,6 @@
-"""The warning that another optimum fits nearly as well as the best, and tells another story."""
+"""The warning that another optimum fits nearly as well as the best, but gives different estimates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,28 +11,31 @@ from analysis.engine.design.listing import describe
 from analysis.engine.design.model_design import Design
 from analysis.engine.families.base import Family, Known
 
-from .curvature import Curvature
+from .curvature import Curvature, no_variances
 from .optimum import Point
 
-NEAR = Z95**2 / 2
-"""An optimum within this of the best log-likelihood is one that a 95% interval cannot rule out."""
-DIFFERENT = 0.1
+CANNOT_RULE_OUT = Z95**2 / 2
+"""An optimum within this of the best log-likelihood lies inside every 95% profile interval."""
+NOTABLE = 0.1
 """A difference that matters: in a probability, or as a share of the larger of two sizes or ratios."""
-STEP = 1e-6
+DIFFERENCE_STEP = 1e-6
 
 
 class Difference(NamedTuple):
+    """How far two optima differ in one estimate, and a clause that says so."""
+
     size: float
-    words: str
+    description: str
 
 
 def warn_of_second_optima(family: Family, design: Design, curvature: Curvature, others: Sequence[Point]) -> list[str]:
-    """Describe the best of the `others` that says something different, if any does."""
+    """Return a warning about the first of the `others` whose estimates differ notably from the best's, if any do."""
     for other in others:
         with np.errstate(all="ignore"):
-            estimates = _largest(_in_estimates(family, design, curvature, other.z), 2)
-            derived = _largest(_in_derived(family, design, curvature, other.z), 1)
-            differences = derived + estimates or _largest(_along_covariates(design, curvature.point.z, other.z), 2)
+            differences = _largest(_derived_differences(family, design, curvature, other.z), most=1)
+            differences += _largest(_estimate_differences(family, design, curvature, other.z), most=2)
+            if not differences:
+                differences = _largest(_covariate_differences(design, curvature.point.z, other.z), most=2)
         if differences:
             rise = 2 * (other.value - curvature.point.value)
             return [
@@ -43,10 +46,10 @@ def warn_of_second_optima(family: Family, design: Design, curvature: Curvature, 
     return []
 
 
-def _largest(differences: Iterator[Difference], most: int) -> list[str]:
-    marked = [difference for difference in differences if difference.size > DIFFERENT]
-    marked.sort(key=lambda difference: -round(difference.size, 3))
-    return [difference.words for difference in marked[:most]]
+def _largest(differences: Iterable[Difference], most: int) -> list[str]:
+    notable = [difference for difference in differences if difference.size > NOTABLE]
+    notable.sort(key=lambda difference: -round(difference.size, 3))
+    return [difference.description for difference in notable[:most]]
 
 
 def _difference(name: str, best: float, other: float) -> Difference:
@@ -54,39 +57,44 @@ def _difference(name: str, best: float, other: float) -> Difference:
     return Difference(size, f"{name} is {other:,.2f}, not {best:,.2f}")
 
 
-def _in_estimates(family: Family, design: Design, curvature: Curvature, other: Floats) -> Iterator[Difference]:
-    """Estimates that are confounded differ between any two points, so they are passed over."""
+def _estimate_differences(family: Family, design: Design, curvature: Curvature, other: Floats) -> Iterator[Difference]:
+    """Compare the listed estimates. Confounded ones differ between any two points, so they are passed over."""
     for parameter, listing in design.listings.items():
         if parameter in family.unlisted:
             continue
         link = LINKS[design.cells[parameter].link]
-        firm, flat = curvature.variances(listing.matrix)
-        etas = zip(listing.eta(curvature.point.z), listing.eta(other), strict=True)
-        for at, (eta, other_eta) in enumerate(etas):
-            if flat[at] <= firm[at] or link.is_edge(eta):
-                yield _difference(describe(parameter, listing.labels[at]), link.invert(eta), link.invert(other_eta))
+        firm_variances, flat_variances = curvature.variances(listing.matrix)
+        best_eta = listing.eta(curvature.point.z)
+        other_eta = listing.eta(other)
+        for row, labels in enumerate(listing.labels):
+            if flat_variances[row] <= firm_variances[row] or link.is_edge(best_eta[row]):
+                yield _difference(describe(parameter, labels), link.invert(best_eta[row]), link.invert(other_eta[row]))
 
 
-def _in_derived(family: Family, design: Design, curvature: Curvature, other: Floats) -> Iterator[Difference]:
-    """A quantity that moves along a flat direction is confounded, and is passed over."""
+def _derived_differences(family: Family, design: Design, curvature: Curvature, other: Floats) -> Iterator[Difference]:
+    """Compare the derived quantities. One that moves along a flat direction is confounded, and is passed over."""
     z = curvature.point.z
-    estimable = {name: np.ones(len(listing.labels), dtype=bool) for name, listing in design.listings.items()}
-    known = Known(estimable, lambda values: (np.zeros(len(values)), np.zeros(len(values))), with_counts=False)
-    points = np.column_stack([z, other, z[:, None] + STEP * curvature.flat])
-    for quantity in family.derive(design, points, known):
-        best, at_other, *nudged = quantity.values
-        flat_error = np.linalg.norm(np.array(nudged) - best) / STEP
+    all_estimable = {name: np.ones(len(listing.labels), dtype=bool) for name, listing in design.listings.items()}
+    known = Known(all_estimable, no_variances, with_counts=False)
+    along_flat_directions = z[:, None] + DIFFERENCE_STEP * curvature.flat
+    for quantity in family.derive(design, np.column_stack([z, other, along_flat_directions]), known):
         # Counts of sites, which have bounds, only repeat what the shares say.
-        if flat_error < DIFFERENT * max(abs(best), 1) and not quantity.bounds:
-            yield _difference(describe(quantity.quantity.replace("_", " "), quantity.labels), best, at_other)
+        if quantity.bounds:
+            continue
+        at_best, at_other, *nudged = quantity.values
+        flat_error = np.linalg.norm(np.array(nudged) - at_best) / DIFFERENCE_STEP
+        if flat_error < NOTABLE * max(abs(at_best), 1):
+            yield _difference(describe(quantity.quantity.replace("_", " "), quantity.labels), at_best, at_other)
 
 
-def _along_covariates(design: Design, best: Floats, other: Floats) -> Iterator[Difference]:
-    """Estimates are listed at a covariate's mean, where two curves of different slope may cross."""
+def _covariate_differences(design: Design, best: Floats, other: Floats) -> Iterator[Difference]:
+    """Compare whole curves, since estimates are listed at a covariate's mean, where two curves may cross."""
     for block, _, columns in design.parts:
         parameter = block.parameters[0]
-        if len(block.weights) > len(design.listings[parameter].labels):
-            link = LINKS[design.cells[parameter].link]
-            gaps = np.abs(link.invert(block.eta(other[columns])) - link.invert(block.eta(best[columns])))
-            gap = float(np.quantile(gaps, 0.9))
-            yield Difference(gap, f"{parameter} differs by {gap:.2f} or more at a tenth of its covariates' values")
+        has_unlisted_values = len(block.weights) > len(design.listings[parameter].labels)
+        if not has_unlisted_values:
+            continue
+        link = LINKS[design.cells[parameter].link]
+        gaps = np.abs(link.invert(block.eta(other[columns])) - link.invert(block.eta(best[columns])))
+        gap = float(np.quantile(gaps, 0.9))
+        yield Difference(gap, f"{parameter} differs by {gap:.2f} or more at a tenth of its covariates' values")

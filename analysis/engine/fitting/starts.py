@@ -11,10 +11,10 @@ from .optimum import Surface
 
 EDGE = 4.0
 """The link-scale value to which a parameter is pushed: a probability of 0.02 or 0.98."""
-WIDE = 2.2
+WIDE_SD = 2.2
 """The standard deviation of a random coefficient, as the most that it changes the link scale."""
-STEEP = (3.0, 40.0)
-"""The range of a step's slope, on the link scale for each standard deviation of its covariate."""
+STEP_SLOPES = (3.0, 40.0)
+"""The range of a step function's slope, on the link scale for each standard deviation of its covariate."""
 
 
 class Start(NamedTuple):
@@ -24,59 +24,68 @@ class Start(NamedTuple):
 
 
 class Starts:
-    """Seeded starts. `best` gives the best optimum so far."""
+    """Draws starts from a seeded generator. `best` returns the best optimum so far, which some kinds begin from."""
 
     def __init__(self, surface: Surface, guess: Floats, seed: int, best: Callable[[], Floats]) -> None:
-        self._surface, self._design = surface, surface.design
-        self._guess, self._best = guess, best
+        self._surface = surface
+        self._design = surface.design
+        self._guess = guess
+        self._best = best
         self._rng = np.random.default_rng(seed)
 
     def near_guess(self) -> Start:
-        """The first guess, with each formula shifted as a whole and a little noise in each of its values."""
+        """Return the first guess, with a little noise in each value and each formula shifted as a whole."""
         design = self._design
         eta = design.eta(self._guess) + self._rng.normal(0, 0.7, design.n_rows)
         for _, rows, _ in design.parts:
             eta[rows] += self._rng.normal(0, 1.2)
         return Start(design.nearest(eta), is_independent=True)
 
-    def round(self, formulas: Iterable[int]) -> Iterator[Start]:
-        """A start of each kind for each of these formulas, which are positions in the design's `parts`."""
+    def for_formulas(self, formulas: Iterable[int]) -> Iterator[Start]:
+        """Yield a start of each kind for each of these formulas, which are positions in the design's `parts`."""
         for formula in formulas:
             block, rows, columns = self._design.parts[formula]
-            yield Start(self._random(WIDE), is_independent=True)
-            yield self._pushed(rows, EDGE)
-            yield self._pushed(rows, -EDGE)
+            yield Start(self._random_z(WIDE_SD), is_independent=True)
+            yield self._pushed_to_edge(rows, EDGE)
+            yield self._pushed_to_edge(rows, -EDGE)
+
             distinct_values, coefficients = block.plain.shape
-            if distinct_values > coefficients > 1:
-                covariate = block.eta(self._random(1)[columns])
-                yield self._stepped(rows, covariate)
-                yield self._stepped(rows, -covariate)
-            elif coefficients > 1:
-                yield self._redrawn(columns)
+            if coefficients <= 1:
+                continue
+            if distinct_values > coefficients:
+                # The formula has slopes. A random combination of its columns stands for its covariates.
+                covariate = block.eta(self._random_z(1)[columns])
+                yield self._step_function(rows, covariate)
+                yield self._step_function(rows, -covariate)
+            else:
+                yield self._with_new_levels(columns)
 
-    def _random(self, spread: float) -> Floats:
-        return self._rng.normal(0, spread, self._design.size) * self._design.unit_steps
+    def _random_z(self, sd: float) -> Floats:
+        return self._rng.normal(0, sd, self._design.size) * self._design.unit_steps
 
-    def _pushed(self, rows: slice, edge: float) -> Start:
-        """One parameter near 0 or 1.
+    def _near_best(self) -> Floats:
+        return self._surface.interior_point(self._best())
+
+    def _pushed_to_edge(self, rows: slice, edge: float) -> Start:
+        """Return a start with one parameter near 0 or 1.
 
         This makes hidden states swap roles: a species that is always detected alone must, wherever it was missed,
         have been with the other.
         """
-        eta = self._design.eta(self._surface.pulled_in(self._best()) + self._random(0.3))
+        eta = self._design.eta(self._near_best() + self._random_z(0.3))
         eta[rows] = edge
         return Start(self._design.nearest(eta), is_independent=False)
 
-    def _redrawn(self, columns: slice) -> Start:
-        """New values for one parameter's years or groups, since which of them sit at 0 or 1 may differ."""
-        z = self._surface.pulled_in(self._best())
-        z[columns] = self._random(2 * WIDE)[columns]
+    def _with_new_levels(self, columns: slice) -> Start:
+        """Return a start with new values for one parameter's years or groups, since other ones may sit at 0 or 1."""
+        z = self._near_best()
+        z[columns] = self._random_z(2 * WIDE_SD)[columns]
         return Start(z, is_independent=False)
 
-    def _stepped(self, rows: slice, covariate: Floats) -> Start:
-        """One parameter as a steep step at a random value of its covariates, as may fit a few sites best."""
-        eta = self._design.eta(self._surface.pulled_in(self._best()))
+    def _step_function(self, rows: slice, covariate: Floats) -> Start:
+        """Return a start with one parameter as a steep step at a random covariate value, which may suit few sites."""
+        eta = self._design.eta(self._near_best())
         threshold = np.quantile(covariate, self._rng.uniform(0.05, 0.95))
-        steepness = np.exp(self._rng.uniform(*np.log(STEEP)))
+        steepness = np.exp(self._rng.uniform(*np.log(STEP_SLOPES)))
         eta[rows] = steepness * (covariate - threshold) / (covariate.std() or 1)
         return Start(self._design.nearest(eta), is_independent=False)

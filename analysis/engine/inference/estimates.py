@@ -1,4 +1,4 @@
-"""Estimates with their errors and intervals, flagged where the data do not determine them."""
+"""The parameters' estimates on the natural scale, with errors and intervals, flagged where the data fail them."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,280 +7,219 @@ import numpy as np
 
 from analysis.engine.arrays import Bools, Floats
 from analysis.engine.design.blocks import Block
-from analysis.engine.design.links import FAR_WIDER, LINKS, Z95, Link
+from analysis.engine.design.links import FAR_WIDER, LINKS, Link
 from analysis.engine.design.listing import FEW_VALUES, MAX_LISTED, describe
-from analysis.engine.errors import some_of
 from analysis.engine.families.base import Family
-from analysis.engine.fitting.curvature import Curvature, Structure
+from analysis.engine.fitting.curvature import Curvature
+from analysis.engine.fitting.identifiability import Identifiability
 from analysis.engine.fitting.optimum import Surface
-from analysis.engine.results import BOUNDARY, CONFOUNDED, FIXED, WEAK_DATA, Row, numbers
+from analysis.engine.results import BOUNDARY, CONFOUNDED, Estimate
 
-from .profile import Region
-from .profile_limits import MAX_ASKED_PROFILES, SIDES, Limits, Target
-from .term_tests import TermTests
+from .doubts import Doubts
+from .profile import LikelihoodRegion
+from .profile_limits import MAX_ASKED_PROFILES, ProfileLimits, Target
 
-FEW_LEVELS = 3
-SPILL = 0.25
+NEGLIGIBLE_FLAT_SE = 0.25
 """A flat direction that adds less error than this, on the link scale, belongs to some other estimate."""
 
 
-class Listed(NamedTuple):
-    """An estimate before it has its interval. It has either a `flag` that rules one out, or a `target`."""
+class _Pending(NamedTuple):
+    """An estimate that has no interval yet. One with no `target` to find an interval for is fixed or confounded."""
 
     eta: float
-    flag: str | None = None
+    is_fixed: bool = False
     target: Target | None = None
 
 
 class Inference:
-    """The intervals of a fit. `optima` are the other peaks of the likelihood that the search came upon."""
+    """The estimates of a fit's parameters, and what its derived quantities and coefficients then build on.
+
+    `curvature` is already inflated by c-hat. `optima` are the other optima that the search came upon.
+    """
 
     def __init__(
         self,
         family: Family,
         surface: Surface,
         curvature: Curvature,
-        structure: Structure,
+        identifiability: Identifiability,
         optima: Iterable[Floats] = (),
     ) -> None:
-        self._family, self._curvature, self._settings = family, curvature, family.request.settings
-        self._design, self._z = surface.design, curvature.point.z
-        self._ridges = structure.ridges if family.counts_unseen else structure.ridges[:, :0]
-        self.limits = Limits(Region(surface, curvature, self._settings["c_hat"]), optima)
-        self.is_unprofiled = False
-        """Whether some boundary estimate has no interval."""
-        self.far_wider: list[str] = []
-        """The estimates and derived quantities, in words, whose Wald intervals would have misled."""
-        self.unlimited_sizes: list[str] = []
-        """The derived quantities, in words, that could be any size."""
-        self._flagged: dict[str, list[str]] = {BOUNDARY: [], CONFOUNDED: []}
-        self._unlimited_coefficients: list[str] = []
-        self._test_warnings: list[str] = []
+        self.family = family
+        self.design = surface.design
+        self.curvature = curvature
+        self.identifiability = identifiability
+        self.z = curvature.point.z
+        self.region = LikelihoodRegion(surface, curvature, family.request.settings["c_hat"])
+        self.limits = ProfileLimits(self.region, optima)
+        self.doubts = Doubts()
+        self._profiles_were_asked_for = family.request.settings["intervals_by"] == "profile"
         self._targets: dict[tuple[str, bytes], Target] = {}
 
-        listed = {}
-        for parameter, listing in self._design.listings.items():
-            listed[parameter] = self._classify(listing.matrix, listing.eta(self._z), listing.fixed, parameter)
-        self._find_limits(listed)
-        self._rows = {parameter: self._estimates(parameter, entries) for parameter, entries in listed.items()}
-        self.estimates = [row for name, rows in self._rows.items() if name not in family.unlisted for row in rows]
-        self.estimable: dict[str, Bools] = {
-            name: np.array([row.get("flag") != CONFOUNDED for row in rows]) for name, rows in self._rows.items()
-        }
+        pending = {}
+        for parameter, listing in self.design.listings.items():
+            pending[parameter] = self._classify(parameter, listing.matrix, listing.eta(self.z), listing.fixed)
+        self._find_limits(pending)
+        self.by_parameter = {parameter: self._estimates(parameter, pending[parameter]) for parameter in pending}
 
-    def _link(self, parameter: str) -> Link:
-        return LINKS[self._design.cells[parameter].link]
+        self.estimates: list[Estimate] = []
+        """The estimates to report, which leave out the family's unlisted parameters."""
+        self.estimable: dict[str, Bools] = {}
+        """For each parameter, which of its estimates are not confounded."""
+        for parameter, estimates in self.by_parameter.items():
+            self.estimable[parameter] = np.array([estimate.flag != CONFOUNDED for estimate in estimates])
+            if parameter not in family.unlisted:
+                self.estimates += estimates
 
-    def _is_on_ridge(self, matrix: Floats) -> Bools:
-        return np.abs(matrix @ self._ridges).max(axis=1, initial=0) > 1e-6 * np.abs(matrix).sum(axis=1)
+    def is_on_ridge(self, matrix: Floats) -> Bools:
+        """Return which values of `matrix @ z` change along a direction that no data could determine.
 
-    def _classify(self, matrix: Floats, etas: Floats, fixed: Floats, parameter: str) -> list[Listed]:
-        """Sort rows of a design into fixed, confounded, and those that need an interval. Equal rows share a target."""
-        link, is_on_ridge = self._link(parameter), self._is_on_ridge(matrix)
-        firm, flat = self._curvature.variances(matrix)
-        entries = []
-        for at, eta in enumerate(etas.tolist()):
-            is_open = flat[at] > firm[at] and (flat[at] > SPILL**2 or link.is_edge(eta))
-            if not np.isnan(fixed[at]):
-                entries.append(Listed(eta, FIXED))
-            elif is_on_ridge[at] or (is_open and not link.is_edge(eta)):
-                entries.append(Listed(eta, CONFOUNDED))
-            else:
-                se = None if is_open else float(np.sqrt(firm[at] + flat[at]))
-                key = self._design.cells[parameter].link, matrix[at].tobytes()
-                entries.append(Listed(eta, target=self._targets.setdefault(key, Target(matrix[at], link, eta, se))))
-        return entries
-
-    def _find_limits(self, listed: dict[str, list[Listed]]) -> None:
-        groups = [_targets_of(entries) for entries in listed.values()]
-        if self._settings["intervals_by"] == "profile":
-            for targets in groups:
-                for target in targets:
-                    self.limits.profile(target, most=MAX_ASKED_PROFILES)
-        for targets in groups:
-            self.limits.check(targets)
-        # Estimates are listed at a covariate's mean, but predictions and derived quantities span its range.
-        for block, _, columns in self._design.parts:
-            matrix = self._design.widen(block.matrix[_along_covariates(block)], columns)
-            free = np.full(len(matrix), np.nan)
-            groups.append(_targets_of(self._classify(matrix, matrix @ self._z, free, block.parameters[0])))
-            self.limits.check(groups[-1])
-        self.limits.reconcile([target for targets in groups for target in targets])
-
-    def _estimates(self, parameter: str, entries: list[Listed]) -> list[Row]:
-        link, rows = self._link(parameter), []
-        for labels, entry in zip(self._design.listings[parameter].labels, entries, strict=True):
-            value = 0.0 if entry.eta == -np.inf else float(link.invert(entry.eta))
-            if entry.flag == FIXED:
-                found = numbers(round(value, 14), None, [round(value, 14)] * 2, FIXED)
-            elif entry.target is None:
-                found = numbers(value, flag=CONFOUNDED)
-            elif entry.target.se is None:
-                found = self._at_boundary(value, entry.target)
-            else:
-                found = self._in_interior(value, entry.target)
-            if found.get("flag") in self._flagged:
-                self._flagged[found["flag"]].append(describe(parameter, labels))
-            elif self.limits.points and parameter not in self._family.unlisted and is_far_wider(found, link):
-                self.far_wider.append(describe(parameter, labels))
-            rows.append({"parameter": parameter} | labels | found)
-        return rows
-
-    def _at_boundary(self, value: float, target: Target) -> Row:
-        if not target.is_profiled:
-            self.is_unprofiled = True
-            return numbers(value, flag=BOUNDARY)
-        (side,) = target.sides
-        if target.limits[side].is_open:
-            return numbers(value, flag=CONFOUNDED)
-        limit = float(target.link.invert(target.bound(side)))
-        return numbers(value, None, sorted([float(round(value)), limit]), BOUNDARY)
-
-    def _in_interior(self, value: float, target: Target) -> Row:
-        assert target.se is not None
-        link = target.link
-        lower, upper = self._bounds(target)
-        if upper == np.inf and link.highest == np.inf:
-            return numbers(value, flag=CONFOUNDED)
-        interval = 0 if lower == -np.inf else link.invert(lower), link.invert(upper)
-        return numbers(value, target.se * link.slope(value), interval)
-
-    def _bounds(self, target: Target) -> tuple[float, float]:
-        """On the link scale: the profile limits, or else Wald's, widened to the points that fit well enough."""
-        assert target.se is not None
-        reached = [float(target.row @ z) for z in self.limits.points]
-        bounds = []
-        for side in SIDES:
-            if side in target.limits:
-                bounds.append(target.bound(side))
-            else:
-                wald = target.estimate + side * Z95 * target.se
-                bounds.append(side * max(side * eta for eta in (wald, *reached)))
-        return bounds[0], bounds[1]
-
-    def coefficients(self) -> list[Row]:
-        rows = []
-        for block, _, columns in self._design.parts:
-            gradients = self._design.widen(block.basis, columns)
-            flags = {row.get("flag") for name in block.parameters for row in self._rows[name]}
-            open_flag = BOUNDARY if BOUNDARY in flags and CONFOUNDED not in flags else CONFOUNDED
-            firm, flat = self._curvature.variances(gradients)
-            is_on_ridge = self._is_on_ridge(gradients)
-            for at, (name, value) in enumerate(zip(block.names, gradients @ self._z, strict=True)):
-                se = float(np.sqrt(firm[at] + flat[at]))
-                # A slope is in its covariate's units, so only an intercept's error can be called small.
-                is_open = flat[at] > firm[at] and (name != "Intercept" or flat[at] > SPILL**2)
-                if name in block.entangled:
-                    found = numbers(value, flag=CONFOUNDED)
-                elif is_on_ridge[at] or is_open:
-                    found = numbers(value, flag=open_flag)
-                elif _is_level_of_many(block, at):
-                    found = numbers(value, se, (value - Z95 * se, value + Z95 * se))
-                else:
-                    found = numbers(value, se, self._coefficient_interval(gradients[at], se))
-                    if found["lower"] is None:
-                        self._unlimited_coefficients.append(f"{name} in {block.statement.subject}")
-                rows.append({"parameter": block.statement.subject, "term": name} | found)
-        return rows
-
-    def _coefficient_interval(self, gradient: Floats, se: float) -> tuple[float, float] | None:
-        """None where the data set no limit on one side."""
-        # In standard errors, so that a covariate's units do not matter.
-        row = gradient / se
-        target = Target(row, LINKS["identity"], float(row @ self._z), 1.0, is_coefficient=True)
-        self.limits.reconcile([target])
-        lower, upper = self._bounds(target)
-        if not np.isfinite(upper - lower):
-            return None
-        return lower * se, upper * se
-
-    def tests(self, coefficients: list[Row]) -> list[Row]:
-        """A Wald test of each term, and joint tests of correlated terms that matter only together."""
-        tests = TermTests(self.limits.region, coefficients, is_wald_doubtful=bool(self.limits.points))
-        self._test_warnings = tests.warnings
-        return tests.rows
+        In most families the Hessian is flat along a ridge, which shows that already. It need not be in those
+        that count the units never seen.
+        """
+        if not self.family.counts_unseen:
+            return np.zeros(len(matrix), dtype=bool)
+        changes = np.abs(matrix @ self.identifiability.ridges).max(axis=1, initial=0)
+        return changes > 1e-6 * np.abs(matrix).sum(axis=1)
 
     def warnings(self) -> list[str]:
-        warnings = [
-            f"{name} takes {listing.total:,} values; the first {MAX_LISTED:,} are listed."
-            for name, listing in self._design.listings.items()
-            if listing.total > MAX_LISTED
-        ]
-        if self._flagged[CONFOUNDED]:
-            warnings.append(
-                "These estimates are confounded: the data fit other values equally well, so the numbers mean nothing "
-                f"on their own: {some_of(self._flagged[CONFOUNDED], most=12)}."
-            )
-        if self._flagged[BOUNDARY]:
-            warnings.append(
-                "These estimates are at the boundary of 0 or 1. They have no standard error, and their intervals are "
-                f"profile intervals: {some_of(self._flagged[BOUNDARY], most=12)}."
-            )
-        if self.far_wider:
-            warnings.append(
-                f"{WEAK_DATA}, so go by their intervals, which are profile intervals: "
-                f"{some_of(self.far_wider, most=12)}. {self._family.more_data} would help. So might a simpler model."
-            )
-        if self.unlimited_sizes:
-            warnings.append(
-                f"The data set no upper limit to these, so they have no estimate: {some_of(self.unlimited_sizes)}. "
-                f"{self._family.more_data} would help."
-            )
-        if self._unlimited_coefficients:
-            warnings.append(
-                "These coefficients have no interval, because on one side the data set no limit: "
-                f"{some_of(self._unlimited_coefficients)}."
-            )
-        if self.limits.region.better_point() is not None:
+        """Return the warnings about every estimate, derived quantity and coefficient that has been computed."""
+        warnings = []
+        for parameter, listing in self.design.listings.items():
+            if listing.total > MAX_LISTED:
+                warnings.append(f"{parameter} takes {listing.total:,} values; the first {MAX_LISTED:,} are listed.")
+        warnings += self.doubts.warnings(self.family.more_data)
+        if self.region.better_point() is not None:
             warnings.append(
                 "The search for intervals came upon a better fit than this one, so the likelihood has several "
                 "optima. Try more starts, or a simpler model."
             )
-        if self.is_unprofiled:
+        if self.doubts.has_boundary_without_interval:
             warnings.append(
                 "Some boundary estimates have no interval: there are too many, or a covariate splits the outcomes "
                 "exactly. The model asks more than these data can answer, so try a simpler one."
             )
-        if self.limits.is_cut_short and self._settings["intervals_by"] == "profile":
+        if self.limits.is_cut_short and self._profiles_were_asked_for:
             warnings.append(f"Only the first {MAX_ASKED_PROFILES} estimates have profile intervals.")
         elif self.limits.is_cut_short:
             warnings.append(
                 "Too many estimates are poorly known to give each a profile interval, so some intervals may be too "
                 "narrow. Try a simpler model."
             )
-        return warnings + self._test_warnings
+        return warnings
+
+    def _classify(self, parameter: str, matrix: Floats, etas: Floats, fixed: Floats) -> list[_Pending]:
+        """Sort rows of a design into the fixed, the confounded, and those that need an interval."""
+        link_name = self.design.cells[parameter].link
+        link = LINKS[link_name]
+        is_on_ridge = self.is_on_ridge(matrix)
+        firm, flat = self.curvature.variances(matrix)
+        pending = []
+        for row, eta in enumerate(etas.tolist()):
+            is_extreme = link.is_edge(eta)
+            is_flat = flat[row] > firm[row] and (flat[row] > NEGLIGIBLE_FLAT_SE**2 or is_extreme)
+            if not np.isnan(fixed[row]):
+                pending.append(_Pending(eta, is_fixed=True))
+            elif is_on_ridge[row] or (is_flat and not is_extreme):
+                pending.append(_Pending(eta))
+            else:
+                se = None if is_flat else float(np.sqrt(firm[row] + flat[row]))
+                # Equal rows share a target, so that their limits are searched for once.
+                key = link_name, matrix[row].tobytes()
+                target = self._targets.setdefault(key, Target(matrix[row], link, eta, se))
+                pending.append(_Pending(eta, target=target))
+        return pending
+
+    def _find_limits(self, pending: dict[str, list[_Pending]]) -> None:
+        """Find the profile limits of the estimates that need them, or of all if that was asked for."""
+        groups = [_distinct_targets(of_parameter) for of_parameter in pending.values()]
+        if self._profiles_were_asked_for:
+            for targets in groups:
+                for target in targets:
+                    self.limits.profile(target, budget=MAX_ASKED_PROFILES)
+        for targets in groups:
+            self.limits.profile_where_needed(targets)
+
+        # Estimates are listed at a covariate's mean, but predictions and derived quantities span its range.
+        for block, _, columns in self.design.parts:
+            matrix = self.design.widen(block.matrix[_rows_spanning_covariates(block)], columns)
+            none_fixed = np.full(len(matrix), np.nan)
+            targets = _distinct_targets(self._classify(block.parameters[0], matrix, matrix @ self.z, none_fixed))
+            self.limits.profile_where_needed(targets)
+            groups.append(targets)
+        self.limits.reconcile([target for targets in groups for target in targets])
+
+    def _estimates(self, parameter: str, pending: list[_Pending]) -> list[Estimate]:
+        """Put a parameter's estimates on the natural scale, and note those to warn of."""
+        link = LINKS[self.design.cells[parameter].link]
+        is_reported = parameter not in self.family.unlisted
+        estimates = []
+        for labels, entry in zip(self.design.listings[parameter].labels, pending, strict=True):
+            estimate = self._estimate(entry, link).of_parameter(parameter, labels)
+            if estimate.flag == BOUNDARY:
+                self.doubts.at_boundary.append(describe(parameter, labels))
+            elif estimate.flag == CONFOUNDED:
+                self.doubts.confounded.append(describe(parameter, labels))
+            elif self.limits.points and is_reported and is_far_wider_than_wald(estimate, link):
+                self.doubts.far_wider_than_wald.append(describe(parameter, labels))
+            estimates.append(estimate)
+        return estimates
+
+    def _estimate(self, entry: _Pending, link: Link) -> Estimate:
+        value = _natural_value(entry.eta, link)
+        if entry.is_fixed:
+            return Estimate.fixed_at(value)
+        target = entry.target
+        if target is None:
+            return Estimate.from_numbers(value, flag=CONFOUNDED)
+        if target.se is None:
+            return self._boundary_estimate(value, target)
+
+        lower, upper = self.limits.interval(target)
+        if upper == np.inf and link.highest == np.inf:
+            return Estimate.from_numbers(value, flag=CONFOUNDED)
+        interval = _natural_value(lower, link), _natural_value(upper, link)
+        return Estimate.from_numbers(value, target.se * link.slope(value), interval)
+
+    def _boundary_estimate(self, value: float, target: Target) -> Estimate:
+        """Return an estimate at 0 or 1, whose interval runs from there to its one profile limit."""
+        if not target.is_profiled:
+            self.doubts.has_boundary_without_interval = True
+            return Estimate.from_numbers(value, flag=BOUNDARY)
+        (side,) = target.sides
+        if target.limits[side].is_open:
+            # It fits as well at the other end of its range.
+            return Estimate.from_numbers(value, flag=CONFOUNDED)
+        boundary = float(round(value))
+        limit = float(target.link.invert(target.profile_limit(side)))
+        return Estimate.from_numbers(value, None, sorted([boundary, limit]), BOUNDARY)
 
 
-def is_far_wider(row: Row, link: Link) -> bool:
-    """Whether a row's interval reaches far past the Wald interval that its standard error would give."""
-    if not row["se"] or row["lower"] is None:
+def is_far_wider_than_wald(estimate: Estimate, link: Link) -> bool:
+    """Return whether an estimate's interval reaches far past the Wald interval that its standard error would give."""
+    if not estimate.se or not estimate.has_interval:
         return False
+    lower, upper = estimate.interval
     with np.errstate(all="ignore"):
-        lower, upper = link.interval(np.float64(row["estimate"]), row["se"])
-    beyond = max(lower - row["lower"], 0) + max(row["upper"] - upper, 0)
-    return bool(beyond > FAR_WIDER * (upper - lower))
+        wald_lower, wald_upper = link.interval(np.float64(estimate.estimate), estimate.se)
+    beyond = max(wald_lower - lower, 0) + max(upper - wald_upper, 0)
+    return bool(beyond > FAR_WIDER * (wald_upper - wald_lower))
 
 
-def _targets_of(entries: Iterable[Listed]) -> list[Target]:
-    return list(dict.fromkeys(entry.target for entry in entries if entry.target))
+def _natural_value(eta: float, link: Link) -> float:
+    # The inverse logit clips its argument, so it would not give exactly 0.
+    return 0.0 if eta == -np.inf else float(link.invert(eta))
 
 
-def _is_level_of_many(block: Block, at: int) -> bool:
-    """Whether a coefficient belongs to a term such as year, whose first level is the intercept.
-
-    Those keep their Wald intervals, since it is the estimates for the levels that are read.
-    """
-    terms = block.terms
-    if terms[at] == "Intercept":
-        return any(terms.count(term) > FEW_LEVELS for term in terms)
-    return terms.count(terms[at]) > FEW_LEVELS
+def _distinct_targets(pending: Iterable[_Pending]) -> list[Target]:
+    return list(dict.fromkeys(entry.target for entry in pending if entry.target))
 
 
-def _along_covariates(block: Block) -> list[int]:
-    """The block's rows at the ends and the quartiles of each column that takes many values."""
-    chosen = []
+def _rows_spanning_covariates(block: Block) -> list[int]:
+    """Return the block's rows at the ends and the quartiles of each column that takes many values."""
+    rows = []
     for column in block.plain.T:
         if np.count_nonzero(column) > FEW_VALUES and len(np.unique(column)) > FEW_VALUES:
             order = np.argsort(column, kind="stable")
-            chosen += [int(order[round(share * (len(order) - 1))]) for share in (0, 0.25, 0.75, 1)]
-    return list(dict.fromkeys(chosen))
+            rows += [int(order[round(quantile * (len(order) - 1))]) for quantile in (0, 0.25, 0.75, 1)]
+    return list(dict.fromkeys(rows))

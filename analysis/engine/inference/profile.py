@@ -1,4 +1,8 @@
-"""Profile-likelihood limits: how far an estimate can move, with the others free, before the fit is clearly worse."""
+"""Profile-likelihood limits: how far an estimate can move, with the others free, before the fit is clearly worse.
+
+The `rise` at a point is how far -2 log L lies above its minimum there, divided by c-hat. The points whose rise is
+below 3.84 make up the 95% likelihood region, and a quantity's profile limits are its least and greatest values in it.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,24 +16,27 @@ from analysis.engine.design.links import EXTREME, Z95
 from analysis.engine.fitting.curvature import Curvature
 from analysis.engine.fitting.optimum import Surface, descend
 
-RISE = Z95**2
-"""What -2 log L gains at a 95% limit: 3.84, the 95% point of chi-square on one degree of freedom."""
-TOLERANCE = 0.01
-"""How near to RISE a limit must come."""
-FAR = 12.0
-"""A link-scale value past this is taken for the end of the scale: a probability within 0.00001 of 0 or 1."""
+CRITICAL_RISE = Z95**2
+"""The rise at a 95% limit: 3.84, the 95% point of chi-square on one degree of freedom."""
+RISE_TOLERANCE = 0.01
+"""How near to the critical rise a limit must come."""
 FIRST_STEP = 2.5
-"""The longest first step of a walk, on the link scale. Later ones may double."""
-NARROW = 0.02
-"""A bracket this short that still holds no root has a step in it, which means that a descent stopped too high."""
-SETTLED = 0.005
+"""The longest first step towards a limit, on the link scale. Later ones may double."""
+NARROW_BRACKET = 0.02
+"""A bracket this short that still holds no root has a jump in it, which means that a descent stopped too high."""
+SETTLED_SLOPE = 0.005
 """A descent ends where the log-likelihood changes by less than this for each standard error."""
 MAX_STEPS = 40
+
+LOWER = -1
+UPPER = 1
+SIDES = (LOWER, UPPER)
+"""The two ends of an interval, as the signs of the directions in which they lie."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A point, how far -2 log L (over c-hat) lies above its least there, and the gradient of that rise."""
+    """A point at which the likelihood was evaluated, with its rise and the gradient of that rise."""
 
     z: Floats
     rise: float
@@ -48,15 +55,18 @@ class FinishedEarly(Exception):
     """Ends one of SciPy's searches early."""
 
 
-class Region:
-    """The likelihood around its optimum. `curvature` is already inflated by `c_hat`."""
+class LikelihoodRegion:
+    """The likelihood around its optimum `z`, measured as the rise. `curvature` is already inflated by `c_hat`."""
 
     def __init__(self, surface: Surface, curvature: Curvature, c_hat: float) -> None:
-        self.surface, self.curvature, self._c_hat = surface, curvature, c_hat
+        self.surface = surface
+        self.curvature = curvature
         self.z = curvature.point.z
+        self._c_hat = c_hat
         self._best = Trial(self.z, 0.0, np.zeros_like(self.z))
 
     def trial(self, z: Floats) -> Trial:
+        """Evaluate the likelihood at a point."""
         value, gradient = self.surface(z)
         rise = 2 * (value - self.curvature.point.value) / self._c_hat
         if not np.isfinite(rise):
@@ -67,24 +77,25 @@ class Region:
         return trial
 
     def better_point(self) -> Floats | None:
-        """The best fit that any trial has come upon, if it shows that the search missed the optimum."""
-        return self._best.z if self._best.rise < -TOLERANCE else None
+        """Return the best point of any trial so far, if it shows that the search missed the optimum."""
+        return self._best.z if self._best.rise < -RISE_TOLERANCE else None
 
     @cached_property
-    def stretch(self) -> Floats:
-        """Axes of about one standard error each, in which descents are short. None is longer than one logit."""
+    def axes(self) -> Floats:
+        """Columns of about one standard error each, along which descents are short. None is longer than one logit."""
         roots = np.hstack([self.curvature.firm, self.curvature.flat])
         return roots / np.maximum(self.surface.design.reach(roots), 1)
 
-    def free_axes(self, rows: Floats) -> Floats:
-        """The axes along which z can move without changing `rows @ z`."""
-        axes, _ = np.linalg.qr((rows @ self.stretch).T, mode="complete")
-        return self.stretch @ axes[:, len(rows) :]
+    def free_axes(self, held_rows: Floats) -> Floats:
+        """Return the axes along which z can move without changing `held_rows @ z`."""
+        # The last columns of a complete QR decomposition span the null space.
+        basis, _ = np.linalg.qr((held_rows @ self.axes).T, mode="complete")
+        return self.axes @ basis[:, len(held_rows) :]
 
-    def lowest(self, start: Trial, axes: Floats, enough: float = -np.inf) -> Trial:
-        """The best fit that a descent from `start` along `axes` reaches. It stops early at a rise below `enough`."""
+    def minimize_along(self, start: Trial, axes: Floats, stop_below: float = -np.inf) -> Trial:
+        """Return the best point that a descent along `axes` reaches, or its first with a rise under `stop_below`."""
         slope = float(np.linalg.norm(start.gradient @ axes / 2))
-        if slope < SETTLED or start.rise < enough:
+        if slope < SETTLED_SLOPE or start.rise < stop_below:
             return start
         # The descent's first step has length 1. Along these axes, Newton's step is as long as the slope.
         scale = min(slope, 1)
@@ -93,102 +104,134 @@ class Region:
         def objective(steps: Floats) -> tuple[float, Floats]:
             trial = self.trial(start.z + axes @ steps * scale) if steps.any() else start
             trials.append(trial)
-            if trial.rise < enough:
+            if trial.rise < stop_below:
                 raise FinishedEarly
             return trial.rise / 2, trial.gradient @ axes * scale / 2
 
         with suppress(FinishedEarly):
-            descend(objective, np.zeros(axes.shape[1]), tolerance=SETTLED * scale)
+            descend(objective, np.zeros(axes.shape[1]), tolerance=SETTLED_SLOPE * scale)
         return min(trials, key=lambda trial: trial.rise)
 
     @cached_property
-    def has_edge(self) -> bool:
-        """Whether the optimum itself has a probability near 0 or 1."""
-        return self.is_near_edge(self.z)
+    def is_optimum_near_boundary(self) -> bool:
+        return self.is_near_boundary(self.z)
 
-    def is_near_edge(self, z: Floats) -> bool:
-        """Whether some probability is so near 0 or 1 that a descent may not move it."""
+    def is_near_boundary(self, z: Floats) -> bool:
+        """Return whether some probability is so near 0 or 1 that a descent may not move it."""
         return bool(np.abs(self.surface.design.eta(z)).max() > EXTREME)
 
-    def off_the_edge(self, z: Floats, eta_there: float) -> Floats:
-        """A nearby point at which each probability that is near 0 or 1 has come in to this link-scale distance."""
-        eta = self.surface.design.eta(z)
-        return self.surface.design.nearest(np.where(np.abs(eta) > EXTREME, np.sign(eta) * eta_there, eta))
+    def off_the_boundary(self, z: Floats, new_eta: float) -> Floats:
+        """Return a point near z at which each probability near 0 or 1 has come in to a logit of -/+ `new_eta`."""
+        design = self.surface.design
+        eta = design.eta(z)
+        return design.nearest(np.where(np.abs(eta) > EXTREME, np.sign(eta) * new_eta, eta))
 
 
 class Profile:
-    """The least rise of -2 log L at each value of `row @ z`, which is on a link scale."""
+    """The profile likelihood of the link-scale value `row @ z`: the least rise with that value held."""
 
-    def __init__(self, region: Region, row: Floats) -> None:
-        self._region, self._row = region, row
-        self._axes = region.free_axes(row[None, :])
-        self._alone = row / (row @ row)
-        # Near the optimum, the other estimates follow this one along their regression on it.
-        stretched = row @ region.stretch
-        self._together = region.stretch @ stretched / (stretched @ stretched)
+    def __init__(self, region: LikelihoodRegion, row: Floats) -> None:
+        self._region = region
+        self._row = row
+        self._free_axes = region.free_axes(row[None, :])
+        # Two ways to raise the value by 1. The first is the shortest move. In the second, the other estimates
+        # follow this one along their regression on it, as they do near the optimum.
+        self._move_alone = row / (row @ row)
+        row_on_axes = row @ region.axes
+        self._move_together = region.axes @ row_on_axes / (row_on_axes @ row_on_axes)
 
-    def at(self, target: float, start: Floats, enough: float = -np.inf) -> Trial:
-        """The best fit from one start with the estimate held at `target`, or the first with a rise below `enough`."""
-        gap = target - self._row @ start
-        moved = [self._region.trial(start + gap * direction) for direction in (self._together, self._alone)]
-        return self._region.lowest(min(moved, key=lambda trial: trial.rise), self._axes, enough)
+    def at(self, value: float, start: Floats, stop_below: float = -np.inf) -> Trial:
+        """Hold the estimate at `value`, and minimise the rise over the others from one start."""
+        gap = value - self._row @ start
+        together = self._region.trial(start + gap * self._move_together)
+        alone = self._region.trial(start + gap * self._move_alone)
+        better = alone if alone.rise < together.rise else together
+        return self._region.minimize_along(better, self._free_axes, stop_below)
 
-    def limit(self, side: int, inside: Floats, first: float, end: float) -> Limit | None:
-        """Walk from a point `inside` the interval to its lower (side -1) or upper (+1) limit, or to the `end`.
+    def admits(self, value: float, start: Floats) -> bool:
+        """Return whether `value` is found to lie inside the 95% profile interval."""
+        return self.at(value, start, stop_below=CRITICAL_RISE).rise < CRITICAL_RISE
 
-        A descent can stop too high, but never too low. So a trial below RISE is surely inside the interval, while one
-        at or above it is believed only when other starts do no better. None if the walk does not settle.
+    def find_limit(self, side: int, inside: Floats, first_value: float, last_value: float) -> Limit | None:
+        """Find the limit on one side by Newton's method, with bisection whenever a step leaves the bracket.
+
+        `inside` is a point within the interval. The limit is open if `last_value` is within it too, and None if the
+        search does not settle.
+
+        A descent can stop too high, but never too low. So a trial below the critical rise is surely inside the
+        interval, while one at or above it is believed only when other starts do no better.
         """
-        # Positions count outwards, so that one piece of code serves both sides.
-        inner, outer, position = side * float(self._row @ inside), np.inf, min(side * first, side * end)
-        start, beyond, longest = inside, None, FIRST_STEP
+        # A position is the value times `side`, so that it grows outwards and the same code serves both sides.
+        last_position = side * last_value
+        position = min(side * first_value, last_position)
+        inner_position = side * float(self._row @ inside)
+        outer_position = np.inf
+        outside = None
+        start = inside
+        longest_step = FIRST_STEP
+
         for _ in range(MAX_STEPS):
             trial = self.at(side * position, start)
-            if abs(trial.rise - RISE) < TOLERANCE or (trial.rise > RISE and position - inner < NARROW):
-                trial = self._from_other_starts(side * position, trial, inside, beyond)
-                if abs(trial.rise - RISE) < TOLERANCE:
+            has_jumped = trial.rise > CRITICAL_RISE and position - inner_position < NARROW_BRACKET
+            if _is_at_limit(trial) or has_jumped:
+                trial = self._best_of_other_starts(side * position, trial, inside, outside)
+                if _is_at_limit(trial):
                     return Limit(trial.z)
-            if trial.rise < RISE:
-                if position >= side * end:
+
+            if trial.rise < CRITICAL_RISE:
+                if position >= last_position:
                     return Limit(trial.z, is_open=True)
-                inner, inside = position, trial.z
-                if outer - inner < NARROW:
+                inner_position = position
+                inside = trial.z
+                if outer_position - inner_position < NARROW_BRACKET:
                     # The trial that seemed outside may have stopped too high. Try again from here.
-                    outer = np.inf
+                    outer_position = np.inf
             else:
-                outer, beyond = position, trial.z
-            start = trial.z if trial.rise < 4 * RISE else inside
+                outer_position = position
+                outside = trial.z
+
+            start = trial.z if trial.rise < 4 * CRITICAL_RISE else inside
             step = self._newton_step(trial, side)
-            if abs(step) > longest:
-                step, longest = np.sign(step) * longest, 2 * longest
-            position = min(position + step, side * end)
-            if not inner < position < outer:
-                position = (inner + outer) / 2
+            if abs(step) > longest_step:
+                step = np.sign(step) * longest_step
+                longest_step *= 2
+            position = min(position + step, last_position)
+            if not inner_position < position < outer_position:
+                position = (inner_position + outer_position) / 2
         return None
 
     def _newton_step(self, trial: Trial, side: int) -> float:
-        """Outwards to the limit, by the root of the rise, which is nearly a straight line in the estimate."""
-        slope = side * float(trial.gradient @ self._together)
+        """Return the step outwards to the limit, taken on the square root of the rise, which is nearly linear.
+
+        Where the slope gives no guide, the step is infinite in the direction of the limit.
+        """
+        slope = side * float(trial.gradient @ self._move_together)
         if slope <= 0 or not 0 < trial.rise < np.inf:
-            return np.inf if trial.rise < RISE else -np.inf
+            return np.inf if trial.rise < CRITICAL_RISE else -np.inf
         root = np.sqrt(trial.rise)
         return float((Z95 - root) * 2 * root / slope)
 
-    def _from_other_starts(self, target: float, found: Trial, inside: Floats, beyond: Floats | None) -> Trial:
-        for start in self._other_starts(found, inside, beyond):
-            other = self.at(target, start)
-            if other.rise < found.rise - TOLERANCE / 2:
-                found = other
-        return found
+    def _best_of_other_starts(self, value: float, trial: Trial, inside: Floats, outside: Floats | None) -> Trial:
+        best = trial
+        for start in self._other_starts(trial, inside, outside):
+            other = self.at(value, start)
+            if other.rise < best.rise - RISE_TOLERANCE / 2:
+                best = other
+        return best
 
-    def _other_starts(self, found: Trial, inside: Floats, beyond: Floats | None) -> Iterator[Floats]:
-        """Other estimates that sit at 0 or 1 may have to come in, and a descent cannot feel that from out there."""
-        surface = self._region.surface
-        if found.rise > RISE + TOLERANCE:
+    def _other_starts(self, trial: Trial, inside: Floats, outside: Floats | None) -> Iterator[Floats]:
+        """Yield the starts that might lead lower than the trial did."""
+        region = self._region
+        if trial.rise > CRITICAL_RISE + RISE_TOLERANCE:
             yield inside
-        if self._region.has_edge and self._region.is_near_edge(found.z):
-            yield surface.pulled_in(found.z)
+        if region.is_optimum_near_boundary and region.is_near_boundary(trial.z):
+            # Other estimates that sit at 0 or 1 may have to come in, and a descent has no slope to follow out there.
+            yield region.surface.interior_point(trial.z)
             # One that the data hardly determine may even have to cross to the other end.
-            yield self._region.off_the_edge(found.z, 0)
-        if beyond is not None and np.abs(surface.design.eta(beyond - found.z)).max() > 1:
-            yield beyond
+            yield region.off_the_boundary(trial.z, 0)
+        if outside is not None and np.abs(region.surface.design.eta(outside - trial.z)).max() > 1:
+            yield outside
+
+
+def _is_at_limit(trial: Trial) -> bool:
+    return abs(trial.rise - CRITICAL_RISE) < RISE_TOLERANCE

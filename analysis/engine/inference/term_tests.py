@@ -1,7 +1,7 @@
-"""Tests of whether a formula's terms matter, alone and together."""
+"""Wald tests of whether a formula's terms matter, alone and together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,18 +9,18 @@ from scipy.special import chdtrc
 
 from analysis.engine.arrays import Floats
 from analysis.engine.design.blocks import Block
-from analysis.engine.results import Row
+from analysis.engine.results import Estimate, TermTest
 
-from .profile import Region
+from .profile import LikelihoodRegion
 
-RELATED = 0.3
+CORRELATED = 0.3
 """Terms are tested together if the estimates of their coefficients are correlated above this."""
 MAX_REFITS = 12
 
 
 @dataclass(eq=False)
 class Term:
-    """`gradients @ z` are the term's coefficients."""
+    """A term of one parameter's formula. Its coefficients are `gradients @ z`."""
 
     parameter: str
     name: str
@@ -34,104 +34,132 @@ class TermTests:
     That is not said of terms that stand in for one another, nor where the likelihood ratio says otherwise.
     """
 
-    def __init__(self, region: Region, coefficients: list[Row], is_wald_doubtful: bool) -> None:
+    def __init__(self, region: LikelihoodRegion, coefficients: list[Estimate], is_wald_doubtful: bool) -> None:
         self._region = region
         self.warnings: list[str] = []
-        self._row_of = {term: self._test([term]) for term in self._terms(coefficients)}
-        self.rows = list(self._row_of.values())
+        self._single_tests = {term: self._wald_test([term]) for term in self._testable_terms(coefficients)}
+        self._joint_tests: list[TermTest] = []
+
         if is_wald_doubtful:
-            for term in self._idle()[:MAX_REFITS]:
-                self._check_by_refitting(term)
-        for group in self._related(self._idle()):
+            for term in self._terms_adding_nothing()[:MAX_REFITS]:
+                self._check_by_likelihood_ratio(term)
+        for group in self._correlated_groups(self._terms_adding_nothing()):
             self._test_together(group)
         # The terms still marked are offered as a list to drop, so that must hold of them all at once.
-        self._test_together(self._idle())
+        self._test_together(self._terms_adding_nothing())
 
-    def _terms(self, coefficients: list[Row]) -> list[Term]:
-        design, terms = self._region.surface.design, []
+    def results(self) -> list[TermTest]:
+        """Return the test of each term, and then the joint tests of terms that matter only together."""
+        return [*self._single_tests.values(), *self._joint_tests]
+
+    def _testable_terms(self, coefficients: list[Estimate]) -> list[Term]:
+        """Return the terms that could be dropped alone, and none of whose coefficients is flagged."""
+        design = self._region.surface.design
+        terms = []
         for block, _, columns in design.parts:
-            is_flagged = np.array(["flag" in row for row in coefficients[columns]])
-            for name in _separable(block):
+            is_flagged = np.array([coefficient.flag is not None for coefficient in coefficients[columns]])
+            for name in _droppable_terms(block):
                 is_of_term = np.array(block.terms) == name
                 if not is_flagged[is_of_term].any():
-                    terms.append(Term(block.statement.subject, name, design.widen(block.basis[is_of_term], columns)))
+                    gradients = design.widen(block.basis[is_of_term], columns)
+                    terms.append(Term(block.statement.subject, name, gradients))
         return terms
 
-    def _idle(self) -> list[Term]:
-        return [term for term, row in self._row_of.items() if row["adds_nothing"]]
+    def _terms_adding_nothing(self) -> list[Term]:
+        return [term for term, test in self._single_tests.items() if test.adds_nothing]
 
-    def _scaled(self, terms: Sequence[Term]) -> Floats:
-        """The gradients of the terms' coefficients, each in units of its standard error."""
+    def _mark_as_needed(self, term: Term) -> None:
+        self._single_tests[term] = replace(self._single_tests[term], adds_nothing=False)
+
+    def _standardized_gradients(self, terms: Sequence[Term]) -> Floats:
+        """Return the gradients of the terms' coefficients, each in units of its standard error."""
         gradients = np.vstack([term.gradients for term in terms])
         return gradients / np.linalg.norm(gradients @ self._region.curvature.firm, axis=1, keepdims=True)
 
-    def _test(self, terms: Sequence[Term]) -> Row:
-        """The Wald test that all the terms' coefficients are zero."""
-        gradients = self._scaled(terms)
-        in_errors = np.linalg.lstsq(gradients @ self._region.curvature.firm, gradients @ self._region.z)[0]
-        statistic, df = float(in_errors @ in_errors), len(gradients)
+    def _wald_test(self, terms: Sequence[Term]) -> TermTest:
+        """Test that all the terms' coefficients are zero."""
+        gradients = self._standardized_gradients(terms)
+        # For coefficients b with covariance V = R R', the statistic b' V^-1 b is the squared length of the shortest
+        # x with R x = b.
+        root = gradients @ self._region.curvature.firm
+        whitened = np.linalg.lstsq(root, gradients @ self._region.z)[0]
+        chi_square = float(whitened @ whitened)
+        df = len(gradients)
+
         parameters = list(dict.fromkeys(term.parameter for term in terms))
         if len(parameters) == 1:
             names = [term.name for term in terms]
         else:
             names = [f"{term.name} in {term.parameter}" for term in terms]
-        return {
-            "parameter": " and ".join(parameters),
-            "term": " + ".join(names),
-            "chi_square": statistic,
-            "df": df,
-            "p_value": float(chdtrc(df, statistic)),
-            "adds_nothing": statistic < 2 * df,
-        }
+        return TermTest(
+            parameter=" and ".join(parameters),
+            term=" + ".join(names),
+            chi_square=chi_square,
+            df=df,
+            p_value=float(chdtrc(df, chi_square)),
+            adds_nothing=chi_square < 2 * df,
+            is_joint=len(terms) > 1,
+        )
 
-    def _related(self, terms: list[Term]) -> list[list[Term]]:
-        """The terms in groups, joined wherever two have correlated estimates."""
+    def _correlated_groups(self, terms: list[Term]) -> list[list[Term]]:
+        """Return the terms in groups, joined wherever two have correlated estimates."""
         firm = self._region.curvature.firm
-        axes = {term: np.linalg.qr((self._scaled([term]) @ firm).T)[0] for term in terms}
-        group_of = {term: at for at, term in enumerate(terms)}
+        bases = {term: np.linalg.qr((self._standardized_gradients([term]) @ firm).T)[0] for term in terms}
+        group_of = {term: number for number, term in enumerate(terms)}
         for one, other in combinations(terms, 2):
             # The largest canonical correlation, which for two single coefficients is their correlation.
-            if np.linalg.norm(axes[one].T @ axes[other], ord=2) > RELATED:
-                kept, merged = group_of[one], group_of[other]
-                group_of = {term: kept if group == merged else group for term, group in group_of.items()}
+            correlation = np.linalg.norm(bases[one].T @ bases[other], ord=2)
+            if correlation > CORRELATED:
+                absorbed = [term for term in terms if group_of[term] == group_of[other]]
+                group_of |= dict.fromkeys(absorbed, group_of[one])
+
         groups: dict[int, list[Term]] = {}
         for term in terms:
             groups.setdefault(group_of[term], []).append(term)
         return list(groups.values())
 
     def _test_together(self, terms: list[Term]) -> None:
+        """If terms that add nothing one by one do matter together, keep them all and report their joint test."""
         if len(terms) < 2:
             return
-        joint = self._test(terms)
-        if joint["adds_nothing"]:
+        joint_test = self._wald_test(terms)
+        if joint_test.adds_nothing:
             return
         for term in terms:
-            self._row_of[term]["adds_nothing"] = False
-        self.rows.append(joint | {"is_joint": True})
+            self._mark_as_needed(term)
+        self._joint_tests.append(joint_test)
 
-    def _check_by_refitting(self, term: Term) -> None:
-        """Near a boundary a large effect has a still larger error, so its Wald test finds nothing (Hauck-Donner)."""
-        region, gradients = self._region, self._scaled([term])
-        axes, rises = region.free_axes(gradients), []
-        for start in (region.z, region.surface.pulled_in(region.z)):
+    def _check_by_likelihood_ratio(self, term: Term) -> None:
+        """Refit without the term, and keep it if the fit is clearly worse.
+
+        Near a boundary a large effect has a still larger error, so its Wald test finds nothing (Hauck-Donner).
+        """
+        region = self._region
+        gradients = self._standardized_gradients([term])
+        free_axes = region.free_axes(gradients)
+        rises = []
+        for start in (region.z, region.surface.interior_point(region.z)):
             without_term = start - np.linalg.lstsq(gradients, gradients @ start)[0]
-            rises.append(region.lowest(region.trial(without_term), axes).rise)
-        if 2 * len(gradients) <= min(rises) < np.inf:
-            self._row_of[term]["adds_nothing"] = False
+            rises.append(region.minimize_along(region.trial(without_term), free_axes).rise)
+
+        chi_square = min(rises)
+        df = len(gradients)
+        if 2 * df <= chi_square < np.inf:
+            self._mark_as_needed(term)
             self.warnings.append(
                 f"In {term.parameter}, {term.name} matters more than its Wald test shows: the likelihood-ratio "
-                f"chi-square is {min(rises):.1f} on {len(gradients)} df."
+                f"chi-square is {chi_square:.1f} on {df} df."
             )
 
 
-def _separable(block: Block) -> list[str]:
-    """The terms that could be dropped on their own."""
+def _droppable_terms(block: Block) -> list[str]:
+    """Return the terms that no interaction contains. A formula with no intercept has none."""
     formula = block.statement.formula
     assert formula
     if not formula.intercept:
         return []
-    kept = {"Intercept"}
+    needed = {"Intercept"}
     for term in formula.terms:
         if any(set(term) < set(other) for other in formula.terms):
-            kept.add(":".join(node.label for node in term))
-    return [term for term in dict.fromkeys(block.terms) if term not in kept]
+            needed.add(":".join(node.label for node in term))
+    return [term for term in dict.fromkeys(block.terms) if term not in needed]

@@ -59,10 +59,10 @@ class Comparison(Serializable):
     test: str
     models: list[int]
     """Their numbers, from the simplest."""
+    r_squared: float | None = optional()
     statistic: float
     df: list[int]
     p_value: float
-    r_squared: float | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)

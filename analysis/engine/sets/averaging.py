@@ -1,97 +1,169 @@
-"""Model-averaged estimates, with errors that include the doubt about which model is right."""
+"""Model-averaged estimates, with unconditional errors that include the doubt about which model is right.
+
+The method is Burnham and Anderson's: each model counts by its Akaike weight.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analysis.engine.design.links import LINKS, Z95
-
-from ..jobs import Item
-from ..results import BOUNDARY, CONFOUNDED, FIXED, Row, numbers
+from analysis.engine.results import BOUNDARY, CONFOUNDED, FIXED, Estimate
 
 LEAST_SUPPORT = 0.95
 """An average needs models with this share of the weight to estimate the quantity."""
+COUNT_SCALE = "count"
+"""The scale of a count of sites or birds, whose interval is not symmetric on any link."""
+_NUMBER_KEYS = ("estimate", "se", "lower", "upper", "flag")
 
 
-def condensed(rows: Sequence[Row], scales: Sequence[str], has_profiles: bool) -> list[list[Any]]:
-    """Each row as its key, scale, estimate, variance (None if it has none), flag, limits, and `has_profiles`.
+class ModelEstimate(NamedTuple):
+    """One model's estimate of one quantity. Workers store it as a JSON list, so the order of the fields must stay."""
 
-    At a boundary there is no standard error, so the width of the interval stands in for it.
-    """
-    listed = []
-    for row, scale in zip(rows, scales, strict=True):
-        key = [item for item in row.items() if item[0] not in ("estimate", "se", "lower", "upper", "flag")]
-        variance = None if row["lower"] is None else (row["se"] or (row["upper"] - row["lower"]) / (2 * Z95)) ** 2
-        listed.append(
-            [key, scale, row["estimate"], variance, row.get("flag"), row["lower"], row["upper"], has_profiles]
+    identity: Sequence[tuple[str, Any]]
+    """The pairs of keys and values in the estimate's JSON that say what it is of: its name and its labels."""
+    scale: str
+    """The link on which its interval is symmetric, or COUNT_SCALE."""
+    estimate: float
+    variance: float | None
+    """None if it has no interval, and so no limits either."""
+    flag: str | None
+    lower: Any
+    upper: Any
+    has_profiles: bool
+    """Whether any interval of its model is a profile interval."""
+
+    @classmethod
+    def of(cls, estimate: Estimate, scale: str, has_profiles: bool) -> "ModelEstimate":
+        identity = [(key, value) for key, value in estimate.as_dict().items() if key not in _NUMBER_KEYS]
+        variance = None
+        if estimate.has_interval:
+            lower, upper = estimate.interval
+            # At a boundary there is no standard error, so the width of the interval stands in for it.
+            se = estimate.se or (upper - lower) / (2 * Z95)
+            variance = se**2
+        return cls(
+            identity, scale, estimate.estimate, variance, estimate.flag, estimate.lower, estimate.upper, has_profiles
         )
-    return listed
+
+    @property
+    def name(self) -> str:
+        identity = dict(self.identity)
+        return identity.get("parameter") or identity["quantity"]
 
 
-def left_out(details: Sequence[Item], averaged: Sequence[Row]) -> list[str]:
-    """What the best model gives and the averages lack."""
-    given = {row.get("parameter") or row["quantity"] for row in averaged}
-    keys = (dict(row[0]) for detail in details[:1] for row in detail["rows"])
-    return [
-        name for name in dict.fromkeys(key.get("parameter") or key["quantity"] for key in keys) if name not in given
-    ]
+class _Weighted:
+    """The estimates of one quantity by several models, with those models' weights."""
+
+    def __init__(self) -> None:
+        self.estimates: list[ModelEstimate] = []
+        self.weights: list[float] = []
+
+    def add(self, estimate: ModelEstimate, weight: float) -> None:
+        self.estimates.append(estimate)
+        self.weights.append(weight)
+
+    def with_intervals(self) -> "_Weighted":
+        """Return those of the estimates that have an interval."""
+        kept = _Weighted()
+        for estimate, weight in zip(self.estimates, self.weights, strict=True):
+            if estimate.variance is not None:
+                kept.add(estimate, weight)
+        return kept
+
+    @property
+    def support(self) -> float:
+        return sum(self.weights)
+
+    def mean(self, values: Iterable[Any]) -> float:
+        """Return the weighted mean of one value for each model."""
+        return float(sum(weight * value for weight, value in zip(self.weights, values, strict=True)) / self.support)
 
 
-def average(details: Sequence[Item], weights: Sequence[float]) -> list[Row]:
-    found: dict[frozenset[Any], list[tuple[float, list[Any]]]] = {}
-    for detail, weight in zip(details, weights, strict=True):
-        for row in detail["rows"]:
-            found.setdefault(frozenset(map(tuple, row[0])), []).append((weight, row))
-    total = sum(weights)
-    # A quantity that only a few of the models give is left out; one that they give but cannot estimate is flagged.
-    given = [own for own in found.values() if sum(weight for weight, _ in own) >= LEAST_SUPPORT * total]
-    return [dict(own[0][1][0]) | _average(own, total) for own in given]
+def average(models: Sequence[Sequence[ModelEstimate]], weights: Sequence[float]) -> list[Estimate]:
+    """Average each quantity over the models, given each model's estimates and its weight.
 
-
-def _average(own: list[tuple[float, list[Any]]], total: float) -> Row:
-    known = [(weight, row) for weight, row in own if row[3] is not None]
-    support = sum(weight for weight, _ in known)
-    if support < LEAST_SUPPORT * total:
-        flag = CONFOUNDED if any(row[4] == CONFOUNDED for _, row in own) else BOUNDARY
-        return numbers(sum(w * row[2] for w, row in own) / sum(w for w, _ in own), flag=flag)
-
-    def mean(values: Any) -> float:
-        return float(sum(weight * value for (weight, _), value in zip(known, values, strict=True)) / support)
-
-    estimate = mean(row[2] for _, row in known)
-    se = math.sqrt(mean(row[3] + (row[2] - estimate) ** 2 for _, row in known))
-    if se < 1e-12:
-        is_fixed = all(row[4] == FIXED for _, row in known)
-        return numbers(known[0][1][2], None if is_fixed else 0.0, [known[0][1][2]] * 2, FIXED if is_fixed else None)
-    scales = {row[1] for _, row in known}
-    limits = mean(row[5] for _, row in known), mean(row[6] for _, row in known)
-    # Where a model's own interval is a profile's, its standard error may be far too small, or far too large.
-    has_profiles = any(row[7] for _, row in known)
-    if has_profiles:
-        limits = _from_limits(known, estimate)
-    if mean(row[4] == BOUNDARY for _, row in known) > 0.5:
-        return numbers(estimate, None, limits, BOUNDARY)
-    if scales == {"count"} or mean(row[7] for _, row in known) > 0.5:
-        return numbers(estimate, se, limits)
-    with np.errstate(all="ignore"):
-        lower, upper = LINKS[scales.pop() if len(scales) == 1 else "identity"].interval(np.float64(estimate), se)
-    if not math.isfinite(lower + upper):
-        return numbers(estimate, se, limits)
-    if has_profiles:
-        lower, upper = min(lower, limits[0]), max(upper, limits[1])
-    return numbers(estimate, se, (lower, upper))
-
-
-def _from_limits(known: list[tuple[float, list[Any]]], average: float) -> tuple[float, float]:
-    """The unconditional variance of Burnham and Anderson, on each side, with each model's own limit as its error.
-
-    The result stays within the outermost of the models' limits, so one model alone keeps its interval.
+    A quantity that only a few of the models give is left out. One that they give but cannot estimate is flagged.
     """
-    weights = [weight for weight, _ in known]
-    estimates, lowers, uppers = (np.array([row[at] for _, row in known]) for at in (2, 5, 6))
-    between = (Z95 * (estimates - average)) ** 2
-    below = math.sqrt(np.average((estimates - lowers) ** 2 + between, weights=weights))
-    above = math.sqrt(np.average((uppers - estimates) ** 2 + between, weights=weights))
-    return max(average - below, lowers.min()), min(average + above, uppers.max())
+    by_quantity: dict[frozenset[Any], _Weighted] = {}
+    for estimates, weight in zip(models, weights, strict=True):
+        for estimate in estimates:
+            key = frozenset(map(tuple, estimate.identity))
+            by_quantity.setdefault(key, _Weighted()).add(estimate, weight)
+
+    least_support = LEAST_SUPPORT * sum(weights)
+    averages = []
+    for weighted in by_quantity.values():
+        if weighted.support >= least_support:
+            identity = dict(weighted.estimates[0].identity)
+            averages.append(Estimate.from_dict(identity | _average(weighted, least_support).as_dict()))
+    return averages
+
+
+def names_left_out(best_model: Sequence[ModelEstimate], averages: Sequence[Estimate]) -> list[str]:
+    """Return the parameters and quantities that the best model gives and the averages lack."""
+    averaged = {estimate.name for estimate in averages}
+    names = dict.fromkeys(estimate.name for estimate in best_model)
+    return [name for name in names if name not in averaged]
+
+
+def _average(weighted: _Weighted, least_support: float) -> Estimate:
+    """Return the unnamed average of one quantity."""
+    usable = weighted.with_intervals()
+    if usable.support < least_support:
+        is_confounded = any(model.flag == CONFOUNDED for model in weighted.estimates)
+        mean = weighted.mean(model.estimate for model in weighted.estimates)
+        return Estimate.from_numbers(mean, flag=CONFOUNDED if is_confounded else BOUNDARY)
+
+    models = usable.estimates
+    mean = usable.mean(model.estimate for model in models)
+    # The unconditional variance is the variance within each model plus that between the models.
+    se = math.sqrt(usable.mean((model.variance or 0) + (model.estimate - mean) ** 2 for model in models))
+    if se < 1e-12:
+        value = models[0].estimate
+        if all(model.flag == FIXED for model in models):
+            return Estimate.from_numbers(value, None, (value, value), FIXED)
+        return Estimate.from_numbers(value, 0.0, (value, value))
+    if usable.mean(model.flag == BOUNDARY for model in models) > 0.5:
+        return Estimate.from_numbers(mean, None, _interval_from_limits(usable, mean), BOUNDARY)
+    return Estimate.from_numbers(mean, se, _interval(usable, mean, se))
+
+
+def _interval(usable: _Weighted, mean: float, se: float) -> tuple[float, float]:
+    """Return Wald's interval from the unconditional error, unless the models' own limits are the better guide."""
+    models = usable.estimates
+    from_limits = _interval_from_limits(usable, mean)
+    scales = {model.scale for model in models}
+    # Where a model's own interval is a profile's, its standard error may be far too small, or far too large.
+    if scales == {COUNT_SCALE} or usable.mean(model.has_profiles for model in models) > 0.5:
+        return from_limits
+
+    link = LINKS[scales.pop() if len(scales) == 1 else "identity"]
+    with np.errstate(all="ignore"):
+        lower, upper = link.interval(np.float64(mean), se)
+    if not math.isfinite(lower + upper):
+        return from_limits
+    if any(model.has_profiles for model in models):
+        return min(lower, from_limits[0]), max(upper, from_limits[1])
+    return lower, upper
+
+
+def _interval_from_limits(usable: _Weighted, mean: float) -> tuple[float, float]:
+    """Return an interval that is made from the models' limits, and not from their standard errors.
+
+    Without profiles, it is the mean of those limits. With them, it is the unconditional variance on each side, with
+    each model's own limit as its error. That stays within the outermost limits, so one model alone keeps its interval.
+    """
+    models = usable.estimates
+    if not any(model.has_profiles for model in models):
+        return usable.mean(model.lower for model in models), usable.mean(model.upper for model in models)
+
+    estimates = np.array([model.estimate for model in models])
+    lowers = np.array([model.lower for model in models])
+    uppers = np.array([model.upper for model in models])
+    between_models = (Z95 * (estimates - mean)) ** 2
+    below = math.sqrt(np.average((estimates - lowers) ** 2 + between_models, weights=usable.weights))
+    above = math.sqrt(np.average((uppers - estimates) ** 2 + between_models, weights=usable.weights))
+    return max(mean - below, lowers.min()), min(mean + above, uppers.max())

@@ -1,132 +1,211 @@
-"""The models of each stage, given the choices that won the stages before it."""
+"""The models of each stage of a set, given the choices that won the stages before it."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
+from analysis.engine.errors import ModelError
 from analysis.engine.formulas.parser import parse, quote
 from analysis.engine.formulas.statements import Statement, in_formula, read_statements
 
-from ..errors import ModelError
-from .definition import Alternative, Definition, Stage
+from .definition import Alternative, Definition, Stage, part_key
 
 Choices = dict[str, str]
-"""A model so far. `p` and `p.season` map to terms, or to `= ...`; `p[visit <= 2]` maps to its sign and what follows."""
+"""A model so far, as the text chosen for each part of each formula.
 
-CHOOSE_THE_FORM = ("lambda", "seniority")
+For example, {"p.season": "visit", "p.effort": "hours"} is `p ~ visit + hours`, and {"gamma": "= 0"} is `gamma = 0`.
+A key with a condition keeps its sign in the value, as in {"p[visit <= 2]": "~ 1"}.
+"""
+
+FORM_CHOOSING_PARAMETERS = ("lambda", "seniority")
 """Even as constants these make another model, since Pradel's would otherwise have f."""
 
-_WORD = re.compile(r"""`[^`]+`|"[^"]*"|'[^']*'|\{[^}]*\}|[^\W\d][\w.]*(?!\s*\(|[\w.])""")
+_WORD = re.compile(
+    r"""
+    `[^`]+`                             # a quoted name
+    | "[^"]*" | '[^']*' | \{[^}]*\}     # text and references, matched whole so that no name is found inside them
+    | [^\W\d][\w.]* (?!\s*\(|[\w.])     # a plain name, unless it is a function's
+    """,
+    re.VERBOSE,
+)
 _REFERENCE = re.compile(r"\{\s*([\w.]+)\s*\}")
+"""Such as {p.season}, which stands for the terms that an earlier stage chose."""
 
 
-def _absorb(choices: Choices, lines: Sequence[str]) -> Choices:
-    """A whole line replaces every part of its parameter's formula."""
-    choices = dict(choices)
-    for statement in read_statements(lines):
-        rest = str(statement).removeprefix(statement.subject).strip()
-        if not statement.condition:
-            choices = {key: terms for key, terms in choices.items() if not key.startswith(f"{statement.parameter}.")}
-        choices[statement.subject] = rest if statement.condition else rest.removeprefix("~").strip()
-    return choices
+class Candidate(NamedTuple):
+    """A model of a stage. Its `choices` go forward if it wins; its `formulas` also have what the stage holds fixed."""
 
-
-def lines_of(choices: Choices) -> list[str]:
-    parts: dict[str, list[str]] = {}
-    for key, terms in choices.items():
-        parts.setdefault(key if "[" in key else key.partition(".")[0], []).append(terms)
-    lines = []
-    for subject, own in parts.items():
-        stated = [terms for terms in own if terms[:1] in ("=", "~")]
-        summed = " + ".join(dict.fromkeys(terms for terms in own if terms != "1")) or "1"
-        lines.append(f"{subject} {stated[0]}" if stated else f"{subject} ~ {summed}")
-    return lines
-
-
-def terms_in(statements: Sequence[Statement]) -> Iterator[tuple[str, str]]:
-    """Each parameter with each name that governs it, also through a parameter that it follows."""
-    for statement in statements:
-        formulas = [statement.formula, statement.condition]
-        formulas += [f for s in statements if s.parameter == statement.target for f in (s.formula, s.condition)]
-        yield from ((statement.parameter, name) for formula in formulas if formula for name in formula.names)
+    choices: Choices
+    formulas: list[str]
 
 
 class Candidates:
-    """`use` gives the data's names for the set's covariates. Whatever needs a `lacking` one is passed over."""
+    """Writes out the models of a set's stages.
+
+    `use` gives the data's names for the set's covariates. Whatever needs a `lacking` covariate is passed over.
+    """
 
     def __init__(self, definition: Definition, use: Mapping[str, str], lacking: Sequence[str]) -> None:
-        self._definition, self._use, self._lacking = definition, use, set(lacking)
+        self._definition = definition
+        self._use = use
+        self._lacking = set(lacking)
 
-    def _renamed(self, text: str) -> str | None:
-        """None if it needs what the data lack."""
-        if self._lacking & {word.strip("`") for word in _WORD.findall(text)}:
-            return None
-        return _WORD.sub(lambda word: quote(self._use[n]) if (n := word[0].strip("`")) in self._use else word[0], text)
+    def first_choices(self) -> Choices:
+        """Return the model before any stage, which is the set's own formulas."""
+        return _with_formulas({}, self._usable_lines(self._definition.formulas))
 
-    def _lines(self, lines: Sequence[str]) -> list[str]:
-        return [line for line in map(self._renamed, lines) if line is not None]
+    def of_stage(self, stage: Stage, so_far: Choices, is_probe: bool = False) -> list[Candidate]:
+        """Return each different model of a stage. A probe offers every alternative, whatever was chosen so far."""
+        offered: dict[str, list[str]] = {}
+        for part, alternatives in stage.choices.items():
+            for alternative in alternatives:
+                if terms := self._terms_offered(alternative, so_far, is_probe):
+                    offered.setdefault(part_key(*part), []).append(terms)
+        listed_models = [self._usable_lines(lines) for lines in stage.models if not any(map(self._lacks, lines))]
+        held = self._usable_lines([_held_line(parameter, terms) for parameter, terms in stage.holds.items()])
 
-    def start(self) -> Choices:
-        return _absorb({}, self._lines(self._definition.formulas))
+        candidates: dict[Hashable, Candidate] = {}
+        for lines in listed_models or [[]]:
+            for picked in product(*offered.values()):
+                choices = _with_formulas(so_far, lines) | dict(zip(offered, picked, strict=True))
+                formulas = _formulas_of(_with_formulas(choices, held))
+                candidates.setdefault(canonical_form(formulas), Candidate(choices, formulas))
+        return list(candidates.values())
 
-    def _offered(self, alternative: Alternative, so_far: Choices, is_probe: bool) -> str | None:
-        terms, needs = self._renamed(alternative.terms), self._use.get(alternative.needs, alternative.needs)
-        if terms is None or is_probe:
-            return terms and _REFERENCE.sub("parameter", terms)
-        if needs and not any(word.strip("`") == needs for own in so_far.values() for word in _WORD.findall(own)):
-            return None
-        for reference in _REFERENCE.findall(terms):
-            names = reference.split(".")
-            own = [t for key, t in so_far.items() if key.split(".")[: len(names)] == names and t != "1"]
-            if not own:
-                return None
-            terms = re.sub(rf"\{{\s*{re.escape(reference)}\s*\}}", lambda _, own=own: _bracketed(own), terms)  # type: ignore[misc]
-        return terms
-
-    def of(self, stage: Stage, so_far: Choices, is_probe: bool = False) -> list[tuple[Choices, list[str]]]:
-        """Each different model: the choices that it would carry forward, and its formulas.
-
-        A probe has every alternative, whatever might win before it, to check them and to see which terms they name.
-        """
-        offered = {
-            f"{parameter}{'.' * bool(part)}{part}": [t for a in listed if (t := self._offered(a, so_far, is_probe))]
-            for (parameter, part), listed in stage.choices.items()
-        }
-        offered = {key: terms for key, terms in offered.items() if terms}
-        listed = [self._lines(lines) for lines in stage.models if None not in map(self._renamed, lines)]
-        holds = self._lines([f"{name} {'~ ' * (terms[:1] != '=')}{terms}" for name, terms in stage.holds.items()])
-        models: dict[frozenset[object], tuple[Choices, list[str]]] = {}
-        for lines, picked in product(listed or [[]], product(*offered.values())):
-            choices = _absorb(so_far, lines) | dict(zip(offered, picked, strict=True))
-            formulas = lines_of(_absorb(choices, holds))
-            models.setdefault(essence(formulas), (choices, formulas))
-        return list(models.values())
+    def every_alternative(self) -> list[tuple[str, list[str]]]:
+        """Return stages' names with formulas that between them hold every alternative, to check or to find terms in."""
+        choices = self.first_choices()
+        models = []
+        for stage in self._definition.stages:
+            models += [(stage.name, candidate.formulas) for candidate in self.of_stage(stage, choices, is_probe=True)]
+        return models
 
     def check_references(self) -> None:
-        known = set(self.start())
+        """Raise ModelError for a reference such as {p.season} to something that no earlier stage chooses."""
+        chosen = set(self.first_choices())
         for stage in self._definition.stages:
-            for reference in (
-                r for listed in stage.choices.values() for a in listed for r in _REFERENCE.findall(a.terms)
-            ):
-                if reference not in known:
+            for reference in _references_in(stage):
+                if reference not in chosen:
                     raise ModelError(f"{stage.name}: {{{reference}}} is not chosen in any earlier stage.")
-            known |= {name for parameter, part in stage.choices for name in (parameter, f"{parameter}.{part}")}
-            known |= {statement.parameter for lines in stage.models for statement in read_statements(lines)}
+            for parameter, part in stage.choices:
+                chosen |= {parameter, f"{parameter}.{part}"}
+            for lines in stage.models:
+                chosen |= {statement.parameter for statement in read_statements(lines)}
+
+    def _terms_offered(self, alternative: Alternative, so_far: Choices, is_probe: bool) -> str | None:
+        """Return an alternative's terms with its references filled in, or None if it does not apply."""
+        if self._lacks(alternative.terms):
+            return None
+        terms = self._renamed(alternative.terms)
+        if is_probe:
+            # Any term that every model has can stand in for a reference.
+            return _REFERENCE.sub("parameter", terms)
+        needed = self._use.get(alternative.needs, alternative.needs)
+        if needed and not any(needed in _names_in(chosen) for chosen in so_far.values()):
+            return None
+        if not all(_chosen_for(reference, so_far) for reference in _REFERENCE.findall(terms)):
+            return None
+        return _REFERENCE.sub(lambda reference: _as_one_term(_chosen_for(reference[1], so_far)), terms)
+
+    def _lacks(self, text: str) -> bool:
+        return not self._lacking.isdisjoint(_names_in(text))
+
+    def _renamed(self, text: str) -> str:
+        """Return the text with the data's names in place of the set's."""
+
+        def rename(word: re.Match[str]) -> str:
+            name = word[0].strip("`")
+            return quote(self._use[name]) if name in self._use else word[0]
+
+        return _WORD.sub(rename, text)
+
+    def _usable_lines(self, lines: Sequence[str]) -> list[str]:
+        return [self._renamed(line) for line in lines if not self._lacks(line)]
 
 
-def _bracketed(terms: list[str]) -> str:
+def _names_in(text: str) -> set[str]:
+    return {word.strip("`") for word in _WORD.findall(text)}
+
+
+def _references_in(stage: Stage) -> Iterator[str]:
+    for alternatives in stage.choices.values():
+        for alternative in alternatives:
+            yield from _REFERENCE.findall(alternative.terms)
+
+
+def _chosen_for(reference: str, choices: Choices) -> list[str]:
+    """Return the terms chosen for a part such as p.season, or for every part of p. Constants are left out."""
+    return [terms for key, terms in choices.items() if f"{key}.".startswith(f"{reference}.") and terms != "1"]
+
+
+def _as_one_term(terms: list[str]) -> str:
+    """Join terms, in brackets if there are several, so that the whole can be multiplied by another."""
     joined = " + ".join(terms)
     with in_formula("", joined):
         return joined if len(parse(joined).terms) == 1 else f"({joined})"
 
 
-def essence(formulas: Sequence[str]) -> frozenset[object]:
-    """The same for two spellings of one model. The order of a parameter's conditions counts, as the first one wins."""
-    found: dict[str, list[object]] = {}
-    for s in sorted(read_statements(formulas), key=lambda statement: statement.condition is None):
-        if not s.formula:
-            found.setdefault(s.parameter, []).append(str(s))
-        elif s.condition or s.formula.terms or s.parameter in CHOOSE_THE_FORM:
-            terms = frozenset(map(frozenset, s.formula.terms))
-            found.setdefault(s.parameter, []).append((s.subject, s.formula.intercept, terms))
-    return frozenset((parameter, tuple(lines)) for parameter, lines in found.items())
+def _held_line(parameter: str, terms: str) -> str:
+    return f"{parameter} {terms}" if terms.startswith("=") else f"{parameter} ~ {terms}"
+
+
+def _with_formulas(choices: Choices, lines: Sequence[str]) -> Choices:
+    """Return the choices with whole formulas put in. One with no condition replaces every part of its parameter's."""
+    choices = dict(choices)
+    for statement in read_statements(lines):
+        right_side = str(statement).removeprefix(statement.subject).strip()
+        if not statement.condition:
+            choices = {key: terms for key, terms in choices.items() if not key.startswith(f"{statement.parameter}.")}
+            right_side = right_side.removeprefix("~").strip()
+        choices[statement.subject] = right_side
+    return choices
+
+
+def _formulas_of(choices: Choices) -> list[str]:
+    """Write the choices as formulas, adding up the parts of each parameter's."""
+    parts_by_subject: dict[str, list[str]] = {}
+    for key, terms in choices.items():
+        has_condition = "[" in key
+        subject = key if has_condition else key.partition(".")[0]
+        parts_by_subject.setdefault(subject, []).append(terms)
+
+    formulas = []
+    for subject, parts in parts_by_subject.items():
+        # A part with a sign of its own, such as a fixed value, is the whole of the formula.
+        whole = [part for part in parts if part.startswith(("=", "~"))]
+        if whole:
+            formulas.append(f"{subject} {whole[0]}")
+        else:
+            terms = " + ".join(dict.fromkeys(part for part in parts if part != "1"))
+            formulas.append(f"{subject} ~ {terms or '1'}")
+    return formulas
+
+
+def terms_in(statements: Sequence[Statement]) -> Iterator[tuple[str, str]]:
+    """Yield each parameter with each variable that governs it, directly or through a parameter that it is tied to."""
+    for statement in statements:
+        tied_to = [other for other in statements if other.parameter == statement.target]
+        for source in (statement, *tied_to):
+            for formula in filter(None, (source.formula, source.condition)):
+                for name in formula.names:
+                    yield statement.parameter, name
+
+
+def canonical_form(formulas: Sequence[str]) -> Hashable:
+    """Return a value that is equal for any two spellings of one model.
+
+    The order of a parameter's conditions counts, since the first that holds is the one that applies.
+    """
+    by_parameter: dict[str, list[Hashable]] = {}
+    for statement in sorted(read_statements(formulas), key=lambda statement: statement.condition is None):
+        formula = statement.formula
+        if not formula:
+            by_parameter.setdefault(statement.parameter, []).append(str(statement))
+            continue
+        # `p ~ 1` says no more than leaving p out.
+        is_default = not statement.condition and not formula.terms
+        if not is_default or statement.parameter in FORM_CHOOSING_PARAMETERS:
+            terms = frozenset(map(frozenset, formula.terms))
+            by_parameter.setdefault(statement.parameter, []).append((statement.subject, formula.intercept, terms))
+    return frozenset((parameter, tuple(lines)) for parameter, lines in by_parameter.items())

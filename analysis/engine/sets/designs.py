@@ -7,6 +7,8 @@ FOLDER = Path(__file__).parent / "ready"
 
 
 class StudyDesign(NamedTuple):
+    """A published design, with the names of its sets, which are TOML files in FOLDER."""
+
     title: str
     about: str
     sets: tuple[str, ...]
@@ -42,4 +44,7 @@ READY = [name for design in DESIGNS.values() for name in design.sets]
 
 
 def ready_text(name: str) -> str:
-    return (FOLDER / f"{READY[READY.index(name)]}.toml").read_text(encoding="utf-8")
+    """Return the TOML of a ready-made set. Raises ValueError for any other name, so no other file can be read."""
+    if name not in READY:
+        raise ValueError(f"There is no ready-made set {name!r}.")
+    return (FOLDER / f"{name}.toml").read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ from analysis.engine import DataTable, analyse, fit, fit_set, predict
 from analysis.engine.analyses.base import Earlier
 from analysis.engine.analyses.rates import Rate
 from analysis.engine.design.links import LINKS
-from analysis.engine.inference.nonlinear_profile import Climb
+from analysis.engine.inference.nonlinear_profile import ConstrainedSearch
 from analysis.engine.loading import load_result, load_upstream_result
 from analysis.formats import read_path
 from benchmarks.boundaries import rises_at_limits
@@ -202,7 +202,7 @@ def test_a_size_with_no_upper_limit_is_flagged_and_named():
 
 
 def test_a_search_that_fails_leaves_an_interval_no_narrower_than_walds(monkeypatch):
-    monkeypatch.setattr(Climb, "highest", lambda climb: None)
+    monkeypatch.setattr(ConstrainedSearch, "highest", lambda search: None)
     result = fit("occupancy", detections(["11 10 01", "01 11 11"] * 6 + ["00 00 00"] * 8 + ["00 11 11"] * 4))
     row = pick(result.derived, quantity="occupancy", year=2003)
     lower, upper = LINKS["logit"].interval(row["estimate"], row["se"])

@@ -7,9 +7,9 @@ import pytest
 from scipy.special import logit
 
 from analysis.engine import fit, fit_set
+from analysis.engine.fitting.descents import leave_plateaus
 from analysis.engine.fitting.optimum import Point, descend
 from analysis.engine.fitting.pipeline import Solution, Stage
-from analysis.engine.fitting.search import leave_plateaus
 from analysis.engine.fitting.specification import specify
 from analysis.formats import Interview, read_path
 from benchmarks.weak_data import weak_study
@@ -86,7 +86,7 @@ def test_the_default_search_does_as_well_as_many_blind_descents(model, number):
 def test_the_points_of_a_ridge_are_not_second_optima():
     study = weak_study("cjs", 1)
     solution = solve("cjs", study.data, ["phi ~ year", "p ~ year"], {"starts": 20})
-    assert solution.structure.rank < solution.design.size
+    assert solution.identifiability.rank < solution.design.size
     assert not solution.optima
     assert not about_optima(solution.warnings)
 
