@@ -1,4 +1,8 @@
-"""Checking a run's curve over the years against the data that it came from. docs/curve-checks.md has the method."""
+"""Checking a run's curve over the years against the data that it came from. docs/curve-checks.md has the method.
+
+The curve is compared with a yardstick. For a fit or a set, that is the same model refitted with rates for each year.
+For an integrated model, it is the counts.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,27 +14,21 @@ import numpy as np
 from analysis.engine.data import Data, DetectionHistories
 from analysis.engine.design.links import Z95
 from analysis.engine.errors import ModelError
-from analysis.engine.results import Estimate, Result, labels_of
+from analysis.engine.results import Result, SetResult, SingleResult
+from analysis.engine.results.analyses import ReproductionResult
+from analysis.engine.results.bayesian import FiveStateResult, IntegratedResult
 
 from . import effort, site_selection, yearly_curves
 from .built_on import check_reproduction
-from .departures import critical_z, describe_departure, with_departures
+from .departures import describe_departures, with_departures
 from .findings import Curve, CurveCheck
-from .site_selection import ADDED
-from .usable_data import ADDED_FOR_OWLS, Selection, without_selection
-from .yearly_model import RATES, SIGNIFICANT, YearlyFit, fit_yearly, is_smooth, p_value
-
-SIZES = {
-    "occupancy": ("occupancy",),
-    "multistate": ("occupancy", "reproducing"),
-    "two-species": ("occupancy",),
-    "pradel": ("realized_change",),
-    "popan": ("abundance",),
-}
-"""The curves of the models that give a size for each year. The other models' curve is survival."""
+from .site_selection import SiteYears
+from .traits import ADDED, OCCUPANCY, CurveTraits, traits_of
+from .usable_data import ADDED_FOR_OWLS, UsableData, usable_detections
+from .yearly_model import SIGNIFICANT, YearlyFit, fit_yearly, is_smooth, likelihood_ratio_p
 
 LARGE_CHANGE = 0.1
-"""In the chance of finding a marked bird."""
+"""A change in the chance of finding a marked bird that is large enough to bias survival."""
 LEAST_WITH_RECAPTURES = 0.6
 """The share of years in which a marked bird must be found again, for a trend in survival to be judged."""
 
@@ -50,115 +48,140 @@ CAPTURE_VARIES = (
     "The chance of finding a marked bird changed over the years more than this model allows, which can pass for a "
     "change in survival or numbers. Give p the term year."
 )
+SURVIVAL_VARIES = "Survival differs between years more than this model allows. Give it the term year."
 
 
-class Model(NamedTuple):
+class _Model(NamedTuple):
     """The fit behind a run: the run itself, or the best model of a set."""
 
     formulas: list[str]
     k: int
     neg2loglik: float
-    is_averaged: bool
 
 
 def check_curves(
     result: Result, data: Data | None, entry_years: Sequence[int] = (), tick: Callable[[], None] = lambda: None
 ) -> CurveCheck:
-    """`entry_years` gives, for a study of marked birds, the year in which each territory was first surveyed.
+    """Check a run against its data. A result that has no curve over the years gets an empty check.
 
+    `entry_years` gives, for a study of marked birds, the year in which each territory was first surveyed.
     `tick` is called often, and may raise to stop.
     """
-    model, years = result["model"], result.get("surveyed", [])
-    if model == "reproduction":
+    if isinstance(result, ReproductionResult):
         return check_reproduction(result)
-    if len(years) < 2 or not (result["estimates"] or result["derived"]):
+    if len(result.surveyed) < 2 or not (result.estimates or result.derived):
         return CurveCheck()
-    if model == "ipm":
+
+    traits = traits_of(result.model)
+    if isinstance(result, IntegratedResult):
         check = _against_counts(result)
-    elif model == "five-state" and isinstance(data, DetectionHistories):
-        selection = without_selection("occupancy", data)
-        check = CurveCheck(unusable_years=selection.unusable_years, warnings=selection.warnings)
-        if selection.constraints:
-            # This model has no yardstick, so it must start after the sites were added.
-            sites = site_selection.site_years("occupancy", data)
-            entry_years = [data.years[at] for at in sites.entry[sites.surveyed.any(axis=1)]]
-            check = replace(check, warnings=[words for words in check.warnings if words != ADDED_FOR_OWLS])
-    elif model in RATES and data is not None:
-        check = _against_yearly_fit(result, data, tick)
+    elif isinstance(result, FiveStateResult) and isinstance(data, DetectionHistories):
+        usable = usable_detections(OCCUPANCY, data)
+        check = CurveCheck(unusable_years=usable.unusable_years, warnings=usable.warnings)
+        if usable.constraints:
+            # This model has no yardstick that could set the added sites apart, so it must start after they joined.
+            entry_years = SiteYears.of(OCCUPANCY, data).entry_years(data.years)
+            check.warnings.remove(ADDED_FOR_OWLS)
+    elif traits and data is not None:
+        check = _against_yearly_fit(result, traits, data, tick)
     else:
         return CurveCheck()
+
     if isinstance(data, DetectionHistories):
-        check = _with_panels(check, result, data)
-    return _with_expansion(check, site_selection.years_before_expansion(entry_years, years))
+        check = _with_panels(check, result, SiteYears.of(traits or OCCUPANCY, data), list(data.years))
+    return _with_expansion(check, site_selection.years_before_expansion(entry_years, result.surveyed))
 
 
-def _with_panels(check: CurveCheck, result: Result, data: DetectionHistories) -> CurveCheck:
-    """The warning is for the whole study. Each shorter span is judged by its own panel."""
-    panels = effort.panels(site_selection.site_years(result["model"], data), list(data.years))
-    warnings = list(check.warnings)
-    ends = [row for row in result["derived"] if row["quantity"] == "realized_change"]
-    for panel in panels[:1]:
-        if panel.first != result["surveyed"][0] or panel.first in check.unusable_years:
-            continue
-        whole = [row for row in ends if labels_of(row) in ({"year": panel.last}, {"species": "B", "year": panel.last})]
-        if whole and panel.contradicts(Estimate.from_dict(whole[0])):
-            warnings.append(panel.in_words)
-    return replace(check, panels=panels, warnings=warnings)
+def _with_panels(check: CurveCheck, result: Result, sites: SiteYears, years: list[int]) -> CurveCheck:
+    """Add the panels of sites, and warn if the one for the whole study contradicts the run.
 
-
-def _with_expansion(check: CurveCheck, years: Sequence[int]) -> CurveCheck:
-    if not years:
+    Each shorter span is judged later, by its own panel.
+    """
+    panels = effort.panels(sites, years)
+    check = replace(check, panels=panels)
+    if not panels:
         return check
+    panel = panels[0]
+    if panel.first != result.surveyed[0] or panel.first in check.unusable_years:
+        return check
+    whole_population = ({"year": panel.last}, {"species": "B", "year": panel.last})
+    changes = [change for change in result.quantity("realized_change") if change.labels in whole_population]
+    if changes and panel.contradicts(changes[0]):
+        return _with_warning(check, panel.in_words)
+    return check
+
+
+def _with_expansion(check: CurveCheck, years_before: Sequence[int]) -> CurveCheck:
+    """Rule out the years before the study grew by many territories."""
+    if not years_before:
+        return check
+    last = years_before[-1]
     reason = (
-        f"More than a tenth of the territories joined the study after {years[-1]}, and their owls look like growth. "
-        f"A trend can start in {years[-1] + 1} at the earliest."
+        f"More than a tenth of the territories joined the study after {last}, and their owls look like growth. "
+        f"A trend can start in {last + 1} at the earliest."
     )
-    unusable_years = dict.fromkeys(years, reason) | check.unusable_years
-    return replace(check, unusable_years=unusable_years, warnings=[*check.warnings, reason])
+    unusable_years = dict.fromkeys(years_before, reason) | check.unusable_years
+    return _with_warning(replace(check, unusable_years=unusable_years), reason)
 
 
-def _against_counts(result: Result) -> CurveCheck:
-    """An integrated model takes each count to be Poisson around the true number."""
-    counts = [max(row["count"], 0.5) for row in result.get("counts", ())]
-    if not counts:
+def _with_warning(check: CurveCheck, warning: str) -> CurveCheck:
+    return replace(check, warnings=[*check.warnings, warning])
+
+
+def _with_objection(check: CurveCheck, objection: str) -> CurveCheck:
+    return _with_warning(replace(check, objection=objection), objection)
+
+
+def _against_counts(result: IntegratedResult) -> CurveCheck:
+    """Compare an integrated model with its counts, each of which it takes to be Poisson around the true number."""
+    if not result.counts:
         return CurveCheck()
-    curve = Curve("abundance", {}, [row["year"] for row in result["counts"]], counts, np.diag(counts).tolist())
-    curve = with_departures(result, curve, critical_z(len(counts)))
-    return CurveCheck([curve], "counts", warnings=describe_departure(result, [curve], "counts", False))
+    years = [count.year for count in result.counts]
+    # A count of 0 would have no variance.
+    counts = [max(count.count, 0.5) for count in result.counts]
+    curve = with_departures(result, Curve("abundance", {}, years, counts, np.diag(counts).tolist()))
+    warnings = describe_departures(result, [curve], "counts", is_smooth=False)
+    return CurveCheck([curve], "counts", warnings=warnings)
 
 
-def _model_of(result: Result) -> Model:
-    is_set = "stages" in result
-    fit = result["stages"][-1]["models"][0] if is_set else result
-    return Model(fit["formulas"], fit["k"], fit["neg2loglik"], is_set)
+def _model_behind(result: Result) -> _Model:
+    assert isinstance(result, SetResult | SingleResult)
+    fit = result.best_model if isinstance(result, SetResult) else result
+    assert fit.k is not None and fit.neg2loglik is not None
+    return _Model(fit.formulas, fit.k, fit.neg2loglik)
 
 
-def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) -> CurveCheck:
-    name, model, settings = result["model"], _model_of(result), dict(result.get("settings", {}))
-    selection = Selection(data, [], {}, [])
+def _against_yearly_fit(result: Result, traits: CurveTraits, data: Data, tick: Callable[[], None]) -> CurveCheck:
+    """Refit the run's model with rates for each year, and compare the two curves."""
+    model = _model_behind(result)
+    usable = UsableData(data, constraints=[], unusable_years={}, warnings=[])
     if isinstance(data, DetectionHistories):
-        selection = without_selection(name, data)
-    if selection.constraints:
-        settings["by"] = ADDED
+        usable = usable_detections(traits, data)
     check = CurveCheck(
-        is_smooth=is_smooth(name, model.formulas), unusable_years=selection.unusable_years, warnings=selection.warnings
+        is_smooth=is_smooth(traits, model.formulas), unusable_years=usable.unusable_years, warnings=usable.warnings
     )
-    if set(result["surveyed"]) <= set(selection.unusable_years):
+    if set(result.surveyed) <= set(usable.unusable_years):
         return check
-    try:
-        yearly = fit_yearly(name, selection.data, model.formulas, settings, selection.constraints, tick)
-    except ModelError:
-        return replace(check, objection=NOT_CHECKED, warnings=[*check.warnings, NOT_CHECKED])
 
-    is_same_fit = selection.data is data and yearly.solution.k <= model.k
-    if is_same_fit and not model.is_averaged:
+    settings = dict(result.settings)
+    if usable.constraints:
+        settings["by"] = ADDED
+    try:
+        yearly = fit_yearly(result.model, traits, usable.data, model.formulas, settings, usable.constraints, tick)
+    except ModelError:
+        return _with_objection(check, NOT_CHECKED)
+
+    is_already_yearly = usable.data is data and yearly.solution.k <= model.k
+    # A set's averages may still be smoother than its best model.
+    if is_already_yearly and not isinstance(result, SetResult):
         return replace(check, is_smooth=False)
-    if name in SIZES:
-        curves = _of_sizes(result, yearly)
-        check = replace(check, curves=curves, yardstick="yearly", is_smooth=check.is_smooth and not is_same_fit)
+    if traits.sizes:
+        curves = _size_curves(result, traits, yearly)
+        check = replace(check, curves=curves, yardstick="yearly", is_smooth=check.is_smooth and not is_already_yearly)
     else:
-        check = _of_survival(result, model, yearly, check)
-    warnings = describe_departure(result, check.curves, "yearly", check.is_smooth)
+        check = _with_survival_curves(check, result, traits, model, yearly)
+
+    warnings = describe_departures(result, check.curves, "yearly", check.is_smooth)
     if isinstance(data, DetectionHistories):
         misses_detection = yearly.detection_surely_varies
         if misses_detection and check.departures:
@@ -171,55 +194,62 @@ def _against_yearly_fit(result: Result, data: Data, tick: Callable[[], None]) ->
 
 
 def _capture_changes_much(yearly: YearlyFit) -> bool:
-    """Mates are found together, which makes small swings test as real. Only large ones, or a drift, bias survival."""
+    """Return whether recapture swings widely or drifts, as it must to bias survival.
+
+    A test is not enough, since mates are found together, which makes small swings test as real.
+    """
     chances = np.array(list(yearly_curves.capture_by_year(yearly.solution).values()))
     third = max(len(chances) // 3, 1)
     drift = abs(chances[:third].mean() - chances[-third:].mean())
     return bool(max(drift, chances.std()) > LARGE_CHANGE)
 
 
-def _of_sizes(result: Result, yearly: YearlyFit) -> list[Curve]:
-    model, solution = result["model"], yearly.solution
-    curves = _of_original_sites(yearly_curves.sizes(solution, SIZES[model]))
+def _size_curves(result: Result, traits: CurveTraits, yearly: YearlyFit) -> list[Curve]:
+    """Return the yearly fit's occupancy or numbers with the run's departures from them, and then the raw counts."""
+    solution = yearly.solution
     data = solution.family.data
-    if yearly.detection_varies and not isinstance(data, DetectionHistories):
+    curves = _of_original_sites(yearly_curves.size_curves(solution, traits.sizes))
+    if yearly.detection_varies and traits.has_unknown_end_capture:
         curves = [yearly_curves.with_doubt_at_the_ends(curve, solution) for curve in curves]
+    curves = [with_departures(result, curve) for curve in curves]
     if ADDED in data.covariates:
         data = data.keep(data.covariates[ADDED].values == 0)
-    curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
-    return [*curves, yearly_curves.as_counted(model, data)]
-
-
-def _of_survival(result: Result, model: Model, yearly: YearlyFit, check: CurveCheck) -> CurveCheck:
-    """One year's survival is too uncertain to judge a model by, so all years are tested together first."""
-    from scipy.special import stdtrit
-
-    solution = yearly.solution
-    curves = yearly_curves.rates(solution, RATES[result["model"]][0])
-    check = replace(check, curves=curves, yardstick="yearly")
-    has_trend = any(row["quantity"] == "phi_change" for row in result["derived"])
-    if has_trend and effort.share_of_years_with_recaptures(solution.family.data) < LEAST_WITH_RECAPTURES:
-        check = replace(check, objection=FEW_YEARS, warnings=[*check.warnings, FEW_YEARS])
-    if p_value(model.neg2loglik, model.k, solution) >= SIGNIFICANT:
-        return check
-
-    curves = [with_departures(result, curve, critical_z(len(curve.years))) for curve in curves]
-    warnings = check.warnings
-    if not yearly.detection_varies and not any(curve.departures for curve in curves):
-        warnings = [*warnings, "Survival differs between years more than this model allows. Give it the term year."]
-    # As in an analysis of deviance, a trend is judged against the scatter of the years around it.
-    df = solution.k - model.k
-    chi_square = (model.neg2loglik - solution.neg2loglik) / solution.specification.settings["c_hat"]
-    error_factor = sqrt(chi_square / df) * stdtrit(df, 0.975) / Z95
-    return replace(check, curves=curves, error_factor=float(error_factor), warnings=warnings)
+    return [*curves, yearly_curves.counted_curve(traits, data)]
 
 
 def _of_original_sites(curves: Sequence[Curve]) -> list[Curve]:
-    """Where added sites were set apart, the others stand for the study."""
+    """Where added sites were set apart, return only the curves of the others, which stand for the study."""
     if not any(ADDED in curve.labels for curve in curves):
         return list(curves)
-    return [
-        replace(curve, labels={name: value for name, value in curve.labels.items() if name != ADDED})
-        for curve in curves
-        if curve.labels.get(ADDED) == 0
-    ]
+    originals = []
+    for curve in curves:
+        if curve.labels.get(ADDED) == 0:
+            labels = {name: value for name, value in curve.labels.items() if name != ADDED}
+            originals.append(replace(curve, labels=labels))
+    return originals
+
+
+def _with_survival_curves(
+    check: CurveCheck, result: Result, traits: CurveTraits, model: _Model, yearly: YearlyFit
+) -> CurveCheck:
+    """Add the yearly fit's survival, and what follows if it fits clearly better than the run's model."""
+    from scipy.special import stdtrit
+
+    solution = yearly.solution
+    curves = yearly_curves.rate_curves(solution, traits.rates[0])
+    check = replace(check, curves=curves, yardstick="yearly")
+    has_trend = bool(result.quantity("phi_change"))
+    if has_trend and effort.share_of_years_with_recaptures(solution.family.data) < LEAST_WITH_RECAPTURES:
+        check = _with_objection(check, FEW_YEARS)
+    # One year's survival is too uncertain to judge a model by, so all years are tested together first.
+    if likelihood_ratio_p(model.neg2loglik, model.k, solution) >= SIGNIFICANT:
+        return check
+
+    check = replace(check, curves=[with_departures(result, curve) for curve in curves])
+    if not yearly.detection_varies and not check.departures:
+        check = _with_warning(check, SURVIVAL_VARIES)
+    # As in an analysis of deviance, a trend is judged against the scatter of the years around it.
+    df = solution.k - model.k
+    chi_square = (model.neg2loglik - solution.neg2loglik) / solution.c_hat
+    error_factor = sqrt(chi_square / df) * stdtrit(df, 0.975) / Z95
+    return replace(check, error_factor=float(error_factor))

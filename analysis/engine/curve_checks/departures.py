@@ -1,17 +1,21 @@
-"""The years in which a run's curve departs from what its data show, and the words for them."""
+"""Finding the years in which a run's curve departs from what its data show, and wording the warning."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import sqrt
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
-from analysis.engine.results import Row, labels_of
+from analysis.engine.results import Estimate, Labels, Result
 
 from .findings import SHARES, Curve
 
-LEAST_SHARE, LEAST_RATIO = 0.03, 0.05
-"""Smaller gaps than these change no decision, however sure a large study is of them."""
+# Smaller gaps than these change no decision, however sure a large study is of them.
+LEAST_GAP_IN_SHARE = 0.03
+LEAST_RELATIVE_GAP = 0.05
+NESTING_DAYS = 30
+"""A nest has to survive some thirty days, so a gap in daily survival counts that many times."""
+
 MOST_YEARS_NAMED = 8
 SUBJECTS = {
     "occupancy": "occupancy",
@@ -28,69 +32,88 @@ SUBJECTS_BY_CODING = {
 REMEDY = "A model whose rates differ by year would follow the data more closely."
 
 
-def model_row(result: Mapping[str, Any], curve: Curve, year: int) -> Row | None:
-    """The run's own estimate for a year of the curve. One that the model holds constant stands for every year."""
-    wanted = curve.labels | {"year": year}
-    for row in result["estimates"]:
-        if row["parameter"] == curve.quantity and labels_of(row).items() <= wanted.items():
-            return dict(row)
-    for row in result["derived"]:
-        if row["quantity"] == curve.quantity and labels_of(row) == wanted:
-            return dict(row)
-    return None
+class _Gap(NamedTuple):
+    year: int
+    labels: Labels
+    modelled: float
+    observed: float
 
 
-def critical_z(tests: int) -> float:
-    """So that a correct model is faulted in some year of one curve in twenty (Bonferroni)."""
-    return NormalDist().inv_cdf(1 - 0.025 / max(tests, 1))
-
-
-def with_departures(result: Mapping[str, Any], curve: Curve, critical: float) -> Curve:
-    years = []
-    for at, (year, value) in enumerate(zip(curve.years, curve.values, strict=True)):
-        row = model_row(result, curve, year)
-        if row is None:
+def with_departures(result: Result, curve: Curve) -> Curve:
+    """Return the curve with the years marked in which the run's estimate is both notably and surely different."""
+    # Bonferroni's correction, so that a correct model is faulted in some year of only one curve in twenty.
+    critical_z = NormalDist().inv_cdf(1 - 0.025 / max(len(curve.years), 1))
+    departures = []
+    for position, (year, value) in enumerate(zip(curve.years, curve.values, strict=True)):
+        modelled = _modelled(result, curve, year)
+        if modelled is None:
             continue
         # Both estimates come from the same data, so the variance of their gap is the difference of their variances
         # (as in Hausman's test). That is poorly known when it is small, hence the floor.
-        variance = curve.covariance[at][at]
-        variance = max(variance - (row["se"] or 0) ** 2, variance / 3)
-        gap = abs(row["estimate"] - value)
-        if gap > _least_gap(curve.quantity, value) and gap > critical * sqrt(variance) > 1e-4 * gap:
-            years.append(year)
-    return replace(curve, departures=years)
+        yearly_variance = curve.covariance[position][position]
+        gap_variance = max(yearly_variance - (modelled.se or 0) ** 2, yearly_variance / 3)
+        margin = critical_z * sqrt(gap_variance)
+        gap = abs(modelled.estimate - value)
+        has_usable_error = margin > 1e-4 * gap
+        if has_usable_error and gap > margin and gap > _least_gap(curve.quantity, value):
+            departures.append(year)
+    return replace(curve, departures=departures)
+
+
+def _modelled(result: Result, curve: Curve, year: int) -> Estimate | None:
+    """Return the run's own estimate for a year of the curve. A parameter that is constant stands for every year."""
+    labels = curve.labels | {"year": year}
+    for estimate in result.parameter(curve.quantity):
+        if estimate.labels.items() <= labels.items():
+            return estimate
+    for estimate in result.quantity(curve.quantity):
+        if estimate.labels == labels:
+            return estimate
+    return None
 
 
 def _least_gap(quantity: str, value: float) -> float:
     if quantity == "s":
-        # A nest has to survive some thirty days.
-        return LEAST_SHARE / 30
+        return LEAST_GAP_IN_SHARE / NESTING_DAYS
     if quantity in SHARES:
-        return LEAST_SHARE
-    return LEAST_RATIO * value
+        return LEAST_GAP_IN_SHARE
+    return LEAST_RELATIVE_GAP * value
 
 
-def list_years(years: Iterable[int]) -> str:
-    """Such as '2009, 2012 to 2015 and 2020'."""
-    runs: list[list[int]] = []
-    for year in sorted(years):
-        if runs and year == runs[-1][-1] + 1:
-            runs[-1].append(year)
-        else:
-            runs.append([year])
-    parts: list[str] = []
-    for run in runs:
-        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
-    if len(parts) > MOST_YEARS_NAMED:
-        parts = [*parts[:MOST_YEARS_NAMED], "later years"]
-    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    # Files without years have their seasons numbered from 1.
-    if runs[0][0] < 1000:
-        return f"season {listed}" if listed.isdecimal() else f"seasons {listed}"
-    return listed
+def describe_departures(result: Result, curves: Sequence[Curve], yardstick: str, is_smooth: bool) -> list[str]:
+    """Return a warning for each quantity that departs. It names the years, and gives the widest gap."""
+    gaps_by_quantity: dict[str, list[_Gap]] = {}
+    for curve in curves:
+        for year in curve.departures:
+            modelled = _modelled(result, curve, year)
+            assert modelled
+            gap = _Gap(year, curve.labels, modelled.estimate, curve.values[curve.years.index(year)])
+            gaps_by_quantity.setdefault(curve.quantity, []).append(gap)
+
+    source = "the count was" if yardstick == "counts" else "the data, taken year by year, give"
+    warnings = []
+    for quantity, gaps in gaps_by_quantity.items():
+        widest = max(gaps, key=lambda gap: abs(gap.modelled - gap.observed))
+        subject = _subject(result, quantity, widest.labels)
+        warnings.append(
+            f"The model departs from the data in {list_years({gap.year for gap in gaps})}. "
+            f"In {list_years([widest.year])} it puts {subject} at {_format_value(quantity, widest.modelled)}, "
+            f"but {source} {_format_value(quantity, widest.observed)}."
+        )
+    if warnings and is_smooth:
+        warnings[0] += f" {REMEDY}"
+    return warnings
 
 
-def _in_words(quantity: str, value: float) -> str:
+def _subject(result: Result, quantity: str, labels: Labels) -> str:
+    """Return a quantity's plain name, with its group, such as 'survival (sex F)'."""
+    coding = result.settings.get("coding", "")
+    subject = SUBJECTS_BY_CODING.get((coding, quantity), SUBJECTS[quantity])
+    group = ", ".join(f"{name} {value}" for name, value in labels.items() if not isinstance(value, float))
+    return f"{subject} ({group})" if group else subject
+
+
+def _format_value(quantity: str, value: float) -> str:
     if quantity == "s":
         return f"{value:.1%}"
     if quantity == "abundance":
@@ -98,30 +121,26 @@ def _in_words(quantity: str, value: float) -> str:
     return f"{value:.0%}"
 
 
-def describe_departure(
-    result: Mapping[str, Any], curves: Sequence[Curve], yardstick: str, is_smooth: bool
-) -> list[str]:
-    """A warning for each quantity that departs. It names the years, and gives the widest gap."""
-    warnings = []
-    for quantity in dict.fromkeys(curve.quantity for curve in curves if curve.departures):
-        gaps = []
-        for curve in curves:
-            if curve.quantity != quantity:
-                continue
-            for year in curve.departures:
-                row = model_row(result, curve, year) or {}
-                gaps.append((year, row["estimate"], curve.values[curve.years.index(year)], curve.labels))
-        year, modelled, shown, labels = max(gaps, key=lambda gap: abs(gap[1] - gap[2]))
-        group = ", ".join(f"{name} {value}" for name, value in labels.items() if not isinstance(value, float))
-        subject = SUBJECTS_BY_CODING.get((result.get("settings", {}).get("coding"), quantity), SUBJECTS[quantity])
-        if group:
-            subject += f" ({group})"
-        source = "the count was" if yardstick == "counts" else "the data, taken year by year, give"
-        warnings.append(
-            f"The model departs from the data in {list_years({gap[0] for gap in gaps})}. "
-            f"In {list_years([year])} it puts {subject} at {_in_words(quantity, modelled)}, "
-            f"but {source} {_in_words(quantity, shown)}."
-        )
-    if warnings and is_smooth:
-        warnings[0] += f" {REMEDY}"
-    return warnings
+def list_years(years: Iterable[int]) -> str:
+    """Return the years as a phrase, such as '2009, 2012 to 2015 and 2020'."""
+    spans: list[list[int]] = []
+    for year in sorted(years):
+        if spans and year == spans[-1][-1] + 1:
+            spans[-1].append(year)
+        else:
+            spans.append([year])
+
+    parts: list[str] = []
+    for span in spans:
+        if len(span) > 2:
+            parts.append(f"{span[0]} to {span[-1]}")
+        else:
+            parts += map(str, span)
+    if len(parts) > MOST_YEARS_NAMED:
+        parts = [*parts[:MOST_YEARS_NAMED], "later years"]
+    phrase = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+    # Files without years have their seasons numbered from 1.
+    if spans[0][0] < 1000:
+        return f"season {phrase}" if phrase.isdecimal() else f"seasons {phrase}"
+    return phrase

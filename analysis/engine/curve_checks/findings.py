@@ -6,64 +6,85 @@ from math import exp, log, sqrt
 from typing import Any, Self
 
 from analysis.engine.design.links import LINKS, Z95
-from analysis.engine.results import Estimate
+from analysis.engine.results import Estimate, Labels
 
 SHARES = ("occupancy", "reproducing", "phi", "s")
+"""The quantities that lie between 0 and 1."""
+LONGEST_LOG_REACH = 20
+"""The furthest that the interval of a ratio may reach on the log scale, which keeps it finite."""
 
 
 @dataclass(frozen=True)
 class Curve:
     """A quantity as the data show it year by year, in the years for which they can.
 
-    `departures` are the years in which the run's own estimate lies further from it than chance allows.
     The quantity 'counted' is the raw count or share, for all groups together.
     """
 
     quantity: str
-    labels: dict[str, Any]
+    labels: Labels
     years: list[int]
     values: list[float]
     covariance: list[list[float]]
     departures: list[int] = field(default_factory=list)
+    """The years in which the run's own estimate lies further from this curve than chance allows."""
 
     def level(self, year: int) -> Estimate | None:
+        """Return one year's value with its interval, or None if the curve lacks that year."""
         if year not in self.years:
             return None
-        at = self.years.index(year)
-        value, se = self.values[at], sqrt(self.covariance[at][at])
-        if self.quantity not in SHARES:
-            return Estimate.from_numbers(value, se, LINKS["log"].interval(value, se))
-        # Wilson's interval, for as many trials as would give this error. The logit's would span everything near 0 or 1.
-        trials = max(value * (1 - value), se) / se**2
-        centre = (value + Z95**2 / (2 * trials)) / (1 + Z95**2 / trials)
-        half = Z95 * sqrt(max(value * (1 - value), 0) / trials + (Z95 / (2 * trials)) ** 2) / (1 + Z95**2 / trials)
-        return Estimate.from_numbers(value, se, (max(centre - half, 0), min(centre + half, 1)))
+        return self._level_at(self.years.index(year))
 
     def change(self, first: int, last: int) -> Estimate | None:
-        """The last year's value over the first's."""
+        """Return the last year's value over the first's, or None if the curve lacks either year."""
         if first not in self.years or last not in self.years:
             return None
-        a, b = self.years.index(first), self.years.index(last)
-        correlation = self.covariance[a][b] / sqrt(self.covariance[a][a] * self.covariance[b][b])
+        start = self.years.index(first)
+        end = self.years.index(last)
+        correlation = self.covariance[start][end] / sqrt(self.covariance[start][start] * self.covariance[end][end])
 
-        def combined(one: float, other: float) -> float:
-            return sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
+        def reach_of_difference(one: float, other: float) -> float:
+            variance = max(one**2 + other**2 - 2 * correlation * one * other, 0)
+            return min(sqrt(variance), LONGEST_LOG_REACH)
 
         # Each year's own limits are combined on the log scale. One error for both sides would fail near a share of 0.
-        (start_down, start_up), (end_down, end_up) = self._reach(first), self._reach(last)
-        ratio = self.values[b] / self.values[a]
-        lower = ratio / exp(min(combined(end_down, start_up), 20))
-        upper = ratio * exp(min(combined(end_up, start_down), 20))
+        start_down, start_up = self._log_reach(start)
+        end_down, end_up = self._log_reach(end)
+        ratio = self.values[end] / self.values[start]
+        lower = ratio / exp(reach_of_difference(end_down, start_up))
+        upper = ratio * exp(reach_of_difference(end_up, start_down))
         return Estimate.from_numbers(ratio, None, (lower, upper))
 
-    def _reach(self, year: int) -> tuple[float, float]:
-        """How far the year's interval goes below and above its estimate, on the log scale."""
-        level = self.level(year)
-        assert level and level.se is not None
-        down, up = log(level.estimate / max(level.interval[0], 1e-9)), log(level.interval[1] / level.estimate)
+    def _se(self, position: int) -> float:
+        return sqrt(self.covariance[position][position])
+
+    def _level_at(self, position: int) -> Estimate:
+        value = self.values[position]
+        se = self._se(position)
+        interval = _wilson_interval(value, se) if self.quantity in SHARES else LINKS["log"].interval(value, se)
+        return Estimate.from_numbers(value, se, interval)
+
+    def _log_reach(self, position: int) -> tuple[float, float]:
+        """Return how far one year's interval goes below and above its estimate, on the log scale."""
+        value = self.values[position]
+        lower, upper = self._level_at(position).interval
+        down = log(value / max(lower, 1e-9))
+        up = log(upper / value)
         # Wilson's interval leans towards a half, which is too bold where the error is mostly from missed owls.
-        least = min(Z95 * level.se / level.estimate, 1)
+        least = min(Z95 * self._se(position) / value, 1)
         return max(down, least), max(up, least)
+
+
+def _wilson_interval(share: float, se: float) -> tuple[float, float]:
+    """Return Wilson's interval, for as many trials as would give this error.
+
+    An interval on the logit scale would span everything near 0 or 1.
+    """
+    trials = max(share * (1 - share), se) / se**2
+    shrinkage = 1 + Z95**2 / trials
+    centre = (share + Z95**2 / (2 * trials)) / shrinkage
+    half_width = Z95 * sqrt(max(share * (1 - share), 0) / trials + (Z95 / (2 * trials)) ** 2) / shrinkage
+    return max(centre - half_width, 0), min(centre + half_width, 1)
 
 
 @dataclass(frozen=True)
@@ -80,14 +101,16 @@ class Panel:
     are_others_unlike: bool
     """Whether the sites that left or joined had owls clearly more or less often than these."""
 
-    def contradicts(self, estimate: Estimate) -> bool:
-        """Whether a change that is estimated from all sites could be owed to the change of sites."""
+    def contradicts(self, change: Estimate) -> bool:
+        """Return whether a change that is estimated from all sites could be owed to the change of sites."""
         if self.change is None:
             return True
-        return not self.change.interval[0] <= estimate.estimate <= self.change.interval[1]
+        lower, upper = self.change.interval
+        return not lower <= change.estimate <= upper
 
     @property
     def in_words(self) -> str:
+        """The warning that the list of sites changed."""
         opening = f"The sites surveyed in {self.first} are not those of {self.last}, which can pass for a trend."
         if self.change is None:
             return f"{opening} Too few were surveyed in both years to compare them."
@@ -96,10 +119,19 @@ class Panel:
             f"{self.found_last} in {self.last}. Fit the model to the sites that were surveyed throughout."
         )
 
+    def as_dict(self) -> dict[str, Any]:
+        change = self.change.as_dict() if self.change else None
+        return asdict(self) | {"change": change}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        change = Estimate.from_dict(stored["change"]) if stored["change"] else None
+        return cls(**{**stored, "change": change})
+
 
 @dataclass(frozen=True)
 class CurveCheck:
-    """The default is for a run that needs no check."""
+    """All that the check of one run found. The default is for a run that needs no check."""
 
     curves: list[Curve] = field(default_factory=list)
     yardstick: str = ""
@@ -119,29 +151,25 @@ class CurveCheck:
 
     @property
     def departures(self) -> set[int]:
+        """The years in which the run departs from any of the curves."""
         return {year for curve in self.curves for year in curve.departures}
 
     def curve(self, quantity: str, labels: Mapping[str, Any]) -> Curve | None:
+        """Return the curve of one quantity for one group, if there is one."""
         for curve in self.curves:
             if curve.quantity == quantity and curve.labels == labels:
                 return curve
         return None
 
     def as_dict(self) -> dict[str, Any]:
-        content = asdict(self)
-        for panel, stored in zip(self.panels, content["panels"], strict=True):
-            stored["change"] = panel.change and panel.change.as_dict()
-        return content
+        return asdict(self) | {"panels": [panel.as_dict() for panel in self.panels]}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         curves = [Curve(**curve) for curve in stored["curves"]]
         # The keys of a JSON object are always text.
         unusable_years = {int(year): reason for year, reason in stored["unusable_years"].items()}
-        panels = [
-            Panel(**panel | {"change": panel["change"] and Estimate.from_dict(panel["change"])})
-            for panel in stored["panels"]
-        ]
+        panels = [Panel.from_dict(panel) for panel in stored["panels"]]
         return cls(**{**stored, "curves": curves, "unusable_years": unusable_years, "panels": panels})
 
 

@@ -1,14 +1,17 @@
-"""Which years and detections of a study can speak of its trend, and why the others cannot."""
+"""Which years and detections of an occupancy study can speak of its trend, and why the others cannot."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from analysis.engine.arrays import Bools
 from analysis.engine.data import MISSING, Data, DetectionHistories
 
 from . import effort, site_selection
 from .departures import list_years
+from .site_selection import SiteYears
+from .traits import CurveTraits
 
 ADDED_FOR_OWLS = (
     "Sites seem to have joined the study because owls were found there: in their first year, they had owls more often "
@@ -17,74 +20,86 @@ ADDED_FOR_OWLS = (
 )
 
 
-class Selection(NamedTuple):
-    """Detection histories without what the choice of sites put into them."""
+class UsableData(NamedTuple):
+    """Data without what the choice of sites put into them, and the constraints that a fit to them needs."""
 
     data: Data
     constraints: list[str]
     unusable_years: dict[int, str]
+    """Years at which no trend may start or end, each with the reason."""
     warnings: list[str]
 
 
-def without_selection(model: str, data: DetectionHistories) -> Selection:
-    sites = site_selection.site_years(model, data)
+def usable_detections(traits: CurveTraits, data: DetectionHistories) -> UsableData:
+    """Look for each way in which the choice of sites or visits can fake a trend, and take out what it can."""
+    sites = SiteYears.of(traits, data)
     unusable_years: dict[int, str] = {}
     warnings = []
-    if only_finds := site_selection.years_without_absences(sites, data.years):
-        reason = (
-            f"Owls were found at every site recorded in {list_years(only_finds)}, so empty sites seem to have been "
-            "left out. The share of sites with owls cannot be known without the surveys that found none."
-        )
-        unusable_years = dict.fromkeys(only_finds, reason)
+
+    def rule_out(years: list[int], reason: str) -> None:
+        nonlocal unusable_years
+        # A year keeps the first reason that was found for it.
+        unusable_years = dict.fromkeys(years, reason) | unusable_years
         warnings.append(reason)
-        is_left_out = np.isin(data.years, only_finds)
-        usable = replace(data, codes=np.where(is_left_out[None, :, None], MISSING, data.codes).astype(data.codes.dtype))
-        if head_start := _years_of_head_start(model, usable, sites, is_left_out):
-            reason = (
-                f"Most sites were chosen because they had owls in {only_finds[0]}, so their occupancy would fall "
-                f"until about {head_start[-1] + 1} even in a steady population."
+
+    if without_absences := site_selection.years_without_absences(sites, data.years):
+        rule_out(
+            without_absences,
+            f"Owls were found at every site recorded in {list_years(without_absences)}, so empty sites seem to have "
+            "been left out. The share of sites with owls cannot be known without the surveys that found none.",
+        )
+        is_left_out = np.isin(data.years, without_absences)
+        codes = np.where(is_left_out[None, :, None], MISSING, data.codes).astype(data.codes.dtype)
+        data = replace(data, codes=codes)
+        if head_start := _years_of_head_start(traits, data, sites, is_left_out):
+            rule_out(
+                head_start,
+                f"Most sites were chosen because they had owls in {without_absences[0]}, so their occupancy would "
+                f"fall until about {head_start[-1] + 1} even in a steady population.",
             )
-            unusable_years = dict.fromkeys(head_start, reason) | unusable_years
-            warnings.append(reason)
-        data = usable
 
     if one_visit := effort.years_of_one_visit(sites, data):
-        reason = (
+        rule_out(
+            one_visit,
             f"In {list_years(one_visit)}, most sites with no owl had only one visit, so a missed owl cannot be told "
-            "from an empty site. If a season is not over, build the data set up to the year before."
+            "from an empty site. If a season is not over, build the data set up to the year before.",
         )
-        unusable_years = dict.fromkeys(one_visit, reason) | unusable_years
-        warnings.append(reason)
-    unusable_years = _years_with_nothing(sites, data) | unusable_years
+    unusable_years = _empty_years(sites, data) | unusable_years
 
     constraints: list[str] = []
-    if site_selection.were_added_for_their_owls(site_selection.site_years(model, data)):
-        data, constraints = site_selection.given_first_detection(model, data)
+    # The sites are tabulated again, since leaving years out may have changed which of them joined late.
+    if site_selection.were_added_for_their_owls(SiteYears.of(traits, data)):
+        data, constraints = site_selection.condition_on_first_detection(traits, data)
         warnings.append(ADDED_FOR_OWLS)
-    return Selection(data, constraints, unusable_years, warnings)
+    return UsableData(data, constraints, unusable_years, warnings)
 
 
-def _years_with_nothing(sites: site_selection.SiteYears, data: DetectionHistories) -> dict[int, str]:
-    """Years within the study that have no surveys or no owls. A trend may end with no owls, but cannot start so."""
-    surveyed_at = np.flatnonzero(sites.surveyed.any(axis=0)).tolist()
+def _empty_years(sites: SiteYears, data: DetectionHistories) -> dict[int, str]:
+    """Return the years within the study that have no surveys or no owls, each with a sentence that says so.
+
+    The last year is not among them, since a trend may end with no owls, though it cannot start so.
+    """
+    surveyed_columns = sites.surveyed_columns
     reasons = {}
-    for at in range(surveyed_at[0], surveyed_at[-1]):
-        year = data.years[at]
-        if at not in surveyed_at:
+    for column in range(surveyed_columns[0], surveyed_columns[-1]):
+        year = data.years[column]
+        if column not in surveyed_columns:
             reasons[year] = f"There were no surveys in {list_years([year])}."
-        elif not sites.found[:, at].any():
+        elif not sites.found[:, column].any():
             reasons[year] = f"No owl was found in {list_years([year])}, so a change since then has no percentage."
     return reasons
 
 
 def _years_of_head_start(
-    model: str, usable: DetectionHistories, sites: site_selection.SiteYears, is_left_out: np.ndarray
+    traits: CurveTraits, usable: DetectionHistories, sites: SiteYears, is_left_out: Bools
 ) -> list[int]:
-    """The years after a first one in which most of the study's sites were picked for their owls."""
-    surveyed_at = np.flatnonzero(sites.surveyed.any(axis=0))
-    first, later = surveyed_at[0], surveyed_at[~is_left_out[surveyed_at]]
-    if not is_left_out[first] or not len(later):
+    """Return the years in which occupancy is still raised, if most sites were picked for their owls in the first."""
+    first = sites.surveyed_columns[0]
+    kept = [column for column in sites.surveyed_columns if not is_left_out[column]]
+    if not is_left_out[first] or not kept:
         return []
-    if sites.surveyed[sites.surveyed[:, later[0]], first].mean() < 0.5:
+    in_first_kept_year = sites.surveyed[:, kept[0]]
+    share_picked = sites.surveyed[in_first_kept_year, first].mean()
+    if share_picked < 0.5:
         return []
-    return list(usable.years[first + 1 : first + site_selection.years_to_fade(model, usable)])
+    return list(usable.years[first + 1 : first + site_selection.years_to_fade(traits, usable)])

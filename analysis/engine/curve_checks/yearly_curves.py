@@ -11,59 +11,54 @@ from analysis.engine.arrays import Floats, expit
 from analysis.engine.data import MISSING, CaptureHistories, DetectionHistories
 from analysis.engine.families.base import Known
 from analysis.engine.fitting.pipeline import Solution
+from analysis.engine.results import Labels
 
 from .findings import SHARES, Curve
-from .site_selection import site_years
+from .site_selection import SiteYears
+from .traits import CurveTraits
 
-STEP = 1e-7
+DIFFERENCE_STEP = 1e-7
+"""The step of the forward differences, on the link scale."""
 
 
-class _Point(NamedTuple):
-    """One year of a curve, at each column of z."""
+class _Year(NamedTuple):
+    """One year of a curve, with its value at each column of `_difference_points`."""
 
     year: int
     values: Floats
 
 
-def _steps(solution: Solution) -> tuple[Floats, Floats]:
-    """The optimum and a small step from it along each coordinate, as columns; and the sizes of those steps."""
-    sizes = STEP * solution.design.unit_steps
-    return np.vstack([solution.z, solution.z + np.diag(sizes)]).T, sizes
-
-
-def sizes(solution: Solution, quantities: Sequence[str]) -> list[Curve]:
-    """Occupancy or numbers: a curve for each of the derived quantities and each group."""
-    points, steps = _steps(solution)
+def size_curves(solution: Solution, quantities: Sequence[str]) -> list[Curve]:
+    """Return a curve for each of these derived quantities, such as occupancy or abundance, in each group."""
 
     def variances(values: Floats) -> tuple[Floats, Floats]:
-        return solution.curvature.variances((values[:, 1:] - values[:, :1]) / steps)
+        return solution.curvature.variances(_gradients(solution, values))
 
     with np.errstate(all="ignore"):
-        derived = solution.family.derive(solution.design, points, Known({}, variances))
-    lines: dict[tuple[str, Any], list[_Point]] = defaultdict(list)
-    for each in derived:
-        if each.quantity in quantities:
-            labels = tuple(item for item in each.labels.items() if item[0] != "year")
-            lines[each.quantity, labels].append(_Point(each.labels["year"], each.values))
-    counted = _counted(solution.family.data)
-    return [_curve(solution, quantity, dict(labels), line, counted) for (quantity, labels), line in lines.items()]
+        derived = solution.family.derive(solution.design, _difference_points(solution), Known({}, variances))
+    series: dict[tuple[str, Any], list[_Year]] = defaultdict(list)
+    for size in derived:
+        if size.quantity in quantities:
+            group = tuple((name, value) for name, value in size.labels.items() if name != "year")
+            series[size.quantity, group].append(_Year(size.labels["year"], size.values))
+    units = _units_by_year(solution.family.data)
+    return [_curve(solution, quantity, dict(group), years, units) for (quantity, group), years in series.items()]
 
 
-def rates(solution: Solution, parameter: str) -> list[Curve]:
-    """Survival: a curve for each group."""
-    points, _ = _steps(solution)
+def rate_curves(solution: Solution, parameter: str) -> list[Curve]:
+    """Return a curve of a probability, such as survival, for each group in which it differs by year."""
     listing = solution.design.listings[parameter]
-    values = expit(listing.eta(points))
+    values = expit(listing.eta(_difference_points(solution)))
     curves = []
-    for labels, rows in listing.series(solution.family.cells[parameter], "year").items():
-        line = [_Point(listing.labels[row]["year"], values[row]) for row in rows if "year" in listing.labels[row]]
-        if line:
-            curves.append(_curve(solution, parameter, dict(labels), line, None))
+    for group, rows in listing.series(solution.family.cells[parameter], "year").items():
+        years = [_Year(listing.labels[row]["year"], values[row]) for row in rows if "year" in listing.labels[row]]
+        if years:
+            curves.append(_curve(solution, parameter, dict(group), years, units_by_year=None))
     return curves
 
 
 def capture_by_year(solution: Solution) -> dict[int, float]:
-    """The chance of finding a marked bird, averaged over groups."""
+    """Return the chance of finding a marked bird in each year, averaged over the groups."""
     listing = solution.design.listing("p", also=["year"])
     chances = expit(listing.eta(solution.z))
     years = np.array([labels["year"] for labels in listing.labels])
@@ -71,35 +66,39 @@ def capture_by_year(solution: Solution) -> dict[int, float]:
 
 
 def with_doubt_at_the_ends(curve: Curve, solution: Solution) -> Curve:
-    """For a Jolly-Seber model in which capture varies: the first and last year's capture is only a guess.
+    """Widen the first and last years of a Jolly-Seber model in which capture varies, since theirs is only a guess.
 
     Numbers go as 1 / p, so those two years get the variance of the usual step in log p from one year to the next.
     """
-    by_year = capture_by_year(solution)
-    variance_of_log = float(np.mean(np.diff(np.log(np.maximum(list(by_year.values()), 1e-3))) ** 2))
+    capture = capture_by_year(solution)
+    log_capture = np.log(np.maximum(list(capture.values()), 1e-3))
+    variance_of_log = float(np.mean(np.diff(log_capture) ** 2))
     covariance = np.array(curve.covariance)
-    for at, year in enumerate(curve.years):
-        if year in (min(by_year), max(by_year)):
-            covariance[at, at] += variance_of_log * curve.values[at] ** 2
+    for position, year in enumerate(curve.years):
+        if year in (min(capture), max(capture)):
+            covariance[position, position] += variance_of_log * curve.values[position] ** 2
     return replace(curve, covariance=covariance.tolist())
 
 
-def as_counted(model: str, data: DetectionHistories | CaptureHistories) -> Curve:
-    """With no model: the share of surveyed sites that had owls, or the number of birds caught."""
+def counted_curve(traits: CurveTraits, data: DetectionHistories | CaptureHistories) -> Curve:
+    """Return the curve that needs no model: the number of birds caught, or the share of surveyed sites with owls."""
     if isinstance(data, CaptureHistories):
-        caught = _counted(data)
-        return Curve("counted", {}, list(caught), list(caught.values()), np.diag(list(caught.values())).tolist())
-    sites = site_years(model, data)
-    surveyed, found = sites.surveyed.sum(axis=0), sites.found.sum(axis=0)
-    kept = surveyed > 0
+        caught = _units_by_year(data)
+        counts = list(caught.values())
+        return Curve("counted", {}, list(caught), counts, np.diag(counts).tolist())
+
+    sites = SiteYears.of(traits, data)
+    columns = sites.surveyed_columns
+    surveyed = sites.surveyed.sum(axis=0)[columns]
+    with_owls = sites.found.sum(axis=0)[columns]
     # Half a site each way keeps a share off 0 and 1, where it would have no error.
-    shares = (found[kept] + 0.5) / (surveyed[kept] + 1)
-    covariance = np.diag(shares * (1 - shares) / surveyed[kept])
-    return Curve("counted", {}, np.array(data.years)[kept].tolist(), shares.tolist(), covariance.tolist())
+    shares = (with_owls + 0.5) / (surveyed + 1)
+    covariance = np.diag(shares * (1 - shares) / surveyed)
+    return Curve("counted", {}, np.array(data.years)[columns].tolist(), shares.tolist(), covariance.tolist())
 
 
-def _counted(data: DetectionHistories | CaptureHistories) -> dict[int, float]:
-    """The sites surveyed, or the birds caught, in each year that has any."""
+def _units_by_year(data: DetectionHistories | CaptureHistories) -> dict[int, float]:
+    """Return the number of sites surveyed, or of birds caught, in each year that has any."""
     if isinstance(data, DetectionHistories):
         counts = np.any(data.codes != MISSING, axis=2).sum(axis=0)
     else:
@@ -107,32 +106,43 @@ def _counted(data: DetectionHistories | CaptureHistories) -> dict[int, float]:
     return {year: float(count) for year, count in zip(data.years, counts, strict=True) if count}
 
 
+def _difference_points(solution: Solution) -> Floats:
+    """Return the optimum, and then a small step from it along each coordinate, as columns."""
+    steps = DIFFERENCE_STEP * solution.design.unit_steps
+    return np.vstack([solution.z, solution.z + np.diag(steps)]).T
+
+
+def _gradients(solution: Solution, values: Floats) -> Floats:
+    """Return the gradient of each row, given its values at the `_difference_points`."""
+    return (values[:, 1:] - values[:, :1]) / (DIFFERENCE_STEP * solution.design.unit_steps)
+
+
 def _curve(
     solution: Solution,
     quantity: str,
-    labels: dict[str, Any],
-    line: Sequence[_Point],
-    counted: Mapping[int, float] | None,
+    labels: Labels,
+    series: Sequence[_Year],
+    units_by_year: Mapping[int, float] | None,
 ) -> Curve:
-    years = np.array([point.year for point in line])
-    values = np.array([point.values[0] for point in line])
-    _, steps = _steps(solution)
-    curvature = solution.curvature.inflated(solution.specification.settings["c_hat"])
+    """Return the curve through the years that the data determine. `units_by_year` is given for a curve of sizes."""
+    years = np.array([point.year for point in series])
+    values_at_points = np.array([point.values for point in series])
+    values = values_at_points[:, 0]
+    curvature = solution.curvature.inflated(solution.c_hat)
     with np.errstate(all="ignore"):
-        gradients = np.array([(point.values[1:] - point.values[0]) / steps for point in line])
+        gradients = _gradients(solution, values_at_points)
         roots = gradients @ curvature.firm
         covariance = roots @ roots.T
         # A flat direction has an error of hundreds of logits, which swamps any value that depends on it.
         flat_errors = np.sqrt(curvature.variances(gradients)[1])
-    scale = np.ones(len(line)) if quantity in SHARES else values
+    scale = np.ones(len(series)) if quantity in SHARES else values
     is_known = (flat_errors < scale / 2) & np.isfinite(np.diag(covariance))
 
-    if counted is not None:
-        is_known &= np.isin(years, list(counted))
+    if units_by_year is not None:
+        is_known &= np.isin(years, list(units_by_year))
         # A year in which no site changed has no error by the delta method, yet one more site might well have.
-        one_unit = scale / np.array([counted.get(year, 1) for year in years])
+        one_unit = scale / np.array([units_by_year.get(year, 1) for year in years])
         covariance = covariance + np.diag(one_unit**2)
         values = np.maximum(values, one_unit / 2)
-    is_known &= values > 0
-    kept = np.flatnonzero(is_known)
+    kept = np.flatnonzero(is_known & (values > 0))
     return Curve(quantity, labels, years[kept].tolist(), values[kept].tolist(), covariance[np.ix_(kept, kept)].tolist())

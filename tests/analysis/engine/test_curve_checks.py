@@ -370,6 +370,7 @@ def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_d
 def test_an_integrated_model_must_not_contradict_its_counts(last_count, is_given):
     years, sizes = [2010, 2011, 2012, 2013], [200, 160, 130, 100]
     result = {"model": "ipm", "surveyed": years, "estimates": [], "derived": [], "counts": []}
+    result |= {"diagnostics": None, "checks": [], "priors": [], "first_prior": ""}
     for year, size, count in zip(years, sizes, [195, 166, 125, last_count], strict=True):
         result["derived"].append({"quantity": "abundance", "year": year, "estimate": size, "se": 8})
         result["counts"].append({"year": year, "count": count})
