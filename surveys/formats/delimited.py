@@ -1,4 +1,4 @@
-"""Delimited text as rows of cells. A stray quotation mark is never left to swallow the rows after it."""
+"""Splitting CSV text into rows of cells. A stray quotation mark is never left to swallow the rows after it."""
 
 import csv
 import io
@@ -9,29 +9,34 @@ from .errors import FileError
 
 
 def records_in(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, each with the line on which it starts."""
-    written: list[str] = []
+    """Yield the rows that hold anything, each as the line on which it starts and its trimmed cells."""
+    lines_of_row: list[str] = []
 
-    def lines() -> Iterator[str]:
-        for own in io.StringIO(text, newline=None):
-            written.append(own)
-            yield own
+    def recorded_lines() -> Iterator[str]:
+        """Feed the CSV reader, keeping the lines that it takes for the current row."""
+        for line in io.StringIO(text, newline=None):
+            lines_of_row.append(line)
+            yield line
 
-    line, shared = 1, dict[str, str]().setdefault
+    line_number = 1
+    # Equal cells share one string, which saves much memory in a large file.
+    intern = dict[str, str]().setdefault
     try:
-        for raw in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
-            if len(written) > 1 and (not _is_closed(written, delimiter) or _holds_rows(raw, delimiter)):
-                raise FileError(f"{name}, row {line}: a quotation mark is opened and not closed in that row.")
-            if any(cells := [shared(cell, cell) for cell in map(str.strip, raw)]):
-                yield line, cells
-            line += len(written)
-            written.clear()
+        for raw_cells in csv.reader(recorded_lines(), delimiter=delimiter, skipinitialspace=True):
+            spans_lines = len(lines_of_row) > 1
+            if spans_lines and (not _quotes_close(lines_of_row, delimiter) or _swallows_rows(raw_cells, delimiter)):
+                raise FileError(f"{name}, row {line_number}: a quotation mark is opened and not closed in that row.")
+            cells = [intern(cell, cell) for cell in map(str.strip, raw_cells)]
+            if any(cells):
+                yield line_number, cells
+            line_number += len(lines_of_row)
+            lines_of_row.clear()
     except csv.Error:
-        raise FileError(f"{name}, row {line}: a cell is too long. Is a quotation mark left open?") from None
+        raise FileError(f"{name}, row {line_number}: a cell is too long. Is a quotation mark left open?") from None
 
 
-def _is_closed(lines: list[str], delimiter: str) -> bool:
-    """Whether each quoted cell ends with its quotation mark."""
+def _quotes_close(lines: list[str], delimiter: str) -> bool:
+    """Say whether each quoted cell ends with its quotation mark, apart from any spaces after it."""
     trimmed = (re.sub('" +', '"', line) for line in lines)
     try:
         list(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True))
@@ -40,13 +45,20 @@ def _is_closed(lines: list[str], delimiter: str) -> bool:
     return True
 
 
-def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    """A remark may span lines, but two stray marks, such as dittos, also make one cell of all that is between them."""
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Say whether a cell that spans lines seems to hold other rows of the table.
+
+    A remark may span lines, but two stray marks, such as dittos, also make one cell of all that is between them.
+    """
+    delimiters_in_a_row = max(len(cells) - 1, 2)
     for cell in cells:
-        continued = cell.split("\n")[1:]
-        if continued and continued[-1].rstrip(" ").endswith(delimiter):
+        later_lines = cell.split("\n")[1:]
+        # The closing mark stands where a cell would start.
+        if later_lines and later_lines[-1].rstrip(" ").endswith(delimiter):
             return True
-        # In a sentence, a space follows the comma.
-        if any(more.replace(f"{delimiter} ", "").count(delimiter) >= max(len(cells) - 1, 2) for more in continued):
-            return True
+        for line in later_lines:
+            # In a sentence, a space follows the comma.
+            bare_delimiters = line.replace(f"{delimiter} ", "").count(delimiter)
+            if bare_delimiters >= delimiters_in_a_row:
+                return True
     return False

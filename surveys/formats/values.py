@@ -1,4 +1,4 @@
-"""What the text in a cell means: missing, a number, or a category."""
+"""Parsing the text in a cell as a missing value, a number or a category."""
 
 import math
 import re
@@ -8,10 +8,17 @@ from decimal import Decimal
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", ".", "-", "–", "—"})
 
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{marks}]\d{{3}})+({re.escape(mark)}\d+)?", re.ASCII)
-            for mark, marks in {".": ", '", ",": ". '"}.items()}  # fmt: skip
-_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+# A number with its thousands marked, as in 1,234.5 or 1'234,5, under each decimal mark.
+_GROUPED_NUMBER = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d+)?", re.ASCII),
+}
+# At most two zeros may follow the mark, since 3,000 could be three thousand.
+_WHOLE_NUMBER = re.compile(r"([-+]?\d{1,9})([.,]0{1,2})?", re.ASCII)
+_WITH_SMALL_EXPONENT = re.compile(r"[-+]?\d([.,]\d+)?e\+?0?[0-8]", re.ASCII | re.IGNORECASE)
+# The typographic minus sign, fixed spaces and curly apostrophe.
+_TO_ASCII = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
 
 
 def is_missing(cell: str) -> bool:
@@ -19,54 +26,78 @@ def is_missing(cell: str) -> bool:
 
 
 def is_total(cell: str) -> bool:
+    """Say whether a cell is the label of a row of totals, such as `Totals:`."""
     return cell.casefold().rstrip(":s") in ("total", "grand total", "sum")
 
 
+def single_spaced(text: str) -> str:
+    return " ".join(text.split())
+
+
 def whole_number(cell: str) -> int | None:
-    """The value of a cell such as `3`, `3.0`, `-3,00` or `1.7E+01`; None for anything else."""
-    cell = cell.translate(_TIDY)
-    if re.fullmatch(r"[-+]?\d([.,]\d+)?e\+?0?[0-8]", cell, re.ASCII | re.IGNORECASE):
+    """Return the value of a cell such as `3`, `3.0`, `-3,00` or `1.7E+01`, or None for anything else."""
+    cell = cell.translate(_TO_ASCII)
+    if _WITH_SMALL_EXPONENT.fullmatch(cell):
         exact = Decimal(cell.replace(",", "."))
-        # With fewer digits than its value has, a spreadsheet may have rounded it.
-        return int(exact) if exact == int(exact) and int(exact.as_tuple().exponent) <= 0 else None
-    match = re.fullmatch(r"([-+]?\d{1,9})([.,]0{1,2})?", cell, re.ASCII)
+        # With fewer digits than its value has, as in 1.7E+03, a spreadsheet may have rounded it.
+        has_every_digit = int(exact.as_tuple().exponent) <= 0
+        return int(exact) if exact == int(exact) and has_every_digit else None
+    match = _WHOLE_NUMBER.fullmatch(cell)
     return int(match[1]) if match else None
 
 
-def _number(cell: str, mark: str) -> float | None:
-    """The value of a cell under one decimal mark."""
-    cell = cell.translate(_TIDY)
-    if _GROUPED[mark].fullmatch(cell):
+def _number_with_mark(cell: str, mark: str) -> float | None:
+    cell = cell.translate(_TO_ASCII)
+    if _GROUPED_NUMBER[mark].fullmatch(cell):
         cell = re.sub(rf"[^-+\d{mark}]", "", cell)
     elif mark == "," and "." in cell:
         return None
     cell = cell.replace(mark, ".")
-    return float(cell) if _PLAIN.fullmatch(cell) and math.isfinite(float(cell)) else None
+    if not _PLAIN_NUMBER.fullmatch(cell):
+        return None
+    value = float(cell)
+    return value if math.isfinite(value) else None
 
 
 def number(cell: str, mark: str | None) -> float | None:
-    """With no known decimal mark, a cell with a comma is not taken for a number."""
-    return None if mark is None and "," in cell else _number(cell, mark or ".")
+    """Return a cell's value under a decimal mark, "." or ",", or None if it is not a finite number.
+
+    If the mark is not known, a cell with a comma is not taken for a number.
+    """
+    if mark is None and "," in cell:
+        return None
+    return _number_with_mark(cell, mark or ".")
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The decimal mark that a file's cells show. None where `1,234` could be read either way."""
-    marked = {cell for cell in cells if "," in cell or "." in cell}
-    readings = [(cell, _number(cell, "."), _number(cell, ",")) for cell in marked]
-    points = any(point is not None and comma is None for _, point, comma in readings)
-    commas = any(comma is not None and point is None for _, point, comma in readings)
-    if points != commas:
-        return "." if points else ","
-    if points or any("," in cell and point is not None for cell, point, _ in readings):
-        return "," if delimiter == ";" and not points else None
+    """Return the decimal mark that a file's cells show, or None if they conflict or `1,234` could be read both ways."""
+    needs_point = False
+    needs_comma = False
+    has_ambiguous_comma = False
+    for cell in {cell for cell in cells if "," in cell or "." in cell}:
+        reads_with_point = _number_with_mark(cell, ".") is not None
+        reads_with_comma = _number_with_mark(cell, ",") is not None
+        if reads_with_point and reads_with_comma:
+            has_ambiguous_comma = has_ambiguous_comma or "," in cell
+        elif reads_with_point:
+            needs_point = True
+        elif reads_with_comma:
+            needs_comma = True
+
+    if needs_point and needs_comma:
+        return None
+    if needs_point:
+        return "."
+    if needs_comma:
+        return ","
+    if has_ambiguous_comma:
+        # Spreadsheets separate cells by semicolons where the comma marks decimals.
+        return "," if delimiter == ";" else None
     return "."
 
 
 def numbers(cells: Iterable[str], mark: str | None) -> dict[str, float] | None:
-    """The value of each different cell, NaN where missing; None unless all are numbers.
-
-    With no known decimal mark, a cell with a comma is not taken for a number.
-    """
+    """Return the value of each distinct cell, with NaN for a missing one, or None unless all are numbers."""
     values = {}
     for cell in set(cells):
         value = math.nan if is_missing(cell) else number(cell, mark)
@@ -77,10 +108,13 @@ def numbers(cells: Iterable[str], mark: str | None) -> dict[str, float] | None:
 
 
 def categories(cells: Iterable[str]) -> dict[str, str]:
-    """Each different cell's category, empty where missing. Cells that differ in case take the commonest spelling."""
+    """Return the category of each distinct cell, with "" for a missing one.
+
+    Cells that differ only in case or spacing are one category, which takes the commonest spelling.
+    """
     counts = Counter(cells)
-    spelling: dict[str, str] = {}
-    keys = {cell: " ".join(cell.split()).casefold() for cell in counts}
+    keys = {cell: single_spaced(cell).casefold() for cell in counts}
+    commonest_spelling: dict[str, str] = {}
     for cell, _ in counts.most_common():
-        spelling.setdefault(keys[cell], " ".join(cell.split()))
-    return {cell: "" if is_missing(cell) else spelling[keys[cell]] for cell in counts}
+        commonest_spelling.setdefault(keys[cell], single_spaced(cell))
+    return {cell: "" if is_missing(cell) else commonest_spelling[keys[cell]] for cell in counts}

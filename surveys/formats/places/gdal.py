@@ -1,4 +1,4 @@
-"""Writing a layer through GDAL."""
+"""Writing a layer through GDAL, by way of pyogrio, for the two binary formats: GeoPackage and shapefile."""
 
 from pathlib import Path
 from typing import Any
@@ -7,32 +7,39 @@ from .layers import Layer, spell
 
 
 def write_layer(path: Path, layer: Layer, driver: str, **options: Any) -> None:
+    """Write a layer with one of GDAL's drivers. `options` go to `pyogrio.raw.write`."""
     import numpy
     import shapely
     from pyogrio.raw import write
 
     shapes = [feature.shape for feature in layer.features]
-    kinds = {shape.geom_type for shape in shapes if shape is not None} or {"Point"}
+    geometry_types = {shape.geom_type for shape in shapes if shape is not None} or {"Point"}
+    geometry_type = geometry_types.pop() if len(geometry_types) == 1 else "Unknown"
     columns = [layer.column(title) for title in layer.titles]
+    null_masks = []
+    for column in columns:
+        null_masks.append(numpy.array([value is None for value in column]))
     write(
         str(path),
         shapely.to_wkb(numpy.array(shapes, dtype=object)),
-        [_typed(column) for column in columns],
+        [_as_array(column) for column in columns],
         layer.titles,
-        field_mask=[numpy.array([value is None for value in column]) for column in columns],
+        field_mask=null_masks,
         layer=layer.name,
         driver=driver,
-        geometry_type=kinds.pop() if len(kinds) == 1 else "Unknown",
+        geometry_type=geometry_type,
         crs=layer.crs,
         encoding="UTF-8",
         **options,
     )
 
 
-def _typed(column: list[Any]) -> Any:
+def _as_array(column: list[Any]) -> Any:
+    """Return a NumPy array of integers, reals or text. A None becomes 0 or "", which the mask of nulls then hides."""
     import numpy
 
-    kinds = {type(value) for value in column if value is not None}
-    if kinds and kinds <= {int, float}:
-        return numpy.array([value or 0 for value in column], dtype=float if float in kinds else numpy.int64)
+    types = {type(value) for value in column if value is not None}
+    if types and types <= {int, float}:
+        dtype = float if float in types else numpy.int64
+        return numpy.array([value or 0 for value in column], dtype=dtype)
     return numpy.array([spell(value).replace("\0", " ") for value in column], dtype=object)

@@ -1,37 +1,25 @@
-"""GeoJSON: RFC 7946, which is in WGS 84, and the 2008 form, which may name another system."""
+"""Reading and writing GeoJSON: RFC 7946, which is in WGS 84, and the 2008 form, which may name another system."""
 
 import json
 from typing import Any
 
 from surveys.formats.errors import FileError
 
-from .layers import WGS84, Feature, Layer, check_count
-from .text import decode
+from .decoding import decode
+from .layers import WGS84, Feature, Layer, check_feature_count
 
 
 def read(name: str, content: bytes) -> list[Layer]:
-    import shapely
-
-    document = _load(name, decode(name, content))
-    kind = document.get("type") if isinstance(document, dict) else None
-    if kind == "FeatureCollection" and isinstance(document.get("features"), list):
-        found = document["features"]
-    elif kind == "Feature":
-        found = [document]
-    elif kind and ("coordinates" in document or "geometries" in document):
-        found = [{"geometry": document}]
-    else:
-        raise FileError(f"{name}: this is JSON, but not GeoJSON. It has no features and no geometry.")
-    check_count(name, len(found))
-    features = [_feature(f"{name}, feature {at}", feature) for at, feature in enumerate(found, 1)]
-    crs = _named_crs(document.get("crs"))
-    # Some programs write metres without saying so.
-    if not document.get("crs") and not (abs(shapely.get_coordinates([f.shape for f in features])) > 360).any():
-        crs = WGS84
+    """Read a collection of features, one feature or a bare geometry, as a single layer."""
+    document = _parse_json(name, decode(name, content))
+    members = _feature_objects(name, document)
+    check_feature_count(name, len(members))
+    features = [_read_feature(f"{name}, feature {number}", member) for number, member in enumerate(members, 1)]
+    crs = _named_crs(document["crs"]) if document.get("crs") else _default_crs(features)
     return [Layer(str(document.get("name") or "features"), features, crs)]
 
 
-def _load(name: str, text: str) -> Any:
+def _parse_json(name: str, text: str) -> Any:
     try:
         return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
@@ -40,40 +28,60 @@ def _load(name: str, text: str) -> Any:
         raise FileError(f"{name}: a number in it is too long.") from None
 
 
-def _feature(place: str, feature: Any) -> Feature:
+def _feature_objects(name: str, document: Any) -> list[Any]:
+    object_type = document.get("type") if isinstance(document, dict) else None
+    if object_type == "FeatureCollection" and isinstance(document.get("features"), list):
+        return document["features"]
+    if object_type == "Feature":
+        return [document]
+    if object_type and ("coordinates" in document or "geometries" in document):
+        return [{"geometry": document}]
+    raise FileError(f"{name}: this is JSON, but not GeoJSON. It has no features and no geometry.")
+
+
+def _read_feature(place: str, member: Any) -> Feature:
     import numpy
-    from shapely import get_coordinates
-    from shapely.errors import ShapelyError
-    from shapely.geometry import shape
+    import shapely
 
     try:
-        geometry, attributes = feature["geometry"], dict(feature.get("properties") or {})
-        if "id" in feature:
-            attributes.setdefault("id", feature["id"])
+        geometry = member["geometry"]
+        attributes = dict(member.get("properties") or {})
+        if "id" in member:
+            attributes.setdefault("id", member["id"])
         with numpy.errstate(invalid="ignore"):
-            found = None if geometry is None else shape(geometry)
-    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, ShapelyError):
+            shape = None if geometry is None else shapely.geometry.shape(geometry)
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
         raise FileError(f"{place}: this is not a GeoJSON feature with a proper geometry.") from None
-    if not numpy.isfinite(get_coordinates(found)).all():
+    if not numpy.isfinite(shapely.get_coordinates(shape)).all():
         raise FileError(f"{place}: a coordinate is not a number.")
-    return Feature(found, attributes)
+    return Feature(shape, attributes)
 
 
-def _named_crs(member: Any) -> str | None:
-    """A system that is given as a link counts as not stated."""
-    properties = member.get("properties") if isinstance(member, dict) else None
+def _named_crs(crs_member: Any) -> str | None:
+    """Return the system that a `crs` member names. One that is given as a link counts as not stated."""
+    properties = crs_member.get("properties") if isinstance(crs_member, dict) else None
     if not isinstance(properties, dict):
         return None
-    named = properties.get("name") or properties.get("code")
-    return str(named) if named else None
+    name = properties.get("name") or properties.get("code")
+    return str(name) if name else None
+
+
+def _default_crs(features: list[Feature]) -> str | None:
+    """Return WGS 84, unless the coordinates cannot be degrees: some programs write metres without saying so."""
+    import shapely
+
+    coordinates = shapely.get_coordinates([feature.shape for feature in features])
+    return None if (abs(coordinates) > 360).any() else WGS84
 
 
 def write(layer: Layer) -> bytes:
+    """Return a FeatureCollection with one feature to a line."""
     from shapely.geometry import mapping
 
-    features = [
-        {"type": "Feature", "properties": attributes, "geometry": None if shape is None else mapping(shape)}
-        for shape, attributes in layer.features
-    ]
-    lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
-    return f'{{"type": "FeatureCollection", "name": {json.dumps(layer.name)}, "features": [\n{lines}\n]}}\n'.encode()
+    lines = []
+    for shape, attributes in layer.features:
+        geometry = None if shape is None else mapping(shape)
+        feature = {"type": "Feature", "properties": attributes, "geometry": geometry}
+        lines.append(json.dumps(feature, ensure_ascii=False))
+    body = ",\n".join(lines)
+    return f'{{"type": "FeatureCollection", "name": {json.dumps(layer.name)}, "features": [\n{body}\n]}}\n'.encode()

@@ -1,4 +1,9 @@
-"""Zipped shapefiles. GDAL sees only the three parts that it needs, checked and under names chosen here."""
+"""Reading and writing zipped shapefiles.
+
+A shapefile is several files with one name: the shapes (.shp), their index (.shx), their attributes (.dbf), and
+perhaps the coordinate system (.prj) and the code page (.cpg). GDAL sees only the first three, checked and under names
+chosen here.
+"""
 
 import codecs
 import io
@@ -14,93 +19,146 @@ from typing import Any
 from surveys.formats.archives import open_zip, read_member
 from surveys.formats.errors import FileError
 
+from .decoding import fallback_encodings
 from .gdal import write_layer
-from .layers import MAX_UNPACKED_BYTES, Feature, Layer, check_count
-from .text import guesses
+from .layers import MAX_UNPACKED_BYTES, Feature, Layer, check_feature_count
 
 SIGNATURE = b"\0\0\x27\x0a"
-MAX_LAYERS, TITLE_BYTES, TEXT_BYTES = 100, 10, 254
-_PARTS = ("shp", "shx", "dbf", "prj", "cpg")
+MAX_LAYERS = 100
+# These are set by the format.
+MAX_TITLE_BYTES = 10
+MAX_TEXT_BYTES = 254
+_HEADER_BYTES = 100
+_INDEX_ENTRY_BYTES = 8
+
+_REQUIRED_SUFFIXES = ("shp", "shx", "dbf")
+_SUFFIXES = (*_REQUIRED_SUFFIXES, "prj", "cpg")
+# With no .cpg, byte 29 of the .dbf may name one of the code pages of DOS.
+_DOS_CODE_PAGES = {1: "cp437", 2: "cp850"}
+
+FilesBySuffix = dict[str, bytes]
 
 
 def read(name: str, content: bytes) -> list[Layer]:
+    """Read a layer from each shapefile in a zip."""
     archive = open_zip(name, content, MAX_UNPACKED_BYTES)
     members = {member.lower(): member for member in archive.namelist() if not member.startswith("__MACOSX/")}
-    stems = [member[:-3] for member in members.values() if member.lower().endswith(".shp")]
+    stems = [member[: -len(".shp")] for member in members.values() if member.lower().endswith(".shp")]
     if len(stems) > MAX_LAYERS:
         raise FileError(f"{name}: it holds more than the limit of {MAX_LAYERS} shapefiles.")
+
     layers: list[Layer] = []
     for stem in stems:
-        found = {part: members[stem.lower() + part] for part in _PARTS if stem.lower() + part in members}
-        files = {part: read_member(name, archive, member) for part, member in found.items()}
-        title = PurePosixPath(stem[:-1].replace("\\", "/")).name
-        check_count(name, _count(f"{name}, {title}", files) + sum(len(layer.features) for layer in layers))
-        crs = files.get("prj", b"").removeprefix(codecs.BOM_UTF8).decode("latin-1").strip()
-        layers.append(Layer(title, _features(f"{name}, {title}", files), crs or None))
+        files = {}
+        for suffix in _SUFFIXES:
+            member = members.get(f"{stem.lower()}.{suffix}")
+            if member:
+                files[suffix] = read_member(name, archive, member)
+        title = PurePosixPath(stem.replace("\\", "/")).name
+        place = f"{name}, {title}"
+        earlier_features = sum(len(layer.features) for layer in layers)
+        check_feature_count(name, earlier_features + _checked_feature_count(place, files))
+        layers.append(Layer(title, _read_features(place, files), _text_of(files, "prj") or None))
     return layers
 
 
-def _count(place: str, files: dict[str, bytes]) -> int:
-    """The number of features, once the parts agree on it. GDAL would read a cut file as far as it goes."""
-    for part in ("shp", "shx", "dbf"):
-        if part not in files:
-            raise FileError(f"{place}: its .{part} file is missing. Zip the .shp, .shx, .dbf and .prj together.")
-    for part in ("shp", "shx"):
-        # The signature also keeps every other GDAL driver from claiming the file. Lengths are in pairs of bytes.
-        data = files[part]
-        if not data.startswith(SIGNATURE) or len(data) < max(100, 2 * int.from_bytes(data[24:28], "big")):
-            raise FileError(f"{place}: its .{part} file is cut short, or is not part of a shapefile.")
-    count, header, record = struct.unpack("<IHH", files["dbf"][4:12].ljust(8, b"\xff"))
-    if len(files["dbf"]) < header + count * record:
+def _text_of(files: FilesBySuffix, suffix: str) -> str:
+    return files.get(suffix, b"").removeprefix(codecs.BOM_UTF8).decode("latin-1").strip()
+
+
+def _stated_length(content: bytes) -> int:
+    """Return the length in bytes that the header of a .shp or .shx file gives. It is stored in pairs of bytes."""
+    return 2 * int.from_bytes(content[24:28], "big")
+
+
+def _checked_feature_count(place: str, files: FilesBySuffix) -> int:
+    """Return the number of features, once the files agree on it. GDAL would read a cut file as far as it goes."""
+    for suffix in _REQUIRED_SUFFIXES:
+        if suffix not in files:
+            raise FileError(f"{place}: its .{suffix} file is missing. Zip the .shp, .shx, .dbf and .prj together.")
+    for suffix in ("shp", "shx"):
+        content = files[suffix]
+        # The signature also keeps every other GDAL driver from claiming the file.
+        if not content.startswith(SIGNATURE) or len(content) < max(_HEADER_BYTES, _stated_length(content)):
+            raise FileError(f"{place}: its .{suffix} file is cut short, or is not part of a shapefile.")
+
+    # A header that is itself cut short is padded to give huge sizes, which fail the check below.
+    record_count, header_bytes, record_bytes = struct.unpack("<IHH", files["dbf"][4:12].ljust(8, b"\xff"))
+    if len(files["dbf"]) < header_bytes + record_count * record_bytes:
         raise FileError(f"{place}: its .dbf file is cut short, or is not part of a shapefile.")
-    if count != (2 * int.from_bytes(files["shx"][24:28], "big") - 100) // 8:
+    indexed_count = (_stated_length(files["shx"]) - _HEADER_BYTES) // _INDEX_ENTRY_BYTES
+    if record_count != indexed_count:
         raise FileError(f"{place}: its .dbf and .shx files have different numbers of features. Export it again.")
-    return int(count)
+    return indexed_count
 
 
-def _features(place: str, files: dict[str, bytes]) -> list[Feature]:
+def _read_features(place: str, files: FilesBySuffix) -> list[Feature]:
     import shapely
     from pyogrio.errors import DataLayerError, DataSourceError
     from pyogrio.raw import read as read_layer
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        for part in ("shp", "shx", "dbf"):
-            (Path(folder) / f"places.{part}").write_bytes(files[part])
+        for suffix in _REQUIRED_SUFFIXES:
+            (Path(folder) / f"places.{suffix}").write_bytes(files[suffix])
         try:
             # Latin-1 passes every byte through, to be decoded below.
-            about, _, shapes, columns = read_layer(
+            metadata, _, wkb_shapes, arrays = read_layer(
                 Path(folder) / "places.shp", encoding="ISO-8859-1", force_2d=True, datetime_as_string=True
             )
-            shapes = shapely.from_wkb(shapes, on_invalid="fix")
+            shapes = shapely.from_wkb(wkb_shapes, on_invalid="fix")
         except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError):
             raise FileError(f"{place}: the shapefile is damaged. Export it again.") from None
-    titles, *values = _decoded(place, files, [list(about["fields"]), *(column.tolist() for column in columns)])
-    return [Feature(shape, dict(zip(titles, row, strict=True))) for shape, *row in zip(shapes, *values, strict=True)]
+
+    raw_titles = list(metadata["fields"])
+    raw_columns = [array.tolist() for array in arrays]
+    titles, *columns = _decode_lists(place, files, [raw_titles, *raw_columns])
+    features = []
+    for shape, *values in zip(shapes, *columns, strict=True):
+        features.append(Feature(shape, dict(zip(titles, values, strict=True))))
+    return features
 
 
-def _decoded(place: str, files: dict[str, bytes], columns: list[list[Any]]) -> list[list[Any]]:
-    page = files.get("cpg", b"").removeprefix(codecs.BOM_UTF8).decode("latin-1").strip()
-    page = re.sub(r"^(?:ANSI |OEM )?(?=\d+$)", "cp", re.sub(r"^8859-?", "iso8859-", page))
-    # With no .cpg, byte 29 of the table may name one of the code pages of DOS.
-    dos = {1: ["cp437"], 2: ["cp850"]}.get(files["dbf"][29], [])
-    text = " ".join(value for column in columns for value in column if isinstance(value, str)).encode("latin-1")
+def _decode_lists(place: str, files: FilesBySuffix, lists: list[list[Any]]) -> list[list[Any]]:
+    """Decode the texts in these lists, which were read as Latin-1, with the first encoding that suits them all."""
+    stated = _stated_encoding(files)
     # A field's width can cut a character in two, which is no reason to doubt a stated encoding.
-    for encoding, errors in [(page, "replace"), *((guess, "strict") for guess in ["utf-8", *dos, *guesses(text)])]:
+    attempts = [(stated, "replace")]
+    attempts += [(encoding, "strict") for encoding in _guessed_encodings(files, lists)]
+    for encoding, errors in attempts:
         try:
-            return [
-                [v.encode("latin-1").decode(encoding, errors) if isinstance(v, str) else v for v in column]
-                for column in columns
-            ]
+            return [_decode_values(values, encoding, errors) for values in lists]
         except (ValueError, LookupError):
             continue
     raise FileError(f"{place}: its text is in an unknown encoding. Export it as UTF-8.")
 
 
+def _stated_encoding(files: FilesBySuffix) -> str:
+    """Return the .cpg file's code page as Python names it: `88591` is iso8859-1, and `ANSI 1252` is cp1252."""
+    code_page = re.sub(r"^8859-?", "iso8859-", _text_of(files, "cpg"))
+    return re.sub(r"^(?:ANSI |OEM )?(?=\d+$)", "cp", code_page)
+
+
+def _guessed_encodings(files: FilesBySuffix, lists: list[list[Any]]) -> list[str]:
+    encodings = ["utf-8"]
+    dos_code_page = _DOS_CODE_PAGES.get(files["dbf"][29])
+    if dos_code_page:
+        encodings.append(dos_code_page)
+    texts = []
+    for values in lists:
+        texts += [value for value in values if isinstance(value, str)]
+    return encodings + fallback_encodings(" ".join(texts).encode("latin-1"))
+
+
+def _decode_values(values: list[Any], encoding: str, errors: str) -> list[Any]:
+    return [value.encode("latin-1").decode(encoding, errors) if isinstance(value, str) else value for value in values]
+
+
 def write(layer: Layer) -> bytes:
-    features = [
-        Feature(shape, {_cut(title, TITLE_BYTES): _cut(value, TEXT_BYTES) for title, value in attributes.items()})
-        for shape, attributes in layer.features
-    ]
+    """Return a zipped shapefile, with titles and texts cut to the lengths that the format allows."""
+    features = []
+    for shape, attributes in layer.features:
+        shortened = {_cut(title, MAX_TITLE_BYTES): _cut(value, MAX_TEXT_BYTES) for title, value in attributes.items()}
+        features.append(Feature(shape, shortened))
     file = io.BytesIO()
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         write_layer(Path(folder) / "places.shp", replace(layer, name="places", features=features), "ESRI Shapefile")
@@ -109,5 +167,8 @@ def write(layer: Layer) -> bytes:
     return file.getvalue()
 
 
-def _cut(value: Any, size: int) -> Any:
-    return value.encode()[:size].decode(errors="ignore") if isinstance(value, str) else value
+def _cut(value: Any, max_bytes: int) -> Any:
+    """Shorten a text to so many bytes of UTF-8, without splitting a character. Leave any other value as it is."""
+    if not isinstance(value, str):
+        return value
+    return value.encode()[:max_bytes].decode(errors="ignore")

@@ -1,4 +1,4 @@
-"""A layer as a file."""
+"""Writing a layer as a GIS file, in the format and the coordinate system that the user chooses."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,34 +8,40 @@ from .layers import WGS84, Feature, Layer
 from .systems import from_wgs84, system
 
 
-class Format(NamedTuple):
+class GisFormat(NamedTuple):
     label: str
     suffix: str
     content_type: str
     write: Callable[[Layer], bytes]
     states_crs: bool = False
+    """Whether a file can say which coordinate system it is in. One that cannot is always in WGS 84."""
 
 
 FORMATS = {
-    "gpx": Format("GPX", "gpx", "application/gpx+xml", gpx.write),
-    "kml": Format("KML", "kml", "application/vnd.google-earth.kml+xml", kml.write),
-    "geojson": Format("GeoJSON", "geojson", "application/geo+json", geojson.write),
-    "geopackage": Format("GeoPackage", "gpkg", "application/geopackage+sqlite3", geopackage.write, True),
-    "shapefile": Format("Shapefile", "zip", "application/zip", shapefile.write, True),
+    "gpx": GisFormat("GPX", "gpx", "application/gpx+xml", gpx.write),
+    "kml": GisFormat("KML", "kml", "application/vnd.google-earth.kml+xml", kml.write),
+    "geojson": GisFormat("GeoJSON", "geojson", "application/geo+json", geojson.write),
+    "geopackage": GisFormat("GeoPackage", "gpkg", "application/geopackage+sqlite3", geopackage.write, states_crs=True),
+    "shapefile": GisFormat("Shapefile", "zip", "application/zip", shapefile.write, states_crs=True),
 }
 
 
-def write_places(layer: Layer, form: Format, crs: str | None = None) -> bytes:
-    """A layer of points or of polygons in WGS 84, converted to `crs`. Raises ValueError if that cannot be done."""
+def write_places(layer: Layer, file_format: GisFormat, crs: str | None = None) -> bytes:
+    """Return a file of a layer of points or of polygons, converted from WGS 84 to `crs`.
+
+    Raises ValueError, with a message for the user, if the layer cannot be written in that system.
+    """
     import numpy
     import shapely
 
     target = system(crs or WGS84)
-    if not form.states_crs and not target.equals(WGS84, ignore_axis_order=True):
-        raise ValueError(f"{form.label} is always in WGS 84. Leave this empty, or choose a GeoPackage or shapefile.")
+    if not file_format.states_crs and not target.equals(WGS84, ignore_axis_order=True):
+        advice = "Leave this empty, or choose a GeoPackage or shapefile."
+        raise ValueError(f"{file_format.label} is always in WGS 84. {advice}")
+    shapes = from_wgs84([feature.shape for feature in layer.features], target)
     # GeoJSON and KML want outer rings anticlockwise.
-    shapes = list(shapely.orient_polygons(from_wgs84([feature.shape for feature in layer.features], target)))
+    shapes = list(shapely.orient_polygons(shapes))
     if not numpy.isfinite(shapely.get_coordinates(shapes)).all():
         raise ValueError(f"Some of the places lie outside the region of {target.name}.")
     features = [Feature(shape, feature.attributes) for shape, feature in zip(shapes, layer.features, strict=True)]
-    return form.write(Layer(layer.name, features, target.srs))
+    return file_format.write(Layer(layer.name, features, target.srs))
