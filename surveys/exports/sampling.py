@@ -1,27 +1,26 @@
-"""Visits as Darwin Core sampling events, fit to publish.
+"""Visits as Darwin Core sampling events, fit to publish on GBIF.
 
 Nothing typed in the field is read here: only dates, durations and codes from fixed lists. Every record of a territory
-takes the one cell of its core, since detections on both sides of a cell's edge would place the owls on that edge.
+takes the one grid cell of its core, since detections on both sides of a cell's edge would place the owls on that edge.
 """
 
 import json
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, tzinfo
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import NAMESPACE_URL, uuid5
 
-from surveys import models
 from surveys.formats import darwin_core
 from surveys.formats.darwin_core import Row
 from surveys.formats.eml import Description, write_eml
+from surveys.models import StudyArea
 from surveys.models.choices import Species
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import GRID_DEGREES, coarsen, distance_m
-from surveys.protocol.mousing import ACTIVE_STAGES
 from surveys.queries.places import sites
-from surveys.queries.rows import Key, as_uuid, rows
-from surveys.queries.surveys import host_rank
+from surveys.queries.rows import as_uuid
+
+from .sampling_records import SampledVisit, calendar_date, fetch_detections, fetch_visits, visits_with_other_evidence
 
 SCIENTIFIC_NAMES: dict[str, str] = {
     Species.SPOTTED_OWL: "Strix occidentalis",
@@ -34,10 +33,12 @@ SCIENTIFIC_NAMES: dict[str, str] = {
 SIMULATED = "Simulated data: no real bird was observed."
 GENERALIZED = "Coordinates are the middle of the 0.1 degree cell that holds the territory; the study keeps exact ones."
 WITHHELD = "Exact positions, place names, nests, roosts, stations, bearings, bands, observers and notes."
-_STAGES = {"adult": "adult", "S1": "subadult", "S2": "subadult", "juvenile": "juvenile"}
+_LIFE_STAGES = {"adult": "adult", "S1": "subadult", "S2": "subadult", "juvenile": "juvenile"}
 
 
 class Publisher(NamedTuple):
+    """What the user states about the data set. `scientific_name` is that of the study species."""
+
     title: str
     organisation: str
     email: str
@@ -46,197 +47,171 @@ class Publisher(NamedTuple):
     scientific_name: str
 
 
-class _Visit(NamedTuple):
-    id: Key
-    territory: Key
-    date: date
-    kind: str
-    minutes: int | None
-    cancelled: bool
-    wind: str
-    precipitation: str
-    temperature_c: float | None
-    started_at: datetime | None
-
-    @property
-    def method(self) -> str:
-        """A nest check is not named as one."""
-        if self.kind == models.Visit.Kind.UNKNOWN:
-            return "Territory visit, method not recorded"
-        return "Night call survey" if self.kind == models.Visit.Kind.NIGHT else "Walk-in visit"
-
-    def effort(self, terms: Row) -> Row:
-        """The terms that state the visit's length, or none where it was not recorded."""
-        return {} if self.minutes is None else terms
-
-
-def _calendar_date(visit: _Visit, zone: tzinfo) -> date:
-    """The day on which a visit began, which after midnight is not the date that a night survey counts for."""
-    if visit.started_at is None:
-        return visit.date
-    # SQLite gives times without their zone.
-    return visit.started_at.replace(tzinfo=visit.started_at.tzinfo or UTC).astimezone(zone).date()
-
-
 class Sampling:
-    def __init__(self, area: models.StudyArea, publisher: Publisher) -> None:
-        self.area, self.publisher = area, publisher
-        self.names = SCIENTIFIC_NAMES | {area.species: publisher.scientific_name}
-        self.remark = SIMULATED if area.is_simulated else ""
-        self.cells = {key: coarsen(site.core) for key, site in sites(area).items() if site.core}
-        self.detections = rows(
-            models.Detection.objects.filter(study_area=area, species__in=list(self.names)),
-            "visit", "id", "species", "count", "sex", "age_class", by=["visit", "order"],
-        )  # fmt: skip
-        self.detected = {visit for visit, _, species, *_ in self.detections if species == area.species}
-        found = rows(models.Visit.objects.filter(study_area=area), *_Visit._fields, by=["date", "id"])
-        visits = list(map(_Visit._make, found))
-        self.met = self._met_otherwise(visits)
-        eventful = self.met | {row[0] for row in self.detections}
-        self.visits = {v.id: v for v in visits if not v.cancelled or v.id in eventful}
+    """A study area's Darwin Core Archive: an event for each visit, and an occurrence for each detection or absence."""
+
+    def __init__(self, area: StudyArea, publisher: Publisher) -> None:
+        self.area = area
+        self.publisher = publisher
+        self._scientific_names = SCIENTIFIC_NAMES | {area.species: publisher.scientific_name}
+        self._remark = SIMULATED if area.is_simulated else ""
+        self._cells = {territory: coarsen(site.core) for territory, site in sites(area).items() if site.core}
+        """The middle of each territory's grid cell."""
+
+        self._detections = fetch_detections(area, species=list(self._scientific_names))
+        all_visits = fetch_visits(area)
+        # These three are sets of the IDs of visits.
+        self._with_study_species = {row.visit for row in self._detections if row.species == area.species}
+        self._with_other_evidence = visits_with_other_evidence(area, all_visits)
+        with_any_bird = self._with_other_evidence | {row.visit for row in self._detections}
+        self.visits = {visit.id: visit for visit in all_visits if not visit.cancelled or visit.id in with_any_bird}
+        """The visits to publish. One that was called off is among them only if it found something."""
 
     def archive(self) -> bytes:
-        """There must be a visit."""
-        parts = {
+        """Return the zip file. The caller must first check that `visits` is not empty."""
+        rows = {
             darwin_core.EVENTS: self._events(),
             darwin_core.OCCURRENCES: self._occurrences(),
-            darwin_core.HUMBOLDT: self._efforts(),
+            darwin_core.HUMBOLDT: self._survey_efforts(),
         }
-        return darwin_core.write_archive(parts, write_eml(self._description()))
+        return darwin_core.write_archive(rows, write_eml(self._description()))
 
-    def _met_otherwise(self, visits: list[_Visit]) -> set[Key]:
-        """Visits on which something other than a detection shows that the study species was there."""
-        met = {visit for (visit,) in rows(models.Mouse.objects.filter(study_area=self.area), "visit")}
-        unlinked: dict[tuple[Key, date], list[_Visit]] = {}
-        for found, territory in (
-            (models.Capture.objects.all(), "territory"),
-            (models.Resight.objects.all(), "territory"),
-            (models.NestCheck.objects.filter(stage__in=list(ACTIVE_STAGES)), "attempt__tree__territory"),
-        ):
-            for linked, place, day in rows(found.filter(study_area=self.area), "visit", territory, "date"):
-                if linked:
-                    met.add(linked)
-                else:
-                    unlinked[place, day] = []
-        for visit in visits:
-            if (visit.territory, visit.date) in unlinked:
-                unlinked[visit.territory, visit.date].append(visit)
-        return met | {min(own, key=lambda v: host_rank(v.id, v.kind, v.minutes)).id for own in unlinked.values() if own}
-
-    def _is_survey(self, visit: _Visit) -> bool:
-        """Whether finding no owl would say anything, by the protocol."""
+    def _is_survey(self, visit: SampledVisit) -> bool:
+        """Say whether, by the protocol, finding no owl on this visit would be evidence of absence."""
         protocol = self.area.protocol
         is_brief = visit.minutes is not None and visit.minutes < protocol.survey_minutes
         return not visit.cancelled and not is_brief and protocol.in_season(visit.date)
 
     def _events(self) -> Iterator[Row]:
-        positions = {territory: _position(cell) for territory, cell in self.cells.items()}
+        positions = {territory: _position_terms(cell) for territory, cell in self._cells.items()}
         for visit in self.visits.values():
-            effort = {
-                "sampleSizeValue": visit.minutes,
-                "sampleSizeUnit": "minute",
-                "samplingEffort": f"{visit.minutes} minutes",
-            }
-            yield positions.get(visit.territory, {}) | {
+            event = positions.get(visit.territory, {}) | {
                 "eventID": as_uuid(visit.id),
-                "eventDate": _calendar_date(visit, self.area.zone),
+                "eventDate": calendar_date(visit, self.area.zone),
                 "samplingProtocol": visit.method,
-                **visit.effort(effort),
-                "eventRemarks": self.remark,
+                "eventRemarks": self._remark,
                 "locationID": as_uuid(visit.territory),
                 "countryCode": self.publisher.country,
                 "informationWithheld": WITHHELD,
             }
+            if visit.minutes is not None:
+                event["sampleSizeValue"] = visit.minutes
+                event["sampleSizeUnit"] = "minute"
+                event["samplingEffort"] = f"{visit.minutes} minutes"
+            yield event
 
     def _occurrences(self) -> Iterator[Row]:
-        shared = {"basisOfRecord": "HumanObservation", "kingdom": "Animalia", "occurrenceRemarks": self.remark}
-        for visit_id, detection, species, count, sex, age_class in self.detections:
-            if visit_id in self.visits:
+        """Yield each detection, and then the study species' presence or absence on visits that did not detect it."""
+        shared = {"basisOfRecord": "HumanObservation", "kingdom": "Animalia", "occurrenceRemarks": self._remark}
+        for detection in self._detections:
+            if detection.visit in self.visits:
                 yield shared | {
-                    "eventID": as_uuid(visit_id),
-                    "occurrenceID": as_uuid(detection),
-                    "scientificName": self.names[species],
+                    "eventID": as_uuid(detection.visit),
+                    "occurrenceID": as_uuid(detection.id),
+                    "scientificName": self._scientific_names[detection.species],
                     "occurrenceStatus": "present",
-                    "individualCount": count,
-                    "sex": "" if sex == "unknown" else sex,
-                    "lifeStage": _STAGES.get(age_class),
+                    "individualCount": detection.individuals,
+                    "sex": "" if detection.sex == "unknown" else detection.sex,
+                    "lifeStage": _LIFE_STAGES.get(detection.age_class),
                 }
         for visit in self.visits.values():
-            is_met = visit.id in self.met
-            if visit.id not in self.detected and (is_met or self._is_survey(visit)):
+            if visit.id in self._with_study_species:
+                continue
+            is_present = visit.id in self._with_other_evidence
+            if is_present or self._is_survey(visit):
                 yield shared | {
                     "eventID": as_uuid(visit.id),
                     "occurrenceID": uuid5(as_uuid(visit.id), "study species"),
                     "scientificName": self.publisher.scientific_name,
-                    "occurrenceStatus": "present" if is_met else "absent",
-                    "individualCount": None if is_met else 0,
+                    "occurrenceStatus": "present" if is_present else "absent",
+                    "individualCount": None if is_present else 0,
                 }
 
-    def _efforts(self) -> Iterator[Row]:
+    def _survey_efforts(self) -> Iterator[Row]:
+        """Yield each visit's row in the Humboldt extension, which says what was looked for and how hard."""
         for visit in self.visits.values():
-            given = {
-                "wind": visit.wind,
-                "precipitation": visit.precipitation,
-                "temperatureInCelsius": visit.temperature_c,
-            }
-            weather = {name: value for name, value in given.items() if value not in (None, "")}
-            effort = {
-                "eventDurationValue": visit.minutes,
-                "eventDurationUnit": "minutes",
-                "samplingEffortValue": visit.minutes,
-                "samplingEffortUnit": "minutes",
-            }
-            yield {
+            is_survey = _true_or_false(self._is_survey(visit))
+            effort: dict[str, Any] = {
                 "eventID": as_uuid(visit.id),
                 "targetTaxonomicScope": self.publisher.scientific_name,
                 # GBIF infers absence from a scope that is fully reported, which a brief look cannot support.
-                "isTaxonomicScopeFullyReported": str(self._is_survey(visit)).lower(),
-                "isAbsenceReported": str(self._is_survey(visit)).lower(),
+                "isTaxonomicScopeFullyReported": is_survey,
+                "isAbsenceReported": is_survey,
                 "protocolNames": visit.method,
-                "isSamplingEffortReported": str(visit.minutes is not None).lower(),
-                **visit.effort(effort),
-                "reportedWeather": json.dumps(weather) if weather else "",
+                "isSamplingEffortReported": _true_or_false(visit.minutes is not None),
+                "reportedWeather": _weather_json(visit),
             }
+            if visit.minutes is not None:
+                effort["eventDurationValue"] = visit.minutes
+                effort["eventDurationUnit"] = "minutes"
+                effort["samplingEffortValue"] = visit.minutes
+                effort["samplingEffortUnit"] = "minutes"
+            yield effort
 
     def _description(self) -> Description:
-        who, days = self.publisher, [_calendar_date(visit, self.area.zone) for visit in self.visits.values()]
-        territories = {visit.territory for visit in self.visits.values()}
+        publisher = self.publisher
+        days = [calendar_date(visit, self.area.zone) for visit in self.visits.values()]
+        visited = {visit.territory for visit in self.visits.values()}
+        visited_cells = [cell for territory, cell in self._cells.items() if territory in visited]
+        detected_taxa = {self._scientific_names[detection.species] for detection in self._detections}
+        return Description(
+            identifier=str(uuid5(NAMESPACE_URL, f"owlsite:{self.area.id}")),
+            title=f"Simulated data: {publisher.title}" if self.area.is_simulated else publisher.title,
+            organisation=publisher.organisation,
+            email=publisher.email,
+            licence=publisher.licence,
+            published=self.area.today(),
+            abstract=[self._remark, self._summary(), GENERALIZED, f"Withheld: {WITHHELD.lower()}"],
+            days=(min(days), max(days)),
+            bounds=_bounds(visited_cells),
+            taxa=sorted({publisher.scientific_name} | detected_taxa),
+        )
+
+    def _summary(self) -> str:
+        species = self.publisher.scientific_name
         summary = (
-            f"Repeated visits to territories of {who.scientific_name}, one event for each visit. The species is "
+            f"Repeated visits to territories of {species}, one event for each visit. The species is "
             f"reported absent only where a visit in the season lasted at least {self.area.protocol.survey_minutes} "
             "minutes and found no sign of it. That is a failure to detect it, not proof that the territory was empty."
         )
         if any(visit.minutes is None for visit in self.visits.values()):
             summary += " A visit whose length was not recorded is taken to have lasted long enough."
-        return Description(
-            identifier=str(uuid5(NAMESPACE_URL, f"owlsite:{self.area.id}")),
-            title=f"Simulated data: {who.title}" if self.area.is_simulated else who.title,
-            organisation=who.organisation,
-            email=who.email,
-            licence=who.licence,
-            published=self.area.today(),
-            abstract=[self.remark, summary, GENERALIZED, f"Withheld: {WITHHELD.lower()}"],
-            days=(min(days), max(days)),
-            bounds=_bounds([cell for territory, cell in self.cells.items() if territory in territories]),
-            taxa=sorted({who.scientific_name} | {self.names[row[2]] for row in self.detections}),
-        )
+        return summary
 
 
-def _position(cell: Point) -> dict[str, object]:
-    half = GRID_DEGREES / 2
-    to_corner = max(distance_m(cell, (cell[0] + side, cell[1] + half)) for side in (-half, half))
+def _true_or_false(flag: bool) -> str:
+    return "true" if flag else "false"
+
+
+def _weather_json(visit: SampledVisit) -> str:
+    weather = {"wind": visit.wind, "precipitation": visit.precipitation, "temperatureInCelsius": visit.temperature_c}
+    recorded = {name: value for name, value in weather.items() if value not in (None, "")}
+    return json.dumps(recorded) if recorded else ""
+
+
+def _position_terms(cell: Point) -> dict[str, object]:
+    """Place a record at the middle of a grid cell, with an uncertainty that reaches the cell's farthest corner."""
+    latitude, longitude = cell
+    half_cell = GRID_DEGREES / 2
+    to_north_corner_m = distance_m(cell, (latitude + half_cell, longitude + half_cell))
+    to_south_corner_m = distance_m(cell, (latitude - half_cell, longitude + half_cell))
     return {
-        "decimalLatitude": cell[0],
-        "decimalLongitude": cell[1],
+        "decimalLatitude": latitude,
+        "decimalLongitude": longitude,
         "geodeticDatum": "EPSG:4326",
-        "coordinateUncertaintyInMeters": ceil(to_corner / 100) * 100,
+        "coordinateUncertaintyInMeters": ceil(max(to_north_corner_m, to_south_corner_m) / 100) * 100,
         "dataGeneralizations": GENERALIZED,
     }
 
 
 def _bounds(cells: list[Point]) -> tuple[float, float, float, float] | None:
+    """Return the west, east, north and south edges of the grid cells with these middles, or None if there are none."""
     if not cells:
         return None
-    (latitudes, longitudes), half = zip(*cells, strict=True), GRID_DEGREES / 2
-    west, east, north, south = min(longitudes), max(longitudes), max(latitudes), min(latitudes)
-    return round(west - half, 1), round(east + half, 1), round(north + half, 1), round(south - half, 1)
+    latitudes, longitudes = zip(*cells, strict=True)
+    half_cell = GRID_DEGREES / 2
+    west = round(min(longitudes) - half_cell, 1)
+    east = round(max(longitudes) + half_cell, 1)
+    north = round(max(latitudes) + half_cell, 1)
+    south = round(min(latitudes) - half_cell, 1)
+    return west, east, north, south
