@@ -1,0 +1,1 @@
+"""The commands `owlsite import` and `owlsite export`, which run `surveys.imports` from a terminal."""

@@ -1,14 +1,16 @@
+"""`owlsite export`: write a whole study area as an archive."""
+
 from pathlib import Path
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.core.management.base import BaseCommand, CommandParser
 
 from owlsite.operations.migrating import migrate
 from surveys.editing import Invalid
 from surveys.imports.archive import write_archive
 from surveys.models import Export
 
-from ._areas import find_area
+from ._shared import find_area, usage_error
 
 
 class Command(BaseCommand):
@@ -21,13 +23,16 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         migrate()
-        area, path = find_area(options["area"]), options["file"]
+        area = find_area(options["area"])
+        path = options["file"]
         try:
             with path.open("xb") as file:
                 rows = write_archive(area, file)
         except (OSError, Invalid) as error:
+            # Remove a half-written archive, but never a file that was there before.
             if not isinstance(error, FileExistsError):
                 path.unlink(missing_ok=True)
-            raise CommandError(f"{path}: {getattr(error, 'strerror', error)}", returncode=2) from None
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise usage_error(f"{path}: {cause}") from None
         Export.objects.create(study_area=area, what="The whole study area, from the command line", rows=rows)
         self.stdout.write(f"Wrote {rows:,} rows of {area} to {path}.")

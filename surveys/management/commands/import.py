@@ -1,7 +1,12 @@
+"""`owlsite import`: import a file of records, load a study area's archive, or undo an import.
+
+It makes the same `Import` as the web pages do, but runs it in this process and not on a worker.
+"""
+
 from pathlib import Path
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError, CommandParser
+from django.core.management.base import BaseCommand, CommandParser
 
 from owlsite.accounts.models import Role, User
 from owlsite.operations.migrating import migrate
@@ -9,17 +14,15 @@ from surveys.formats.dates import ORDERS
 from surveys.formats.errors import FileError
 from surveys.imports import archive, jobs, plans
 from surveys.imports.layouts import LAYOUTS
-from surveys.imports.spellings import folded, key_of
 from surveys.models import Import, StudyArea
 
-from ._areas import find_area
+from ._plan_options import plans_with_options
+from ._shared import find_area, usage_error
 
 State = Import.State
-MOST_SHOWN = 200
-
-
-def _refusal(text: str) -> CommandError:
-    return CommandError(text, returncode=2)
+MAX_PROBLEMS_SHOWN = 200
+ANY_NUMBER_OF_RARE_VALUES = 2**31 - 1
+"""The most that `Import.accepted_rare` can hold."""
 
 
 class Command(BaseCommand):
@@ -52,120 +55,117 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         if bool(options["file"]) == bool(options["undo"]):
-            raise _refusal("Give a file, or --undo.")
+            raise usage_error("Give a file, or --undo.")
         migrate()
         try:
-            self._undo(options) if options["undo"] else self._import(options["file"], options)
+            if options["undo"]:
+                self._undo(options["undo"], options["user"])
+            else:
+                self._import_file(options["file"], options)
         except OSError as error:
-            raise _refusal(f"{error.filename}: {error.strerror}") from None
+            raise usage_error(f"{error.filename}: {error.strerror}") from None
         except FileError as error:
-            raise _refusal(str(error)) from None
+            raise usage_error(str(error)) from None
 
-    def _import(self, path: Path, options: dict[str, Any]) -> None:
-        with path.open("rb") as file:
-            is_zip = file.read(2) == b"PK"
-            file.seek(0)
-            content = file.read() if is_zip else file.read(plans.LIMITS.bytes + 1)
-        if archive.is_archive(content):
-            if options["dry_run"]:
-                raise _refusal("A whole study area has no dry run. It loads whole or not at all.")
-            area = archive.load_archive(path.name, content)
-            return self.stdout.write(
-                f"Loaded {area} at /areas/{area.slug}/. An administrator can now give people roles there."
-            )
+    def _import_file(self, path: Path, options: dict[str, Any]) -> None:
+        content = _read_file(path)
+        if not archive.is_archive(content):
+            self._import_records(path.name, content, options)
+            return
+        if options["dry_run"]:
+            raise usage_error("A whole study area has no dry run. It loads whole or not at all.")
+        area = archive.load_archive(path.name, content)
+        self.stdout.write(f"Loaded {area} at /areas/{area.slug}/. An administrator can now give people roles there.")
+
+    def _import_records(self, name: str, content: bytes, options: dict[str, Any]) -> None:
         area = find_area(options["area"])
-        user = _biologist(area, options["user"])
-        job = jobs.begin(user, area, path.name, content, options["crs"], options["kind"])
-        chosen = _with_options(job, options)
-        for outline, plan in zip(job.outlines, chosen, strict=True):
-            sources = plan["columns"] | {
-                name: f"always {text}" for name, text in plan["fixed"].items() if name not in plan["columns"]
-            }
-            matched = ", ".join(f"{name}={source}" for name, source in sources.items())
-            self.stdout.write(f"{outline['name']}: {plan['kind'] or 'not imported'}{f' ({matched})' * bool(matched)}")
+        user = _find_biologist(area, options["user"])
+        job = jobs.begin(user, area, name, content, options["crs"], options["kind"])
+        chosen_plans = plans_with_options(job, options)
+        for outline, plan in zip(job.outlines, chosen_plans, strict=True):
+            self.stdout.write(f"{outline['name']}: {_describe_plan(plan)}")
+
+        # Saving starts only from a checked import. It checks every row itself, so there is no need to do so twice.
         Import.objects.filter(id=job.id).update(state=State.CHECKED)
         work = State.CHECKING if options["dry_run"] else State.SAVING
-        self._run(user, job, work, plans=chosen, accepted_rare=2**31 - 1 if options["accept_rare"] else 0)
-        self._show(job.report)
+        accepted_rare = ANY_NUMBER_OF_RARE_VALUES if options["accept_rare"] else 0
+        self._run(user, job, work, plans=chosen_plans, accepted_rare=accepted_rare)
+        self._print_report(job.report)
+
         if job.report["levels"].get("error"):
-            raise _refusal(
+            raise usage_error(
                 "Nothing was saved. Correct the errors, or see --help for how to say what a column or code means."
             )
-        if job.state != State.DONE and not options["dry_run"]:
-            raise _refusal("Nothing was saved. If the rare values are right, add --accept-rare.")
-        self.stdout.write(
-            "Nothing was saved, as this was a dry run."
-            if options["dry_run"]
-            else f"Saved. To undo it: owlsite import --undo {job.id}"
-        )
+        if options["dry_run"]:
+            self.stdout.write("Nothing was saved, as this was a dry run.")
+        elif job.state == State.DONE:
+            self.stdout.write(f"Saved. To undo it: owlsite import --undo {job.id}")
+        else:
+            raise usage_error("Nothing was saved. If the rare values are right, add --accept-rare.")
+
+    def _undo(self, import_id: str, username: str | None) -> None:
+        job = _find_saved_import(import_id)
+        self._run(_find_biologist(job.study_area, username), job, State.UNDOING)
+        self.stdout.write(f"The import of {job.name} is undone.")
 
     def _run(self, user: User, job: Import, work: State, **changes: Any) -> None:
+        """Check, save or undo the import in this process, and reload it. `changes` are set on it first."""
         jobs.ask(user, job, work, on_worker=False, **changes)
         jobs.execute(job.id)
         job.refresh_from_db()
+        # A checked import has a report, which says more than its message does.
         if job.message and job.state != State.CHECKED:
-            raise _refusal(job.message)
+            raise usage_error(job.message)
 
-    def _show(self, report: dict[str, Any]) -> None:
-        for level, table, row, column, text in report["problems"][:MOST_SHOWN]:
-            self.stderr.write(
-                f"{level}: {table}{f', row {row}' * bool(row)}{f', column {column}' * bool(column)}: {text}", str
-            )
-        if (more := sum(report["levels"].values()) - MOST_SHOWN) > 0:
-            self.stderr.write(f"{more:,} more are on the import's page.", str)
-        for kind, new, there in report["counts"]:
-            self.stdout.write(f"{LAYOUTS[kind].title}: {new:,} new, {there:,} there already")
-
-    def _undo(self, options: dict[str, Any]) -> None:
-        job = next(
-            (job for job in Import.objects.filter(state=State.DONE).only("id") if str(job.id) == options["undo"]), None
-        )
-        if job is None:
-            raise _refusal(f"No saved import has the ID {options['undo']}.")
-        self._run(_biologist(job.study_area, options["user"]), job, State.UNDOING)
-        self.stdout.write(f"The import of {job.name} is undone.")
+    def _print_report(self, report: dict[str, Any]) -> None:
+        # `style_func=str` keeps Django from printing all of these in the red of an error.
+        for level, table, row, column, text in report["problems"][:MAX_PROBLEMS_SHOWN]:
+            place = table
+            if row:
+                place += f", row {row}"
+            if column:
+                place += f", column {column}"
+            self.stderr.write(f"{level}: {place}: {text}", style_func=str)
+        not_shown = sum(report["levels"].values()) - MAX_PROBLEMS_SHOWN
+        if not_shown > 0:
+            self.stderr.write(f"{not_shown:,} more are on the import's page.", style_func=str)
+        for kind, new, existing in report["counts"]:
+            self.stdout.write(f"{LAYOUTS[kind].title}: {new:,} new, {existing:,} there already")
 
 
-def _biologist(area: StudyArea, username: str | None) -> User:
+def _read_file(path: Path) -> bytes:
+    """Read a zip whole, since a study area's archive may be very large, and any other file to just past the limit."""
+    with path.open("rb") as file:
+        is_zip = file.read(2) == b"PK"
+        file.seek(0)
+        return file.read() if is_zip else file.read(plans.LIMITS.bytes + 1)
+
+
+def _describe_plan(plan: plans.Plan) -> str:
+    """Say how a table will be read, as in "visits (territory=Site, kind=always night)"."""
+    sources = dict(plan["columns"])
+    for field, value in plan["fixed"].items():
+        sources.setdefault(field, f"always {value}")
+    description = plan["kind"] or "not imported"
+    if sources:
+        listed = ", ".join(f"{field}={source}" for field, source in sources.items())
+        description += f" ({listed})"
+    return description
+
+
+def _find_saved_import(import_id: str) -> Import:
+    # The IDs are compared as text, since what was typed may not be a UUID at all.
+    for job in Import.objects.filter(state=State.DONE).only("id"):
+        if str(job.id) == import_id:
+            return job
+    raise usage_error(f"No saved import has the ID {import_id}.")
+
+
+def _find_biologist(area: StudyArea, username: str | None) -> User:
+    """Return the study area's biologist with this username or, if none is given, its only one."""
     biologists = User.objects.filter(memberships__study_area=area, memberships__role=Role.BIOLOGIST, is_active=True)
-    found = list(biologists.filter(**{"username": username} if username else {}))
-    if len(found) != 1:
-        raise _refusal(
-            f"Name a biologist with --user. {area} has: {', '.join(b.username for b in biologists) or 'none yet'}."
-        )
-    return found[0]
-
-
-def _with_options(job: Import, options: dict[str, Any]) -> list[plans.Plan]:
-    """An option applies to each table that has its field."""
-    chosen = [plan | {"order": options["dates"], "has_night_dates": options["night_dates"]} for plan in job.plans]
-    if options["add_territories"]:
-        chosen = [plan | {"adds_territories": True} for plan in chosen]
-    if not any(plan["kind"] for plan in chosen):
-        raise _refusal(f"{job.name}: its columns do not say what it holds. Give --kind.")
-    for option in ("column", "value", "code"):
-        for given in options[option]:
-            subject, _, text = given.partition("=")
-            field, _, cell = subject.partition(":")
-            pairs = zip(job.outlines, chosen, strict=True)
-            applied = [_apply(*pair, option, field, cell, text) for pair in pairs]
-            if not any(applied):
-                raise _refusal(
-                    f"--{option} {given} fits no table. The template of each kind lists its fields and codes."
-                )
-    return chosen
-
-
-def _apply(outline: plans.Outline, plan: plans.Plan, option: str, field: str, cell: str, text: str) -> bool:
-    column = LAYOUTS[plan["kind"]].columns.get(field) if plan["kind"] else None
-    titles = {folded(own["title"]): own["title"] for own in outline["columns"]}
-    if column and option == "column" and (not text or folded(text) in titles):
-        kept = {name: title for name, title in plan["columns"].items() if name != field}
-        plan["columns"] = kept | ({field: titles[folded(text)]} if text else {})
-    elif column and option == "value":
-        plan["fixed"] = plan["fixed"] | {field: text}
-    elif column and option == "code" and cell and text in column.choices:
-        plan["codes"].setdefault(field, {})[key_of(cell)] = text
-    else:
-        return False
-    return True
+    matching = biologists.filter(username=username) if username else biologists
+    if len(matching) != 1:
+        usernames = ", ".join(biologist.username for biologist in biologists) or "none yet"
+        raise usage_error(f"Name a biologist with --user. {area} has: {usernames}.")
+    return matching[0]
