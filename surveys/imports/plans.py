@@ -13,6 +13,7 @@ It may also have:
 
     adds_territories    whether a table of visits makes the territories that the study area lacks
     has_night_dates     whether a visit begun in the small hours has the date of the evening before
+    codes_beside_n      {title: the other codes}, for each column that holds the code N, whose meaning depends on them
     why                 what to tell the user about a table that is skipped
 """
 
@@ -20,10 +21,10 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from .layouts import LAYOUTS
+from .layouts import LAYOUTS, Column
 from .matching import kinds_in_name, likeliest_kind, match_columns
 from .outlines import LIMITS, Outline, outline, tables_in, titles_by_folded
-from .spellings import folded, guess_code, key_of
+from .spellings import NEGATIVE_CHOICES, folded, guess_code, key_of
 
 __all__ = ["LIMITS", "Outline", "Plan", "code_of", "guess", "outline", "tables_in"]
 
@@ -57,7 +58,20 @@ def guess(table_outline: Outline, earlier: Iterable[Plan], kind: str | None = No
     elif kind:
         columns = match_columns(LAYOUTS[kind], table_outline, _remembered_columns(of_same_kind))
     codes = _remembered_codes(of_same_kind)
-    return {"kind": kind, "titles": titles, "columns": columns, "fixed": fixed, "codes": codes, "order": ""}
+    plan: Plan = {"kind": kind, "titles": titles, "columns": columns, "fixed": fixed, "codes": codes, "order": ""}
+    codes_beside_n = _codes_beside_n(table_outline)
+    if codes_beside_n:
+        plan["codes_beside_n"] = codes_beside_n
+    return plan
+
+
+def _codes_beside_n(table_outline: Outline) -> dict[str, list[str]]:
+    """Return the other codes of each column that holds N. Unmatched columns count, since the user may match them."""
+    other_codes = {}
+    for column in table_outline["columns"]:
+        if any(folded(cell) == "n" for cell in column["cells"]):
+            other_codes[column["title"]] = [cell for cell in column["cells"] if folded(cell) != "n"]
+    return other_codes
 
 
 def _remembered_kind(table_outline: Outline, with_same_titles: list[Plan]) -> str:
@@ -90,5 +104,27 @@ def code_of(plan: Plan, name: str, cell: str) -> str | None:
     chosen = plan["codes"].get(name, {})
     if key_of(cell) in chosen:
         return chosen[key_of(cell)]
-    choices = LAYOUTS[plan["kind"]].columns[name].choices
-    return guess_code(cell, choices)
+    column = LAYOUTS[plan["kind"]].columns[name]
+    guessed = guess_code(cell, column.choices)
+    if folded(cell) == "n" and guessed in NEGATIVE_CHOICES and _is_n_ambiguous(plan, column, guessed):
+        return None
+    return guessed
+
+
+def _is_n_ambiguous(plan: Plan, column: Column, negative: str) -> bool:
+    """Say whether N might mean something other than the field's `negative` choice, going by its column's other codes.
+
+    In a column of N, NN and NF, for example, it is NN that means no: N is nesting, and NF a nest that failed.
+    """
+    title = plan["columns"].get(column.name)
+    other_codes = plan.get("codes_beside_n", {}).get(title)
+    if other_codes is None:
+        return False
+    if any(code_of(plan, column.name, code) == negative for code in other_codes):
+        return True
+    unfamiliar = [folded(code) for code in other_codes if guess_code(code, column.choices) is None]
+    if any(code.startswith("n") for code in unfamiliar):
+        return True
+    # Otherwise a Y shows that the column is one of yes and no. Without it, N may be an initial.
+    has_y = any(folded(code) == "y" for code in other_codes)
+    return not has_y and (bool(unfamiliar) or column.name == "nesting")

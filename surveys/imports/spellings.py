@@ -94,6 +94,8 @@ _CODES = {
     "sure": "y yes certain",
     "unsure": "n no uncertain",
 }
+NEGATIVE_CHOICES = ("no", "none", "absent", "unsure")
+"""The values for which the code N is read as "no"."""
 
 
 def key_of(code: str) -> str:
