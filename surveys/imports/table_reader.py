@@ -101,10 +101,10 @@ class TableReader:
         """Yield the index and values of each valid row, and report the others. Missing values are left out."""
         try:
             columns = [self._parse_column(field, index) for field, index in self.columns.items()]
+            fixed = self._parse_fixed_values()
         except AmbiguousDates as error:
             self.add_problem("error", None, "date", f"{error}. Say which it is.")
             return
-        fixed = self._parse_fixed_values()
         required = [field for field, column in self.layout.columns.items() if column.required]
         if not self._check_plan(fixed, required):
             return

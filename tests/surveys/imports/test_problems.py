@@ -90,3 +90,8 @@ def test_a_time_that_reads_two_ways_is_explained_and_a_short_row_noted(study):
 def test_a_row_of_totals_becomes_a_territory_only_if_accepted(study):
     job = run_import(study, "code,name\nT2,Fir\nTotal,1\n", "territories.csv", save=False)
     assert problems(job, "rare") == [(3, "code", "This looks like a row of totals, not a territory.")]
+
+
+def test_an_ambiguous_date_for_all_rows_is_an_error(study):
+    job = run_import(study, "territory,result\nT1,none\n", kind="visits", fixed={"date": "05/06/2024"})
+    assert problems(job) == [(None, "date", "'05/06/2024' could be day or month first. Say which it is.")]
