@@ -4,10 +4,10 @@ import shutil
 import pytest
 from django.db import transaction
 
-from surveys.editing import photos
+from surveys.editing import merging, photos
 from surveys.formats.errors import FileError
 from surveys.imports.archive import TABLES, load_archive, write_archive
-from surveys.models import Photo, StudyArea
+from surveys.models import Bird, Photo, StudyArea
 from tests.support.filled import fill
 from tests.support.site import Site
 from tests.support.study import TestStudy
@@ -42,6 +42,26 @@ def test_what_is_loaded_is_written_out_the_same(archive):
     assert photos.path_of(Photo.objects.get(), thumbnail=True).exists()
     with pytest.raises(FileError, match="already has"):
         load_archive("study.zip", archive)
+
+
+@pytest.mark.parametrize("is_circle", [False, True])
+def test_merged_birds_are_refused_only_in_a_circle(db, is_circle):
+    with transaction.atomic():
+        study = TestStudy()
+        double = study.add("birds", code="A")
+        kept = study.add("birds", code="B")
+        merging.merge(study.biologist, study.area, double, kept, "One bird")
+        if is_circle:
+            Bird.objects.filter(id=kept.id).update(merged_into=double)
+        content = written(study.area)
+        transaction.set_rollback(True)
+
+    if is_circle:
+        with pytest.raises(FileError, match="in a circle"):
+            load_archive("study.zip", content)
+    else:
+        load_archive("study.zip", content)
+        assert Bird.objects.get(code="A").merged_into.code == "B"
 
 
 @pytest.mark.slow
