@@ -215,3 +215,10 @@ def test_the_form_corrects_it_without_times_and_its_history_brings_it_back(study
     first = Revision.objects.get(record_id=visit.id, version=1)
     visit = editing.restore(study.biologist, study.area, first, visit.version)
     assert (visit.date, visit.minutes) == (date(2024, 6, 20), None)
+
+
+def test_the_importing_user_is_not_stored_as_the_observer(study):
+    run_import(study, "territory,date,result\nT1,2024-06-19,single\n")
+    visit = Visit.objects.get()
+    assert visit.observers == ""
+    assert visit.created_by == study.biologist
