@@ -1,104 +1,173 @@
 """Canopy lost between two maps, put down to fire or to logging."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .events import FIRES, Event, touching
-from .measures import CARRIED, CARRIED_BACK, MEASURED, SPANS, Measure, Measures, spans
+from .measures import CARRIED, CARRIED_BACK, MEASURED, ROUNDING, SPANS, Measure, Measures, spans
 from .options import Options
 from .plots import Plot
 from .rasters import Cells, Frame, Raster
 from .sheets import CANOPY, Series
 
-LOSS_POINTS, SLACK_YEARS, SUSPECT_SHARE = 10, 1, 0.6
+LOSS_POINTS = 10
+"""A cell has lost canopy if its percent cover fell by this much or more."""
+SLACK_YEARS = 1
 """A map may stand for the year after its own. An older one would put the loss in the wrong years."""
+SUSPECT_SHARE = 0.6
+"""If most plots seem to have had more than this share logged, the map is probably not of percent cover."""
+COVERED, FIRE, LOGGING = range(3)
+"""The columns of a pair's shares: the share of the plot that both maps cover, and the shares of that which was lost."""
 
 
-class Losses:
-    """`begin` a plot, then give it each map's window in order. It keeps only those that are still needed."""
+class MapPair(NamedTuple):
+    """The positions of two maps in their series."""
+
+    old: int
+    new: int
+
+
+class CanopyLosses:
+    """Adds up the losses, one plot at a time.
+
+    `begin` a plot, then `add` each map's window in order of year. Only the windows that are still needed are kept.
+    """
 
     def __init__(self, series: Series, plots: int, years: range) -> None:
-        self._series, self._years, self._plots = series, years, plots
+        self._series = series
+        self._years = years
+        self._plots = plots
         self._pairs = {span: [self._pair(year, span) for year in years] for span in SPANS}
-        every = {pair for own in self._pairs.values() for pair in own if pair}
-        self._found = {pair: np.full((plots, 3), (0, np.nan, np.nan)) for pair in every}
+        self._shares: dict[MapPair, Cells] = {}
+        for pairs in self._pairs.values():
+            for pair in filter(None, pairs):
+                self._shares[pair] = np.full((plots, 3), (0, np.nan, np.nan))
 
-    def _pair(self, year: int, span: int) -> tuple[int, int] | None:
-        """The maps at the two ends of the span, unless either is too old. Early spans start at the first map."""
-        sheets, ends = self._series.sheets, (max(year - span, self._series.sheets[0].year), year)
-        old, new = map(self._series.in_effect, ends)
-        is_near = all(0 <= end - sheets[at].year <= SLACK_YEARS for end, at in zip(ends, (old, new), strict=True))
-        return (old, new) if is_near else None
+    def _pair(self, year: int, span: int) -> MapPair | None:
+        """Return the maps at the two ends of the span, unless either is too old. Early spans start at the first map."""
+        sheets = self._series.sheets
+        start = max(year - span, sheets[0].year)
+        pair = MapPair(self._series.in_effect(start), self._series.in_effect(year))
+        ages = (start - sheets[pair.old].year, year - sheets[pair.new].year)
+        return pair if all(0 <= age <= SLACK_YEARS for age in ages) else None
 
-    def begin(self, at: int, plot: Plot, events: Sequence[Event]) -> None:
-        self._at, self._plot, self._fires = at, plot, touching([own for own in events if own.kind in FIRES], plot)
-        self._covers, self._burns = dict[int, Cells](), dict[Any, Cells]()
-
-    def _known(self, values: Cells) -> Cells:
-        return np.where(self._series.legend.codes(values) >= 0, values, np.nan)
+    def begin(self, index: int, plot: Plot, events: Sequence[Event]) -> None:
+        self._plot_index = index
+        self._fires = touching([event for event in events if event.kind in FIRES], plot)
+        # Both hold only the cells inside the plot: cover by map, and burned cells by fire and grid.
+        self._covers: dict[int, Cells] = {}
+        self._burns: dict[tuple[int, Any], Cells] = {}
 
     def add(self, new: int, frame: Frame, values: Cells, unchanged: Cells) -> None:
-        sheets = self._series.sheets
-        raster, self._covers[new] = sheets[new].raster, self._known(values[frame.inside])
-        for old in (old for old, own in self._found if own == new):
-            is_alike = old in self._covers and sheets[old].raster.grid == raster.grid
-            earlier = (
-                self._covers[old]
-                if is_alike
-                else self._known(sheets[old].raster.read_like(raster, frame)[frame.inside])
-            )
-            drop = earlier - self._covers[new]
-            if known := len(drop) - np.count_nonzero(np.isnan(drop)):
-                lost = drop >= LOSS_POINTS - 1e-4
-                burnable = earlier - unchanged[frame.inside] >= LOSS_POINTS - 1e-4 if sheets[new].is_logging else lost
-                burned = np.count_nonzero(burnable & self._burned(raster, frame, sheets[old].year, sheets[new].year))
-                shares = np.array([burned, np.count_nonzero(lost) - burned]) / known
-                self._found[old, new][self._at] = known / len(drop), *shares
-        for old in [old for old in self._covers if not any(own == old and later > new for own, later in self._found)]:
-            del self._covers[old]
+        """Compare the window of the map at position `new` with those of the earlier maps that it is paired with.
+
+        `unchanged` is the window as it is stored, before any scenario altered it.
+        """
+        self._covers[new] = self._known_cover(values[frame.inside])
+        for pair in self._shares:
+            if pair.new == new:
+                self._compare(pair, frame, unchanged)
+        still_needed = {pair.old for pair in self._shares if pair.new > new}
+        self._covers = {old: cover for old, cover in self._covers.items() if old in still_needed}
+
+    def _known_cover(self, values: Cells) -> Cells:
+        """Return the values, with NaN where they are in no class."""
+        return np.where(self._series.legend.codes(values) >= 0, values, np.nan)
+
+    def _compare(self, pair: MapPair, frame: Frame, unchanged: Cells) -> None:
+        old_map = self._series.sheets[pair.old]
+        new_map = self._series.sheets[pair.new]
+        if pair.old in self._covers and old_map.raster.grid == new_map.raster.grid:
+            earlier = self._covers[pair.old]
+        else:
+            earlier = self._known_cover(old_map.raster.read_like(new_map.raster, frame)[frame.inside])
+        drop = earlier - self._covers[pair.new]
+        known = len(drop) - np.count_nonzero(np.isnan(drop))
+        if not known:
+            return
+
+        is_lost = _is_loss(drop)
+        # What a scenario's logging removed is never put down to fire.
+        may_be_fire = _is_loss(earlier - unchanged[frame.inside]) if new_map.is_logging else is_lost
+        burned = np.count_nonzero(may_be_fire & self._burned(new_map.raster, frame, old_map.year, new_map.year))
+        logged = np.count_nonzero(is_lost) - burned
+        self._shares[pair][self._plot_index] = known / len(drop), burned / known, logged / known
 
     def _burned(self, raster: Raster, frame: Frame, first: int, last: int) -> Cells:
-        """A map's day is not known, so a fire in either map's own year may lie between them."""
-        found: Cells = False
-        for at, fire in enumerate(self._fires):
+        """Mark the plot's cells that lie within a fire of the years from `first` to `last`.
+
+        A map's day is not known, so a fire in either map's own year may lie between them.
+        """
+        is_burned: Cells = False
+        for index, fire in enumerate(self._fires):
             if first <= fire.year <= last:
-                if (at, raster.grid) not in self._burns:
-                    self._burns[at, raster.grid] = raster.within(fire.shape, frame)[frame.inside]
-                found = found | self._burns[at, raster.grid]
-        return found
+                key = (index, raster.grid)
+                if key not in self._burns:
+                    self._burns[key] = raster.within(fire.shape, frame)[frame.inside]
+                is_burned = is_burned | self._burns[key]
+        return is_burned
 
     def report(self, measures: Measures, options: Options) -> None:
-        mapped, years = [sheet.year for sheet in self._series.sheets], np.array(self._years)
+        """Add the shares lost to fire and to logging in each span, once every plot has been added."""
+        map_years = [sheet.year for sheet in self._series.sheets]
         unknown = np.full((self._plots, 3), np.nan)
         for span, pairs in self._pairs.items():
-            found = np.stack([self._found[pair] if pair else unknown for pair in pairs], axis=1)
-            is_own = np.isin(years - span, mapped) & np.isin(years, mapped) | [not pair for pair in pairs]
-            marks = np.where(is_own, MEASURED, np.where(years - span < mapped[0], CARRIED_BACK, CARRIED))
-            found[found[:, :, 0] < options.least_covered - 1e-9, 1:] = np.nan
-            found[:, (marks == CARRIED_BACK) & (options.before != "carry"), 1:] = np.nan
-            quality = f"{CANOPY}:covered_{span}", f"{CANOPY}:marks_{span}"
-            measures.arrays |= dict(zip(quality, (found[:, :, 0], marks[None]), strict=True))
-            for at, (cause, where) in enumerate([("fire", "inside"), ("logging", "outside")], 1):
-                about = f"share that lost {LOSS_POINTS} points of canopy or more in {span} years, {where} a fire's edge"
-                own = Measure(f"{CANOPY}.{cause}_loss_{span}", about, cause * (span == SPANS[0]), *quality)
-                measures.add(own, found[:, :, at])
-        measures.warnings += self._warnings(mapped)
+            # (plots, years, shares)
+            shares = np.stack([self._shares[pair] if pair else unknown for pair in pairs], axis=1)
+            marks = self._marks(span, map_years)
+            shares[shares[:, :, COVERED] < options.least_covered - ROUNDING, FIRE:] = np.nan
+            if options.before != "carry":
+                shares[:, marks == CARRIED_BACK, FIRE:] = np.nan
 
-    def _warnings(self, mapped: list[int]) -> list[str]:
-        said, pairs = [], self._pairs[SPANS[0]]
-        if sparse := [
-            year for year, pair in zip(self._years, pairs, strict=True) if not pair and mapped[0] <= year <= mapped[-1]
-        ]:
-            said.append(
+            covered_key = f"{CANOPY}:covered_{span}"
+            marks_key = f"{CANOPY}:marks_{span}"
+            measures.arrays[covered_key] = shares[:, :, COVERED]
+            measures.arrays[marks_key] = marks[None]
+            for column, cause, side in ((FIRE, "fire", "inside"), (LOGGING, "logging", "outside")):
+                about = f"share that lost {LOSS_POINTS} points of canopy or more in {span} years, {side} a fire's edge"
+                covariate_name = cause if span == SPANS[0] else ""
+                loss = Measure(f"{CANOPY}.{cause}_loss_{span}", about, covariate_name, covered_key, marks_key)
+                measures.add(loss, shares[:, :, column])
+        measures.warnings += self._warnings(map_years)
+
+    def _marks(self, span: int, map_years: list[int]) -> Cells:
+        """Return each year's mark. A year with no pair of maps is blank, and so is not marked as carried."""
+        marks = []
+        for year, pair in zip(self._years, self._pairs[span], strict=True):
+            if not pair or (year - span in map_years and year in map_years):
+                marks.append(MEASURED)
+            elif year - span < map_years[0]:
+                marks.append(CARRIED_BACK)
+            else:
+                marks.append(CARRIED)
+        return np.array(marks)
+
+    def _warnings(self, map_years: list[int]) -> list[str]:
+        undated_years = []
+        suspect_years = set()
+        for year, pair in zip(self._years, self._pairs[SPANS[0]], strict=True):
+            if not pair:
+                if map_years[0] <= year <= map_years[-1]:
+                    undated_years.append(year)
+            elif (self._shares[pair][:, LOGGING] > SUSPECT_SHARE).mean() > 0.5:
+                suspect_years.add(map_years[pair.new])
+
+        warnings = []
+        if undated_years:
+            warnings.append(
                 f"{CANOPY}: the maps are too far apart to date the loss of canopy, so fire and logging are blank in "
-                f"{spans(sparse)}. Use dated polygons instead."
+                f"{spans(undated_years)}. Use dated polygons instead."
             )
-        if odd := {
-            mapped[pair[1]] for pair in pairs if pair and (self._found[pair][:, 2] > SUSPECT_SHARE).mean() > 0.5
-        }:
-            said.append(
-                f"{CANOPY}: most of most territories would be logged by {spans(odd)}. Is that map percent cover?"
+        if suspect_years:
+            warnings.append(
+                f"{CANOPY}: most of most territories would be logged by {spans(suspect_years)}. "
+                "Is that map percent cover?"
             )
-        return said
+        return warnings
+
+
+def _is_loss(drop: Cells) -> Cells:
+    # The margin allows for values that are stored in single precision.
+    return drop >= LOSS_POINTS - 1e-4

@@ -4,109 +4,172 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import metrics
 from .events import Event
 from .legends import UNKNOWN
-from .losses import Losses
-from .measures import CARRIED, CARRIED_BACK, INTERPOLATED, MEASURED, Measure, Measures, some, spans
+from .losses import CanopyLosses
+from .measures import CARRIED, CARRIED_BACK, INTERPOLATED, MEASURED, ROUNDING, Measure, Measures, some, spans
+from .metrics import COVERED, GAPS, Coverage
 from .options import Options
 from .plots import Plot
 from .rasters import Frame
 from .sheets import CANOPY, Series
 
-WELL_COVERED, FEW_CELLS = 0.95, 30
-_USUAL = {"edge_density_highCC_lowCC": "edge", "clumpiness_highCC": "clump", "evenness": "even"}
+WELL_COVERED = 0.95
+"""A plot with less than this share covered draws a warning."""
+FEW_CELLS = 30
+_CANOPY_COVARIATE_NAMES = {"edge_density_highCC_lowCC": "edge", "clumpiness_highCC": "clump", "evenness": "even"}
 
 
 class Surveyor:
-    """Takes one plot at a time, so that it holds the windows of only that one."""
+    """Measures plots on every map of a series. Call `survey` for each plot, and then `report`.
+
+    It takes one plot at a time, so that it holds the windows of only that one.
+    """
+
+    described: dict[str, str]
+    """Each metric's meaning, by name. The first are those of GAPS."""
+    found: NDArray[Any]
+    """The metrics' values, as (plots, maps, metrics)."""
+    unknown: dict[int, set[float]]
+    """By a map's year, some of its values that are in no class."""
 
     def __init__(self, series: Series, plots: Sequence[Plot], years: range, options: Options) -> None:
-        self.series, self.plots, self.years, self.options = series, plots, years, options
-        self.described = metrics.describe(series.legend, options.core_m, "% canopy" * (series.name == CANOPY))
+        self.series = series
+        self.plots = plots
+        self.years = years
+        self.options = options
+        is_canopy = series.name == CANOPY
+        self.described = metrics.describe(series.legend, options.core_m, unit="% canopy" if is_canopy else "")
         self.found = np.full((len(plots), len(series.sheets), len(self.described)), np.nan)
-        self.unknown: dict[int, set[float]] = {}
-        self.fewest_cells = np.inf
-        has_loss = series.name == CANOPY and len(series.sheets) > 1
-        self._losses = Losses(series, len(plots), years) if has_loss else None
+        self.unknown = {}
+        self._fewest_cells = np.inf
+        self._losses = None
+        if is_canopy and len(series.sheets) > 1:
+            self._losses = CanopyLosses(series, len(plots), years)
 
-    def survey(self, at: int, events: Sequence[Event]) -> None:
-        plot, legend, gaps = self.plots[at], self.series.legend, len(metrics.GAPS)
-        frames: dict[Any, Frame | None] = {}
+    def survey(self, index: int, events: Sequence[Event]) -> None:
+        """Measure the plot at `index` on every map."""
+        plot = self.plots[index]
         if self._losses:
-            self._losses.begin(at, plot, events)
-        for number, (year, raster, change, _) in enumerate(self.series.sheets):
-            if (grid := (raster.grid, raster.width, raster.height)) not in frames:
+            self._losses.begin(index, plot, events)
+        # Maps on the same grid share a frame.
+        frames: dict[Any, Frame | None] = {}
+        for position, sheet in enumerate(self.series.sheets):
+            raster = sheet.raster
+            grid = (raster.grid, raster.width, raster.height)
+            if grid not in frames:
                 frames[grid] = raster.frame(plot, self.options.core_m)
-            if not (frame := frames[grid]):
-                self.found[at, number, :gaps] = metrics.gaps(raster, None, None)
-                continue
-            stored = raster.read(frame.row, frame.column, frame.inside.shape)
-            values = change(raster, frame, stored) if change else stored
-            codes = legend.codes(values)
-            self.found[at, number, :gaps] = covered, *_, unknown = metrics.gaps(raster, frame, codes)
-            self.fewest_cells = min(self.fewest_cells, int(frame.inside.sum()))
-            if unknown:
-                self.unknown.setdefault(year, set()).update(np.unique(values[frame.inside & (codes == UNKNOWN)])[:20])
-            if covered:
-                self.found[at, number, gaps:] = metrics.measure(codes, frame, legend, self.options.core_m)
-            if self._losses:
-                self._losses.add(number, frame, values, stored)
+            frame = frames[grid]
+            if frame is None:
+                self.found[index, position, : len(GAPS)] = metrics.OFF_THE_MAP
+            else:
+                self._measure_window(index, position, frame)
+
+    def _measure_window(self, index: int, position: int, frame: Frame) -> None:
+        """Measure the plot at `index` on the map at `position`."""
+        sheet = self.series.sheets[position]
+        legend = self.series.legend
+        stored = sheet.raster.read_frame(frame)
+        values = sheet.change(sheet.raster, frame, stored) if sheet.change else stored
+        codes = legend.codes(values)
+
+        coverage = metrics.coverage(sheet.raster, frame, codes)
+        self.found[index, position, : len(GAPS)] = coverage
+        self._fewest_cells = min(self._fewest_cells, int(frame.inside.sum()))
+        if coverage.unknown:
+            unknown_values = np.unique(values[frame.inside & (codes == UNKNOWN)])
+            self.unknown.setdefault(sheet.year, set()).update(unknown_values[:20])
+        if coverage.covered:
+            self.found[index, position, len(GAPS) :] = metrics.measure(codes, frame, legend, self.options.core_m)
+        if self._losses:
+            self._losses.add(position, frame, values, stored)
 
     def report(self, measures: Measures) -> None:
-        name, gaps = self.series.name, len(metrics.GAPS)
-        found = self.found.copy()
-        found[found[:, :, 0] < self.options.least_covered - 1e-9, gaps:] = np.nan
-        marks, columns = zip(*(self._in_year(found, year) for year in self.years), strict=True)
-        measures.arrays[f"{name}:marks"], values = np.array([marks]), np.stack(columns, axis=1)
-        for at, (metric, about) in enumerate(self.described.items()):
-            usual = _USUAL.get(metric, "") if name == CANOPY else ""
-            usual = metric.removeprefix("share_") if metric.startswith("share_") else usual
-            measures.add(
-                Measure(f"{name}.{metric}", about, usual, f"{name}.covered", f"{name}:marks"), values[:, :, at]
+        """Add every metric to `measures`, with a value for each year whether or not it has a map."""
+        name = self.series.name
+        by_map = self.found.copy()
+        is_poorly_covered = by_map[:, :, COVERED] < self.options.least_covered - ROUNDING
+        by_map[is_poorly_covered, len(GAPS) :] = np.nan
+
+        marks, by_year = zip(*(self._in_year(by_map, year) for year in self.years), strict=True)
+        values = np.stack(by_year, axis=1)
+        measures.arrays[f"{name}:marks"] = np.array([marks])
+        for column, (metric, about) in enumerate(self.described.items()):
+            measure = Measure(
+                f"{name}.{metric}", about, self._covariate_name(metric), f"{name}.covered", f"{name}:marks"
             )
+            measures.add(measure, values[:, :, column])
         if self._losses:
             self._losses.report(measures, self.options)
-        measures.warnings += [f"{name}: {words}" for words in self._warnings()]
+        measures.warnings += [f"{name}: {warning}" for warning in self._warnings()]
 
-    def _in_year(self, found: Any, year: int) -> tuple[int, Any]:
-        sheets, at = self.series.sheets, self.series.in_effect(year)
+    def _covariate_name(self, metric: str) -> str:
+        """Return the name under which a metric joins data sets, or "" if it does not by default."""
+        if metric.startswith("share_"):
+            return metric.removeprefix("share_")
+        if self.series.name == CANOPY:
+            return _CANOPY_COVARIATE_NAMES.get(metric, "")
+        return ""
+
+    def _in_year(self, by_map: NDArray[Any], year: int) -> tuple[int, NDArray[Any]]:
+        """Return how a year's values were come by (one of MARKS), and those values as (plots, metrics)."""
+        sheets = self.series.sheets
         if year < sheets[0].year:
-            return CARRIED_BACK, found[:, 0] * (1 if self.options.before == "carry" else np.nan)
-        if year == sheets[at].year or at + 1 == len(sheets) or self.options.between == "carry":
-            return MEASURED if year == sheets[at].year else CARRIED, found[:, at]
-        part = (year - sheets[at].year) / (sheets[at + 1].year - sheets[at].year)
-        values = (1 - part) * found[:, at] + part * found[:, at + 1]
-        values[:, 0] = found[:, at : at + 2, 0].min(axis=1)
+            if self.options.before == "carry":
+                return CARRIED_BACK, by_map[:, 0]
+            return CARRIED_BACK, np.full_like(by_map[:, 0], np.nan)
+
+        latest = self.series.in_effect(year)
+        following = latest + 1
+        if year == sheets[latest].year:
+            return MEASURED, by_map[:, latest]
+        if following == len(sheets) or self.options.between == "carry":
+            return CARRIED, by_map[:, latest]
+
+        fraction = (year - sheets[latest].year) / (sheets[following].year - sheets[latest].year)
+        values = (1 - fraction) * by_map[:, latest] + fraction * by_map[:, following]
+        values[:, COVERED] = np.minimum(by_map[:, latest, COVERED], by_map[:, following, COVERED])
         return INTERPOLATED, values
 
     def _warnings(self) -> list[str]:
-        said = coverage_warnings(self.plots, self.found[:, :, : len(metrics.GAPS)], self.options.least_covered)
+        warnings = coverage_warnings(self.plots, self.found[:, :, : len(GAPS)], self.options.least_covered)
         if self.unknown:
             values = some(f"{value:g}" for value in sorted(set().union(*self.unknown.values())))
-            said.append(
+            warnings.append(
                 f"the maps of {spans(self.unknown)} have values that are in no class: {values}. Those cells are left "
                 "out. Add the values to a class, or to the line 'no data'."
             )
-        if self.fewest_cells < FEW_CELLS:
-            said.append(f"a territory has only {self.fewest_cells} cells, too few for its pattern to mean much.")
-        return said
+        if self._fewest_cells < FEW_CELLS:
+            warnings.append(f"a territory has only {self._fewest_cells} cells, too few for its pattern to mean much.")
+        return warnings
 
 
-def coverage_warnings(plots: Sequence[Plot], gaps: Any, least: float) -> list[str]:
-    """`gaps` are (plots, maps, GAPS). Each plot is judged by its worst map."""
-    worst, said = gaps[np.arange(len(plots)), gaps[:, :, 0].argmin(axis=1)], []
-    is_blank = (worst[:, 0] < least - 1e-9) | (worst[:, 0] == 0)
-    for chosen, words in (
-        (is_blank, "values are blank where too little is covered"),
-        (~is_blank & (worst[:, 0] < WELL_COVERED), "shares, hectares and edges are of the covered part only"),
-    ):
-        if chosen.any():
-            said.append(f"{words}: {some(_covered(plots[at], worst[at]) for at in np.flatnonzero(chosen).tolist())}.")
-    return said
+def coverage_warnings(plots: Sequence[Plot], gaps: NDArray[Any], least: float) -> list[str]:
+    """Warn of the plots that are not well covered, judging each by its worst map. `gaps` are (plots, maps, GAPS)."""
+    blank = []
+    partial = []
+    for plot, by_map in zip(plots, gaps, strict=True):
+        worst = Coverage(*by_map[by_map[:, COVERED].argmin()])
+        if worst.covered < least - ROUNDING or worst.covered == 0:
+            blank.append(_describe_coverage(plot, worst))
+        elif worst.covered < WELL_COVERED:
+            partial.append(_describe_coverage(plot, worst))
+
+    warnings = []
+    if blank:
+        warnings.append(f"values are blank where too little is covered: {some(blank)}.")
+    if partial:
+        warnings.append(f"shares, hectares and edges are of the covered part only: {some(partial)}.")
+    return warnings
 
 
-def _covered(plot: Plot, gaps: Any) -> str:
-    parts = zip(gaps, ("covered", "no data", "off the map", "in no class"), strict=True)
-    return f"{plot.name} ({', '.join(f'{share:.0%} {what}' for share, what in parts if share or what == 'covered')})"
+def _describe_coverage(plot: Plot, coverage: Coverage) -> str:
+    parts = [f"{coverage.covered:.0%} covered"]
+    causes = ((coverage.no_data, "no data"), (coverage.off_map, "off the map"), (coverage.unknown, "in no class"))
+    for share, cause in causes:
+        if share:
+            parts.append(f"{share:.0%} {cause}")
+    return f"{plot.name} ({', '.join(parts)})"

@@ -8,23 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MARKS = ("", "carried forward", "interpolated", "carried back")
+"""How a year's value was come by, in words. The next line names their positions."""
 MEASURED, CARRIED, INTERPOLATED, CARRIED_BACK = range(4)
 SPANS = (3, 6, 9)
 """The years over which disturbance is added up."""
+ROUNDING = 1e-9
+"""The margin that keeps a share which equals a threshold from falling short of it by rounding."""
 
 
 class Measure(NamedTuple):
-    """`key` is its source, a dot and its metric. `usual` is the name under which it joins data sets, if any.
-
-    The last three are the keys of arrays: the share covered, the year's mark, and the days missing.
-    """
+    """The description of one measure. Its values are in `Measures.arrays`, under its key."""
 
     key: str
+    """Its source, a dot and its metric, such as `canopy.share_highCC`."""
     about: str
     usual: str = ""
+    """The covariate name under which it joins data sets by default, if any."""
     covered: str = ""
+    """The key of the array of the share of each territory that was covered, if any."""
     marks: str = ""
+    """The key of the array of each year's position in MARKS, if any."""
     missing: str = ""
+    """The key of the array of the days that were missing, if any."""
 
     @property
     def source(self) -> str:
@@ -33,7 +38,10 @@ class Measure(NamedTuple):
 
 @dataclass
 class Measures:
-    """Each array is (territories, years), with a length of 1 along an axis on which it does not vary."""
+    """All of a study's measures.
+
+    Each array is (territories, years), with a length of 1 along an axis on which it does not vary.
+    """
 
     listed: list[Measure] = field(default_factory=list)
     arrays: dict[str, Any] = field(default_factory=dict)
@@ -41,26 +49,33 @@ class Measures:
 
     def add(self, measure: Measure, values: Any) -> None:
         self.listed.append(measure)
+        # Adding 0.0 turns a negative zero into a plain one.
         self.arrays[measure.key] = np.round(values, 6) + 0.0
 
     def to_bytes(self) -> bytes:
-        np.savez_compressed(file := io.BytesIO(), allow_pickle=False, **self.arrays)
+        """Return the arrays as the content of an .npz file."""
+        file = io.BytesIO()
+        np.savez_compressed(file, allow_pickle=False, **self.arrays)
         return file.getvalue()
 
 
 def arrays_in(content: bytes) -> Mapping[str, Any]:
-    """Each is unpacked when it is asked for."""
-    found: Mapping[str, Any] = np.load(io.BytesIO(content), allow_pickle=False)
-    return found
+    """Open what `Measures.to_bytes` wrote. Each array is unpacked only when it is asked for."""
+    arrays: Mapping[str, Any] = np.load(io.BytesIO(content), allow_pickle=False)
+    return arrays
 
 
-def some(items: Iterable[Any], most: int = 6) -> str:
-    words = list(map(str, items))
-    return ", ".join(words[:most]) + f" and {len(words) - most:,} more" * (len(words) > most)
+def some(items: Iterable[object], most: int = 6) -> str:
+    """List the first few items for a message, and count the rest."""
+    texts = list(map(str, items))
+    listed = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{listed} and {len(texts) - most:,} more"
+    return listed
 
 
 def spans(years: Iterable[int]) -> str:
-    """Such as '2001 to 2004, 2007'."""
+    """List years for a message, with consecutive ones as a range: '2001 to 2004, 2007'."""
     runs: list[list[int]] = []
     for year in sorted(map(int, years)):
         if runs and runs[-1][1] + 1 == year:

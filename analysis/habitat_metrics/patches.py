@@ -1,117 +1,162 @@
-"""Compiled loops over a window's cells. `codes` are classes from 0, and negative where the class is not known."""
+"""Compiled loops over a window's cells, for the metrics of edges and patches.
+
+`codes` are classes from 0, and negative where the class is not known. `inside` marks the plot's cells, and
+`is_member` the classes that make up the group being measured. Distances are between the centres of cells.
+"""
 
 from typing import Any
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
+Grid = NDArray[Any]
 FAR = 2**30
+"""Stands for a row, or a distance in rows, where there is no such cell."""
+UNLABELLED = -1
 
 
 @njit(cache=True)
-def tally(codes: Any, inside: Any, classes: int) -> tuple[Any, Any, Any]:
-    """The cells of each class, and how often each pair of classes lies side by side and one above the other."""
+def tally(codes: Grid, inside: Grid, classes: int) -> tuple[Grid, Grid, Grid]:
+    """Count the cells of each class, and how often each pair of classes lies side by side and one above the other."""
     counts = np.zeros(classes, np.int64)
-    beside, above = np.zeros((classes, classes), np.int64), np.zeros((classes, classes), np.int64)
+    beside = np.zeros((classes, classes), np.int64)
+    above = np.zeros((classes, classes), np.int64)
     for row in range(codes.shape[0]):
         for column in range(codes.shape[1]):
-            own = codes[row, column]
-            if inside[row, column] and own >= 0:
-                counts[own] += 1
+            code = codes[row, column]
+            if inside[row, column] and code >= 0:
+                counts[code] += 1
                 if column and inside[row, column - 1] and codes[row, column - 1] >= 0:
-                    beside[own, codes[row, column - 1]] += 1
+                    beside[code, codes[row, column - 1]] += 1
                 if row and inside[row - 1, column] and codes[row - 1, column] >= 0:
-                    above[own, codes[row - 1, column]] += 1
+                    above[code, codes[row - 1, column]] += 1
     return counts, beside, above
 
 
 @njit(cache=True)
-def _label(codes: Any, inside: Any, has: Any) -> tuple[Any, int, int]:
-    """Each cell's patch from 1, in a border of zeros; their number; and the largest's cells. Corners join patches."""
+def _label(codes: Grid, inside: Grid, is_member: Grid) -> tuple[Grid, int, int]:
+    """Number the patches from 1 by flood fill. Cells that touch at a corner are in the same patch.
+
+    Returns each cell's patch, the number of patches, and the cells in the largest. The labels have a border of zeros,
+    so that every cell has eight neighbours.
+    """
     width = codes.shape[1] + 2
     labels = np.zeros((codes.shape[0] + 2, width), np.int32)
     for row in range(codes.shape[0]):
         for column in range(codes.shape[1]):
-            if inside[row, column] and codes[row, column] >= 0 and has[codes[row, column]]:
-                labels[row + 1, column + 1] = -1
-    flat, queue, count, largest = labels.reshape(-1), np.empty(labels.size, np.int32), 0, 0
+            if inside[row, column] and codes[row, column] >= 0 and is_member[codes[row, column]]:
+                labels[row + 1, column + 1] = UNLABELLED
+
+    flat = labels.reshape(-1)
+    queue = np.empty(labels.size, np.int32)
+    count = 0
+    largest = 0
     for start in range(flat.size):
         if flat[start] < 0:
             count += 1
-            flat[start], queue[0], done, size = count, start, 0, 1
-            while done < size:
+            flat[start] = count
+            queue[0] = start
+            size = 1
+            visited = 0
+            while visited < size:
                 for step in (-width - 1, -width, -width + 1, -1, 1, width - 1, width, width + 1):
-                    at = queue[done] + step
-                    if flat[at] < 0:
-                        flat[at], queue[size] = count, at
+                    neighbour = queue[visited] + step
+                    if flat[neighbour] < 0:
+                        flat[neighbour] = count
+                        queue[size] = neighbour
                         size += 1
-                done += 1
+                visited += 1
             largest = max(largest, size)
     return labels, count, largest
 
 
 @njit(cache=True)
-def _look_back(labels: Any, way: int, width_m: float, height_m: float, best: Any) -> None:
-    """Going through the rows one `way`, lower each patch's squared distance to another in the rows passed.
+def _sweep_for_neighbours(labels: Grid, direction: int, width_m: float, height_m: float, nearest: Grid) -> None:
+    """Lower `nearest`, each patch's squared distance to another, by the patches in the rows already passed.
 
-    Of each column, only the last cell met matters, and the last of any other patch than that one's.
+    The rows are taken downward if `direction` is 1, and upward if it is -1. Of each column, only the last cell met
+    matters, and the last of any other patch than that one's.
     """
     rows, columns = labels.shape
-    last, latest, other = np.zeros(columns, np.int32), np.full(columns, FAR), np.full(columns, FAR)
+    last_patch = np.zeros(columns, np.int32)
+    last_row = np.full(columns, FAR)
+    last_row_of_another = np.full(columns, FAR)
     for step in range(1, rows - 1):
-        row = step if way > 0 else rows - 1 - step
+        row = step if direction > 0 else rows - 1 - step
         for column in range(columns):
-            own = labels[row, column]
-            if own:
-                if own != last[column]:
-                    last[column], other[column] = own, latest[column]
-                latest[column] = row
+            patch = labels[row, column]
+            if patch:
+                if patch != last_patch[column]:
+                    last_patch[column] = patch
+                    last_row_of_another[column] = last_row[column]
+                last_row[column] = row
         for column in range(columns):
-            own = labels[row, column]
-            if not own or (labels[row - way, column] and labels[row, column - 1] and labels[row, column + 1]):
+            patch = labels[row, column]
+            if not patch:
                 continue
-            reach = int(min(np.sqrt(best[own]) / width_m, columns))
-            for at in range(max(column - reach, 0), min(column + reach + 1, columns)):
-                found = other[at] if last[at] == own else latest[at]
-                if found != FAR:
-                    best[own] = min(best[own], ((at - column) * width_m) ** 2 + ((found - row) * height_m) ** 2)
+            # A cell with its own patch behind it and on both sides cannot be the nearest to what lies behind.
+            if labels[row - direction, column] and labels[row, column - 1] and labels[row, column + 1]:
+                continue
+            reach = int(min(np.sqrt(nearest[patch]) / width_m, columns))
+            for other_column in range(max(column - reach, 0), min(column + reach + 1, columns)):
+                is_same_patch = last_patch[other_column] == patch
+                other_row = last_row_of_another[other_column] if is_same_patch else last_row[other_column]
+                if other_row != FAR:
+                    squared = ((other_column - column) * width_m) ** 2 + ((other_row - row) * height_m) ** 2
+                    nearest[patch] = min(nearest[patch], squared)
 
 
 @njit(cache=True)
-def _core(codes: Any, labels: Any, has: Any, width_m: float, height_m: float, depth_m: float) -> int:
-    """The patches' cells that are further than the depth from any cell known to be of another class."""
+def _core(codes: Grid, labels: Grid, is_member: Grid, width_m: float, height_m: float, depth_m: float) -> int:
+    """Count the patches' cells that are further than the depth from any cell known to be of another class."""
     rows, columns = codes.shape
-    gaps = np.full((rows, columns), FAR, np.int32)
+    # The distance in rows to the nearest such cell in the same column: looking up, and then down.
+    rows_to_edge = np.full((rows, columns), FAR, np.int32)
     for row in range(rows):
         for column in range(columns):
-            if codes[row, column] >= 0 and not has[codes[row, column]]:
-                gaps[row, column] = 0
+            if codes[row, column] >= 0 and not is_member[codes[row, column]]:
+                rows_to_edge[row, column] = 0
             elif row:
-                gaps[row, column] = gaps[row - 1, column] + 1
+                rows_to_edge[row, column] = rows_to_edge[row - 1, column] + 1
     for row in range(rows - 2, -1, -1):
         for column in range(columns):
-            gaps[row, column] = min(gaps[row, column], gaps[row + 1, column] + 1)
-    reach, limit, count = int(depth_m / width_m + 1e-6), depth_m**2 * (1 + 1e-9), 0
+            rows_to_edge[row, column] = min(rows_to_edge[row, column], rows_to_edge[row + 1, column] + 1)
+
+    # The margins keep a cell at exactly the depth out of the core, in spite of rounding.
+    reach = int(depth_m / width_m + 1e-6)
+    squared_depth = depth_m**2 * (1 + 1e-9)
+    count = 0
     for row in range(rows):
         for column in range(columns):
             if labels[row + 1, column + 1]:
-                count += 1
-                for at in range(max(column - reach, 0), min(column + reach + 1, columns)):
-                    if ((at - column) * width_m) ** 2 + (gaps[row, at] * height_m) ** 2 <= limit:
-                        count -= 1
+                is_core = True
+                for other_column in range(max(column - reach, 0), min(column + reach + 1, columns)):
+                    across_m = (other_column - column) * width_m
+                    down_m = rows_to_edge[row, other_column] * height_m
+                    if across_m**2 + down_m**2 <= squared_depth:
+                        is_core = False
                         break
+                if is_core:
+                    count += 1
     return count
 
 
 @njit(cache=True)
 def patches(
-    codes: Any, inside: Any, has: Any, width_m: float, height_m: float, depth_m: float
+    codes: Grid, inside: Grid, is_member: Grid, width_m: float, height_m: float, depth_m: float
 ) -> tuple[int, int, int, float]:
-    """Of the classes that `has` marks: the patches, the largest's cells, the core's, and the mean gap in metres."""
-    labels, count, largest = _label(codes, inside, has)
-    best, gap = np.full(count + 1, 1e30), np.nan
+    """Measure one group's patches.
+
+    Returns their number, the cells in the largest, the cells of core, and the mean distance in metres from a patch to
+    its nearest neighbour, which is NaN with fewer than two patches.
+    """
+    labels, count, largest = _label(codes, inside, is_member)
+    mean_distance = np.nan
     if count > 1:
-        for way in range(-1, 2, 2):
-            _look_back(labels, way, width_m, height_m, best)
-        gap = np.sqrt(best[1:]).mean()
-    return count, largest, _core(codes, labels, has, width_m, height_m, depth_m), gap
+        nearest = np.full(count + 1, 1e30)
+        # A range, since numba would compile the sweep once for each literal direction.
+        for direction in range(-1, 2, 2):
+            _sweep_for_neighbours(labels, direction, width_m, height_m, nearest)
+        mean_distance = np.sqrt(nearest[1:]).mean()
+    return count, largest, _core(codes, labels, is_member, width_m, height_m, depth_m), mean_distance

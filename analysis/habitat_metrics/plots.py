@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from surveys.formats import values
-from surveys.formats.tables import read_table
+from surveys.formats.tables import Table, read_table
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import metres_per_degree
 
-LEAST_RADIUS_M, MOST_RADIUS_M, MAX_PLOTS = 10, 20_000, 20_000
+LEAST_RADIUS_M = 10
+MOST_RADIUS_M = 20_000
+MAX_PLOTS = 20_000
+SQUARE_METRES_PER_HECTARE = 1e4
 _TITLES = {
     "territory": ("territory", "site", "code", "id"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "long", "lng"),
 }
+"""The titles that each column of a file of plots may have."""
 
 Extent = tuple[float, float, float, float]
 """West, south, east and north, in degrees."""
@@ -26,7 +30,10 @@ Extent = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class Plot:
-    """A circle, unless it has an `outline`: a shapely polygon in longitude and latitude."""
+    """A territory's ground: a circle, unless it has an `outline`, which is a shapely polygon.
+
+    `centre` is (latitude, longitude), whereas shapes are in (longitude, latitude).
+    """
 
     name: str
     centre: Point
@@ -34,28 +41,29 @@ class Plot:
     outline: Any = None
 
     @cached_property
-    def _scale(self) -> Any:
+    def _metres_per_degree(self) -> Any:
+        """Eastward and northward, at the centre."""
         return np.array(metres_per_degree(self.centre[0])[::-1])
 
     def in_metres(self, shape: Any) -> Any:
-        """East and north of the centre."""
+        """Convert a shape from degrees to metres east and north of the centre."""
         import shapely
 
-        return shapely.transform(shape, lambda points: (points - self.centre[::-1]) * self._scale)
+        return shapely.transform(shape, lambda points: (points - self.centre[::-1]) * self._metres_per_degree)
 
     @cached_property
     def shape(self) -> Any:
-        """In longitude and latitude."""
+        """The outline or the circle, in longitude and latitude."""
         import shapely
 
         if self.outline is not None:
             return self.outline
         circle = shapely.Point(0, 0).buffer(self.radius_m, quad_segs=64)
-        return shapely.transform(circle, lambda points: points / self._scale + self.centre[::-1])
+        return shapely.transform(circle, lambda points: points / self._metres_per_degree + self.centre[::-1])
 
 
 def extent_of(plots: Iterable[Plot], degrees: float = 0.1) -> Extent:
-    """Rounded outward to a fixed grid, so that it tells nothing of where the outermost plots lie."""
+    """Return the plots' extent, rounded outward to a fixed grid so as not to show where the outermost lie."""
     bounds = np.array([plot.shape.bounds for plot in plots]) / degrees
     west, south = (round(floor(least) * degrees, 6) for least in bounds[:, :2].min(axis=0))
     east, north = (round(ceil(most) * degrees, 6) for most in bounds[:, 2:].max(axis=0))
@@ -63,21 +71,39 @@ def extent_of(plots: Iterable[Plot], degrees: float = 0.1) -> Extent:
 
 
 def read_plots(name: str, content: bytes, radius_m: float) -> list[Plot]:
-    """From a table of territory, latitude and longitude."""
-    table = read_table(
-        name, content, lambda cells: all(set(own) & set(cells) for own in _TITLES.values()), ", ".join(_TITLES)
-    )
-    code, *position = (next(at for at in map(table.find, own) if at is not None) for own in _TITLES.values())
+    """Read circular plots from a table of territory, latitude and longitude. Raises FileError."""
+    table = read_table(name, content, _is_header, ", ".join(_TITLES))
+    name_column = _find_column(table, "territory")
+    latitude_column = _find_column(table, "latitude")
+    longitude_column = _find_column(table, "longitude")
     if len(table.rows) > MAX_PLOTS:
         raise table.error(f"it has more than the limit of {MAX_PLOTS:,} territories.")
-    mark, plots = table.decimal_mark(position), dict[str, Plot]()
+    decimal_mark = table.decimal_mark([latitude_column, longitude_column])
+
+    def read_degrees(row: int, column: int, limit: int) -> float:
+        cell = table.rows[row][column]
+        degrees = values.number(cell, decimal_mark)
+        if degrees is None or abs(degrees) > limit:
+            raise table.error(f"'{cell[:40]}' is not decimal degrees from -{limit} to {limit}.", row, column)
+        return degrees
+
+    plots: dict[str, Plot] = {}
     for row, cells in enumerate(table.rows):
-        if not cells[code] or cells[code].casefold() in plots:
-            raise table.error(f"'{cells[code]}' is listed twice." if cells[code] else "the name is empty.", row, code)
-        point = []
-        for at, limit in zip(position, (89, 180), strict=True):
-            if (degrees := values.number(cells[at], mark)) is None or abs(degrees) > limit:
-                raise table.error(f"'{cells[at][:40]}' is not decimal degrees from -{limit} to {limit}.", row, at)
-            point.append(degrees)
-        plots[cells[code].casefold()] = Plot(cells[code], (point[0], point[1]), radius_m)
+        territory = cells[name_column]
+        if not territory:
+            raise table.error("the name is empty.", row, name_column)
+        if territory.casefold() in plots:
+            raise table.error(f"'{territory}' is listed twice.", row, name_column)
+        centre = (read_degrees(row, latitude_column, 89), read_degrees(row, longitude_column, 180))
+        plots[territory.casefold()] = Plot(territory, centre, radius_m)
     return list(plots.values())
+
+
+def _is_header(cells: list[str]) -> bool:
+    return all(set(titles) & set(cells) for titles in _TITLES.values())
+
+
+def _find_column(table: Table, meaning: str) -> int:
+    """Return the position of a column that the header is known to have."""
+    positions = map(table.find, _TITLES[meaning])
+    return next(position for position in positions if position is not None)

@@ -1,4 +1,4 @@
-"""A series of maps, with a sheet for each year that has one."""
+"""A series of maps of the same thing, such as canopy cover, in different years."""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -9,24 +9,29 @@ from .legends import Legend
 from .rasters import Cells, Frame, Raster
 
 CANOPY = "canopy"
+"""The name of the series of percent canopy cover, which alone has its losses measured."""
 
 
 class Sheet(NamedTuple):
-    """`change` alters a window's values, as a scenario would. If it `is_logging`, what it removes is never fire's."""
+    """One year's map."""
 
     year: int
     raster: Raster
     change: Callable[[Raster, Frame, Cells], Cells] | None = None
+    """Alters a window's values before they are measured, for a scenario."""
     is_logging: bool = False
+    """If set, the canopy that `change` removes is never put down to fire."""
 
 
 @dataclass
 class Series:
-    """`sheets` are in order of year."""
+    """Maps that share a legend. `sheets` are in order of year."""
 
     name: str
     legend: Legend
     sheets: list[Sheet]
 
     def in_effect(self, year: int) -> int:
-        return max(bisect_right([sheet.year for sheet in self.sheets], year) - 1, 0)
+        """Return the position of the latest map up to a year, or of the first map for a year before them all."""
+        maps_so_far = bisect_right([sheet.year for sheet in self.sheets], year)
+        return max(maps_so_far - 1, 0)
