@@ -15,7 +15,7 @@ from surveys.models import NestCheck, NestTree, Summary, Territory
 from .base import Loader
 
 # The fields of a summary that each value of a `status` column sets.
-_FIELDS_OF_STATUS = {
+_FIELDS_OF_STATUS: dict[str, Content] = {
     "unoccupied": {"occupied": False},
     "occupied": {"occupied": True},
     "single": {"occupied": True, "pair": False},

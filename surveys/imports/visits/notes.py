@@ -50,6 +50,7 @@ class TableNotes:
 
     def __init__(self, reader: TableReader, has_part_tables: bool) -> None:
         self.reader = reader
+        self.zone = reader.area.zone
         self.has_part_tables = has_part_tables
         self._visits_per_day: Counter[date] = Counter()
         self._counts: Counter[Assumption] = Counter()
@@ -85,15 +86,14 @@ class TableNotes:
             clock = clock.time()
         if moment is None or not isinstance(clock, time):
             return
-        zone = self.reader.area.zone
-        local = moment.astimezone(zone)
-        if is_skipped(zone, local.date(), clock):
+        local = moment.astimezone(self.zone)
+        if is_skipped(self.zone, local.date(), clock):
             text = (
                 f"The clocks went forward past {clock:%H:%M} that night, so it is read as {local:%H:%M}. "
                 "Check the visit's length, which follows from that."
             )
             self.reader.add_problem("rare", row, field, text)
-        elif is_repeated(zone, local.date(), clock) and not local.fold:
+        elif is_repeated(self.zone, local.date(), clock) and not local.fold:
             text = f"The clocks showed {clock:%H:%M} twice that night. It is read as the first time."
             self.reader.add_problem("note", row, field, text)
 
