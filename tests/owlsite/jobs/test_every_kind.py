@@ -151,7 +151,10 @@ class Scene:
 
 
 @pytest.fixture(params=JOBS)
-def scene(request, study, monkeypatch, django_capture_on_commit_callbacks):
+def scene(request, study, settings, tmp_path, monkeypatch, django_capture_on_commit_callbacks):
+    # On PostgreSQL, a worker knows by the web server's marker that it sees the uploads.
+    settings.MEDIA_ROOT = tmp_path
+    (tmp_path / settings.FILES_MARKER).touch()
     scene = Scene(JOBS[request.param], monkeypatch)
     with django_capture_on_commit_callbacks(execute=True):
         scene.example = EXAMPLES[request.param](study)
@@ -253,4 +256,12 @@ def test_an_import_whose_file_still_beats_is_left_alone(scene):
     attempt = scene.job.claim(scene.row)
     with scene.job.heartbeat(attempt):
         scene.sweep_an_hour_later()
+    assert attempt.held.exists()
+
+
+@only_for(lambda job: job is imports.JOB)
+def test_a_worker_without_the_uploads_takes_no_import_for_dead(scene, monkeypatch):
+    monkeypatch.setattr(imports, "sees_uploads", lambda: False)
+    attempt = scene.job.claim(scene.row)
+    scene.sweep_an_hour_later()
     assert attempt.held.exists()
