@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .analyses import METHODS
-from .results import Fit, FitResult, Result, SetResult
+from .results import Fit, FitResult, Result, SetResult, SingleResult
 from .results.analyses import AreaLambdas
 
 
@@ -32,4 +32,5 @@ def load_upstream_result(content: Result | Fit | Mapping[str, Any]) -> Result:
         return load_result(content)
     except KeyError:
         assert isinstance(content, Mapping)
-        return Result.from_dict(content)
+        has_covariance = bool(content.get("covariance_roots"))
+        return SingleResult.from_dict(content) if has_covariance else Result.from_dict(content)

@@ -1,4 +1,7 @@
-"""Analyses that are not one likelihood over histories. They take tables, histories and earlier results."""
+"""Analyses that are not one likelihood over histories. They take tables, histories and earlier results.
+
+Each subject has a folder, and each analysis is a subclass of `base.Method` that is listed in METHODS.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,9 +17,9 @@ from .matrix.fitness import HabitatFitness
 from .matrix.forecast import Forecast
 from .matrix.life_stage import LifeStage
 from .matrix.stage_matrix import StageMatrix
-from .power import Power
+from .power.analysis import Power
 from .reproduction.analysis import Reproduction
-from .scenario import Scenario
+from .scenario.analysis import Scenario
 from .variance.analysis import ProcessVariance
 
 METHODS: dict[str, type[Method]] = {
@@ -69,7 +72,7 @@ def run_analysis(
         result, data = item
         # A goodness-of-fit check names its model too, but has no estimates.
         if isinstance(result, Mapping) and "estimates" not in result:
-            raise method.misfed()
+            raise method.wrong_inputs_error()
         typed_inputs.append(Earlier(load_upstream_result(result), data))
     return method(typed_inputs, formulas, settings or {}, seed).run()
 

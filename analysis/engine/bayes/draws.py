@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Bools
+from analysis.engine.arrays import Array, Bools
+from analysis.engine.results import Labels
 
 README = """\
 Posterior draws from Owlsite.
@@ -21,51 +22,69 @@ the same order, named by year.
 """
 
 
-def pack(arrays: dict[str, Any]) -> bytes:
+def pack_arrays(arrays: dict[str, Any]) -> bytes:
+    """Return named arrays as the bytes of an .npz file."""
     file = io.BytesIO()
     np.savez(file, **arrays)
     return file.getvalue()
 
 
-def unpack(content: bytes) -> dict[str, Array]:
+def unpack_arrays(content: bytes) -> dict[str, Array]:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         return dict(stored)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Each of `values` is (chains, draws, labels)."""
+    """The draws of every quantity of a Bayesian model."""
 
     values: dict[str, Array]
-    labels: dict[str, list[dict[str, Any]]]
+    """For each quantity, an array of shape (chains, draws, labels)."""
+    labels: dict[str, list[Labels]]
+    """For each quantity, what its values are of, such as {"year": 1994}. A single value has empty labels."""
     diverged: Bools
+    """Whether each draw diverged, with shape (chains, draws)."""
 
     def __getitem__(self, name: str) -> Array:
-        """With the chains end to end."""
+        """Return a quantity with its chains end to end, with shape (chains * draws, labels)."""
         return self.values[name].reshape(self.diverged.size, -1).astype(float)
 
     def to_bytes(self) -> bytes:
-        return pack(self.values | {"__labels": json.dumps(self.labels), "__diverged": self.diverged})
+        return pack_arrays(self.values | {"__labels": json.dumps(self.labels), "__diverged": self.diverged})
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Draws":
-        values = unpack(content)
-        labels, diverged = json.loads(str(values.pop("__labels"))), values.pop("__diverged")
+        values = unpack_arrays(content)
+        labels = json.loads(str(values.pop("__labels")))
+        diverged = values.pop("__diverged")
         return cls(values, labels, diverged)
 
     def as_zip(self) -> bytes:
-        columns = [(name, at, own) for name in self.values for at, own in enumerate(self.labels[name], 1)]
-        numbered = [f"{name}.{at}" if own else name for name, at, own in columns]
-        named = [f'"{name}[{",".join(map(str, own.values()))}]"' if own else name for name, _, own in columns]
+        """Return the download that README describes: one CSV file of all the draws, and one for each chain."""
+        numbered_titles, labelled_titles = self._column_titles()
         table = np.concatenate([self.diverged[:, :, None], *self.values.values()], axis=2)
-        form = ",".join(["%.7g"] * table.shape[2])
-        lines = [[form % tuple(row) for row in chain.tolist()] for chain in table]
-        files = {"README.txt": [README], "draws.csv": [",".join([".chain", ".iteration", "divergent__", *named])]}
-        for chain, own in enumerate(lines, 1):
-            files["draws.csv"] += [f"{chain},{at},{line}" for at, line in enumerate(own, 1)]
-            files[f"chain-{chain}.csv"] = [",".join(["divergent__", *numbered]), *own]
+        line_format = ",".join(["%.7g"] * table.shape[2])
+
+        all_lines = [",".join([".chain", ".iteration", "divergent__", *labelled_titles])]
+        files = {"README.txt": [README], "draws.csv": all_lines}
+        for chain, rows in enumerate(table, 1):
+            lines = [line_format % tuple(row) for row in rows.tolist()]
+            all_lines.extend(f"{chain},{iteration},{line}" for iteration, line in enumerate(lines, 1))
+            files[f"chain-{chain}.csv"] = [",".join(["divergent__", *numbered_titles]), *lines]
+
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, own in files.items():
-                archive.writestr(name, "\n".join(own) + "\n")
+            for name, lines in files.items():
+                archive.writestr(name, "\n".join(lines) + "\n")
         return file.getvalue()
+
+    def _column_titles(self) -> tuple[list[str], list[str]]:
+        """Return each column's title in CmdStan's form, as in lambda.1, and with its labels, as in "lambda[1994]"."""
+        numbered = []
+        labelled = []
+        for name in self.values:
+            for number, labels in enumerate(self.labels[name], 1):
+                indexes = ",".join(str(value) for value in labels.values())
+                numbered.append(f"{name}.{number}" if labels else name)
+                labelled.append(f'"{name}[{indexes}]"' if labels else name)
+        return numbered, labelled

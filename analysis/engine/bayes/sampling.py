@@ -9,54 +9,59 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..errors import ModelError
+from analysis.engine.arrays import Bools, Floats
+from analysis.engine.errors import ModelError
+
+POLL_SECONDS = 0.2
 
 Density = Callable[[Floats], tuple[float, Floats]]
+"""Maps a point to the log posterior density and its gradient."""
 
 
 class Effort(NamedTuple):
+    """How a chain is run. The names are nutpie's own."""
+
     tune: int
     draws: int
     target_accept: float
 
 
+class Libraries(NamedTuple):
+    nutpie: Any
+    arviz: Any
+
+
 @cache
-def libraries() -> tuple[Any, Any]:
-    """nutpie and ArviZ, which take seconds to load. ArviZ writes to a cache folder then, and fails if it cannot."""
-    usual = os.environ.get("XDG_CACHE_HOME")
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+def libraries() -> Libraries:
+    """Import nutpie and ArviZ, which takes seconds.
+
+    ArviZ writes to the user's cache folder as it loads, and fails if it cannot. In that case it gets a temporary one.
+    """
+    usual_cache = os.environ.get("XDG_CACHE_HOME")
+    with tempfile.TemporaryDirectory() as temporary_cache, warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        if not os.access(usual or os.path.expanduser("~"), os.W_OK):
-            os.environ["XDG_CACHE_HOME"] = folder
+        if not os.access(usual_cache or os.path.expanduser("~"), os.W_OK):
+            os.environ["XDG_CACHE_HOME"] = temporary_cache
         try:
             import arviz
             import nutpie.compiled_pyfunc
         finally:
             os.environ.pop("XDG_CACHE_HOME", None)
-            os.environ.update({"XDG_CACHE_HOME": usual} if usual else {})
-    return nutpie, arviz
+            if usual_cache:
+                os.environ["XDG_CACHE_HOME"] = usual_cache
+    return Libraries(nutpie, arviz)
 
 
-def sample(
+def sample_chain(
     density: Density, start: Callable[[], Floats], effort: Effort, seed: int, report: Callable[[float], None]
 ) -> tuple[Floats, Bools]:
-    """The draws after tuning, and which of them diverged. `report` is given the share done, and may raise to stop."""
-    nutpie, kept, first = libraries()[0], list[Floats](), start()
-    # Compiled here, since an interruption inside the sampler's thread would be a panic.
-    density(first)
-    nothing = {"nothing": np.zeros(1)}
+    """Return the draws after tuning, with shape (draws, coordinates), and whether each diverged.
 
-    def keep(x: Floats) -> dict[str, Floats]:
-        """Called once for each draw, which is the only sign of progress that nutpie gives."""
-        kept.append(x.copy())
-        return nothing
-
-    model = nutpie.compiled_pyfunc.from_pyfunc(
-        len(first), lambda: density, lambda *_: keep, [np.dtype(float)], [(1,)], list(nothing),
-        make_initial_point_fn=lambda _: start(),
-    )  # fmt: skip
-    running = nutpie.sample(
+    `start` gives a new starting point each time. `report` is given the share that is done, and may raise to stop.
+    """
+    points: list[Floats] = []
+    model = _nutpie_model(density, start, points)
+    sampler = libraries().nutpie.sample(
         model,
         **effort._asdict(),
         chains=1,
@@ -69,14 +74,39 @@ def sample(
     trace = None
     try:
         while trace is None:
-            report(len(kept) / (effort.tune + effort.draws))
+            report(len(points) / (effort.tune + effort.draws))
             try:
-                trace = running.wait(timeout=0.2)
+                trace = sampler.wait(timeout=POLL_SECONDS)
             except TimeoutError:
                 continue
             except RuntimeError:
                 raise ModelError("The sampler found nowhere to start. The priors may rule out the data.") from None
     finally:
-        del running
+        # Dropping the sampler stops its thread. A traceback would otherwise keep it alive.
+        del sampler
     (statistics,) = trace.get_arrow_trace()[1]
-    return np.array(kept[-effort.draws :]), np.array(statistics.column("diverging").to_pylist()[-effort.draws :])
+    diverged = statistics.column("diverging").to_pylist()
+    return np.array(points[-effort.draws :]), np.array(diverged[-effort.draws :])
+
+
+def _nutpie_model(density: Density, start: Callable[[], Floats], points: list[Floats]) -> Any:
+    """Wrap a density for nutpie, so that every draw, those of tuning included, is appended to `points`."""
+    first_point = start()
+    # Compiled here, since an interruption inside the sampler's thread would be a panic.
+    density(first_point)
+    placeholder = {"nothing": np.zeros(1)}
+
+    def record(point: Floats) -> dict[str, Floats]:
+        """nutpie calls this to expand each draw into named values, which is the only sign of progress that it gives."""
+        points.append(point.copy())
+        return placeholder
+
+    return libraries().nutpie.compiled_pyfunc.from_pyfunc(
+        ndim=len(first_point),
+        make_logp_fn=lambda: density,
+        make_expand_fn=lambda *_: record,
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(1,)],
+        expanded_names=list(placeholder),
+        make_initial_point_fn=lambda _: start(),
+    )

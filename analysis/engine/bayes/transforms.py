@@ -1,4 +1,6 @@
-"""Compiled steps from the sampler's free coordinates to parameters. A prior is a row of its kind and two numbers.
+"""Compiled steps from the sampler's unbounded "raw" coordinates to parameters.
+
+A prior here is a `Prior` as an array of three floats: its kind, a and b.
 
 numba's disk cache does not notice a change here in the densities that call these, so delete __pycache__ after one.
 """
@@ -7,10 +9,15 @@ import math
 
 from numba import njit
 
-from ..arrays import Floats
+from analysis.engine.arrays import Floats
+
 from .priors import UNIFORM
 
+# With NumPy's error model, dividing by zero gives inf and does not raise. The densities check for that at their end.
 compiled = njit(cache=True, error_model="numpy")
+
+Transformed = tuple[float, float, float, float]
+"""A parameter's value; its derivative in raw; the log prior of raw, Jacobian included; and the derivative of that."""
 
 
 @compiled
@@ -20,15 +27,20 @@ def logistic(x: float) -> float:
 
 @compiled
 def softplus(x: float) -> float:
+    """Return log(1 + exp(x)), without overflow."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
 @compiled
-def bounded(raw: float, prior: Floats) -> tuple[float, float, float, float]:
-    """An SD, or any value with a uniform prior: it, its derivative, the log prior with its Jacobian, and that's."""
+def bounded(raw: float, prior: Floats) -> Transformed:
+    """Transform a parameter whose prior is uniform, by the logistic function, or half-normal, by softplus."""
     share = logistic(raw)
     if prior[0] == UNIFORM:
         width = prior[2] - prior[1]
-        return prior[1] + width * share, width * share * (1 - share), -softplus(raw) - softplus(-raw), 1 - 2 * share
-    size = softplus(raw)
-    return prior[2] * size, prior[2] * share, -size * size / 2 - softplus(-raw), 1 - share - size * share
+        log_prior = -softplus(raw) - softplus(-raw)
+        return prior[1] + width * share, width * share * (1 - share), log_prior, 1 - 2 * share
+
+    scale = prior[2]
+    standard = softplus(raw)
+    log_prior = -standard * standard / 2 - softplus(-raw)
+    return scale * standard, scale * share, log_prior, 1 - share - standard * share

@@ -102,7 +102,7 @@ def test_the_share_nesting_is_of_the_pairs_that_were_checked_in_time(study, site
             study.visit(f"2023-{when} 06:00", territory=site, kind="walk_in", **content)
     table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
     np.testing.assert_array_equal(table.covariates["nesting"].values, [0, 1, 1, np.nan, 1, 1])
-    found = {row["quantity"]: (row["estimate"], row["n"]) for row in summarise(table, "young")}
+    found = {row.name: (row.estimate, row.n) for row in summarise(table, "young")}
     assert found["nesting"] == (pytest.approx(2 / 3), 3)
     assert found["success"] == (0.5, 2)
     assert found["young"] == (1, 6)
@@ -111,7 +111,7 @@ def test_the_share_nesting_is_of_the_pairs_that_were_checked_in_time(study, site
 def test_summaries_give_a_share_nesting_only_if_they_also_list_pairs_that_did_not(study, sites):
     def shares():
         table = reproduction.build(study.area, reproduction.ReproductionOptions()).data
-        return [row["estimate"] for row in summarise(table, "young") if row["quantity"] == "nesting"]
+        return [row.estimate for row in summarise(table, "young") if row.name == "nesting"]
 
     study.add("summaries", territory=sites[0], year=2020, pair=True, nesting=True, young=2)
     study.add("summaries", territory=sites[1], year=2020, pair=True, young=0)

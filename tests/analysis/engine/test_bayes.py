@@ -81,7 +81,9 @@ def test_the_integrated_density_is_the_plain_one_with_gaps_losses_and_carried_er
     job = METHODS["ipm"]([counts, young, captures(rows, freq, age=ages)], ["f ~ 1"], {"uncertainty": "carry"}, 0)
 
     def plain(x):
-        means, sds, (young_phi, phi, p, f, imm), n = population_density.unpack(x, *job._shape)
+        means, sds, (young_phi, phi, p, f, imm), n = population_density.unpack(
+            x, job._prior_rows, job._lengths, job._centring
+        )
         p = p * [0, 1, 0, 1, 1, 0]
         total = stats.norm.logpdf(means, [0, 0, 0, 0, -2], 1.5).sum() + stats.norm.logpdf(x[15:]).sum()
         total += (stats.halfnorm.logpdf(sds[sds > 0], scale=0.75) + np.log(stats.logistic.cdf(x[5:9]))).sum()
@@ -107,7 +109,7 @@ def test_the_states_are_summed_out_and_drawn_as_enumeration_has_them():
     data = detections(["21 .3 00", "0. 12 24", ".. 00 1."])
     job, (mean_of, effect_of) = METHODS["five-state"]([data], [], {"fledging_visit": 2}, 0), layout()
     x = job.start(np.random.default_rng(0))
-    chance = states_density.chances(x, mean_of, effect_of, np.array([2.0, 0, 1]), 3)
+    chance = states_density.probabilities(x, mean_of, effect_of, np.array([2.0, 0, 1]), 3)
     assert chance.sum(axis=2) == pytest.approx(1) and not chance[:, 6:11, 3:].any()
     assert not np.triu(chance[:, 11:], 1).any()
     paths, total, adults = np.array(list(itertools.product(range(5), repeat=3))), 0, 0
@@ -120,7 +122,7 @@ def test_the_states_are_summed_out_and_drawn_as_enumeration_has_them():
         for t, visit in np.argwhere(codes >= 0):
             weights *= chance[t, (6, 11)[visit] + paths[:, t], codes[t, visit]]
         total, adults = total + np.log(weights.sum()), adults + weights @ paths.clip(0, 2) / weights.sum()
-    assert states_density._expected(chance, job._patterns, job._pattern_of)[0] == pytest.approx(total)
+    assert states_density.expected_counts(chance, job.data.patterns, job.data.pattern_of)[0] == pytest.approx(total)
     assert job.expand(np.tile(x, (3000, 1)), np.random.default_rng(0))["adults"].mean(axis=0) == pytest.approx(
         adults, abs=0.05
     )

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from analysis.engine import ModelError, analyse, fit
-from analysis.engine.analyses.power import Power, occupancy_cv, trajectory, trend_power
+from analysis.engine.analyses.power.analysis import Power
+from analysis.engine.analyses.power.gerrodette import occupancy_cv, trend_power
+from analysis.engine.analyses.power.simulation import simulate_study, trajectory
 from tests.support.histories import from_codes, pick, simulate_detections
 
 RATES = {"psi": 0.7, "epsilon": 0.12, "p": 0.5}
@@ -22,9 +24,10 @@ def test_with_no_decline_it_rejects_at_alpha(alpha):
 
 def test_the_simulated_studies_have_the_decline_that_was_asked_for():
     job = Power([], [], RATES | {"territories": 5000, "visits": 30, "decline": 0.4, "replicates": 20}, 0)
-    (plan,) = job._plans
+    (survey,) = job._surveys
     assert trajectory(0.7, 0.28, job._extinctions[10, 0.4])[-1] == pytest.approx(0.7 * 0.6)
-    seen = job._simulate(plan, np.random.default_rng(0)).any(axis=2).mean(axis=0)
+    detections = simulate_study(survey, job._baseline, job._extinctions[10, 0.4], np.random.default_rng(0))
+    seen = detections.any(axis=2).mean(axis=0)
     assert (seen[0], seen[-1]) == pytest.approx((0.7, 0.42), abs=0.015)
 
 

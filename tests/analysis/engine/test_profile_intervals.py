@@ -168,15 +168,15 @@ def test_a_rate_passed_on_to_another_analysis_has_the_error_of_its_profile():
     data = read_path(CASES / "one-visit.csv")
     result = fit("occupancy", data, ["psi ~ x"])
     p = pick(result.estimates, parameter="p")
-    (error,) = Rate(Earlier(load_result(result), data, ""), "p").at({}).errors
+    (error,) = Rate(Earlier(load_result(result), data, ""), "p").predict({}).errors
     assert error == pytest.approx((p["upper"] - p["lower"]) / 3.92, rel=0.02) and error > 3 * p["se"]
 
 
 def test_a_boundary_rate_passed_on_to_another_analysis_is_warned_of():
     data = detections(["11 01", "10 11", "00 00", "00 11"] * 5)
     run = Earlier(load_result(fit("occupancy", data)), data, "")
-    assert "count as exact here" in Rate(run, "epsilon").on_boundary()[0]
-    assert Rate(run, "gamma").on_boundary() == []
+    assert "count as exact here" in Rate(run, "epsilon").boundary_warnings()[0]
+    assert Rate(run, "gamma").boundary_warnings() == []
 
 
 def test_an_area_with_a_wide_profile_gets_no_more_weight_than_that_allows():

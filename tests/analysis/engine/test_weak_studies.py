@@ -6,7 +6,7 @@ import pytest
 from analysis.engine import Covariate, ModelError, fit
 from analysis.engine.analyses import analyse
 from analysis.engine.analyses.matrix.projection import draw_rates
-from analysis.engine.analyses.rates import Uncertain
+from analysis.engine.analyses.uncertain import Uncertain
 from tests.support.histories import captures, pick, simulate_captures, table
 
 ADULTS = simulate_captures(np.random.default_rng(0), 60, 6)

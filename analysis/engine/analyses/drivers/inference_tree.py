@@ -1,66 +1,137 @@
-"""A conditional inference tree for a numeric response: a node splits only while some predictor is significant."""
+"""A conditional inference tree for a numeric response: a node splits only while some predictor is significant.
+
+Each node tests every predictor, and takes the one with the least P. For m predictors, that P is adjusted to
+1 - (1 - P)^m. Only then is the best cut sought.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import ceil, expm1, log1p
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.engine.arrays import Floats, Ints
+from analysis.engine.arrays import Bools, Floats, Ints
+from analysis.engine.results.analyses import TreeNode
 
 from .random_forest import Predictor
 
-LEAST_SPLIT, LEAST_LEAF, LEAST_SHARE, MOST_DEPTH = 20, 7, 0.01, 30
+# These three are the defaults of R's party.
+MIN_ROWS_TO_SPLIT = 20
+MIN_ROWS_A_SIDE = 7
+MIN_SHARE_A_SIDE = 0.01
+MAX_DEPTH = 30
 
 
-def _test(predictor: Predictor, y: Floats, rows: Ints) -> tuple[float, float]:
-    """The permutation test's asymptotic P, and its statistic: n - 1 times the share of the variance explained."""
+class Association(NamedTuple):
+    p_value: float
+    statistic: float
+
+
+class Split(NamedTuple):
+    predictor: Predictor
+    p_value: float
+    left_rows: Ints
+    right_rows: Ints
+
+
+def grow_tree(predictors: Sequence[Predictor], y: Floats, alpha: float) -> list[TreeNode]:
+    """Return the tree's nodes, each before its children."""
+
+    def grow(rows: Ints, path: list[str]) -> Iterator[TreeNode]:
+        node = _leaf(y[rows], path)
+        split = _best_split(predictors, y, rows, alpha) if len(path) < MAX_DEPTH else None
+        if split is None:
+            yield node
+            return
+        cut, left_rule, right_rule = _describe_cut(split)
+        yield replace(node, split=split.predictor.name, cut=cut, p_value=split.p_value)
+        yield from grow(split.left_rows, [*path, left_rule])
+        yield from grow(split.right_rows, [*path, right_rule])
+
+    return list(grow(np.arange(len(y)), []))
+
+
+def _leaf(y: Floats, path: list[str]) -> TreeNode:
+    lower_quartile, median, upper_quartile = np.quantile(y, [0.25, 0.5, 0.75]).tolist()
+    return TreeNode(
+        path=path,
+        where=" and ".join(path) or "all rows",
+        split=None,
+        cut=None,
+        p_value=None,
+        n=len(y),
+        mean=float(y.mean()),
+        lower_quartile=lower_quartile,
+        median=median,
+        upper_quartile=upper_quartile,
+    )
+
+
+def _best_split(predictors: Sequence[Predictor], y: Floats, rows: Ints, alpha: float) -> Split | None:
+    """Return the split of these rows, or None if they make a leaf."""
+    if len(rows) < MIN_ROWS_TO_SPLIT or not np.ptp(y[rows]):
+        return None
+    centred_y = y[rows] - y[rows].mean()
+    tests = [_test_association(predictor, rows, centred_y) for predictor in predictors]
+    # The statistic breaks a tie, as between values of P that have underflowed to 0.
+    best = min(range(len(tests)), key=lambda index: (tests[index].p_value, -tests[index].statistic))
+    adjusted_p = -expm1(len(tests) * log1p(-min(tests[best].p_value, 1 - 1e-15)))
+    if not adjusted_p < alpha:
+        return None
+
+    goes_left = _best_cut(predictors[best], rows, centred_y)
+    if goes_left is None:
+        return None
+    return Split(predictors[best], adjusted_p, rows[goes_left], rows[~goes_left])
+
+
+def _test_association(predictor: Predictor, rows: Ints, centred_y: Floats) -> Association:
+    """Do the permutation test in its asymptotic form: n - 1 times the share of the variance explained is chi-square."""
     from scipy.special import chdtrc
 
-    x, centred = predictor.values[rows], y[rows] - y[rows].mean()
+    x = predictor.values[rows]
     if not np.ptp(x):
-        return 1.0, 0.0
+        return Association(p_value=1.0, statistic=0.0)
     if predictor.levels:
         codes = np.unique(x, return_inverse=True)[1]
-        explained, df = (np.bincount(codes, centred) ** 2 / np.bincount(codes)).sum(), codes.max()
+        explained_squares = (np.bincount(codes, centred_y) ** 2 / np.bincount(codes)).sum()
+        df = codes.max()
     else:
-        explained, df = ((x - x.mean()) @ centred) ** 2 / ((x - x.mean()) ** 2).sum(), 1
-    statistic = float((len(rows) - 1) * explained / (centred @ centred))
-    return float(chdtrc(df, statistic)), statistic
+        centred_x = x - x.mean()
+        explained_squares = (centred_x @ centred_y) ** 2 / (centred_x**2).sum()
+        df = 1
+    statistic = float((len(rows) - 1) * explained_squares / (centred_y @ centred_y))
+    return Association(float(chdtrc(df, statistic)), statistic)
 
 
-def _best_cut(predictor: Predictor, y: Floats, rows: Ints) -> Any:
-    """Which rows go left, where the two sides' means differ the most for their sizes. None if no cut is allowed."""
-    x, centred, n = predictor.values[rows], y[rows] - y[rows].mean(), len(rows)
+def _best_cut(predictor: Predictor, rows: Ints, centred_y: Floats) -> Bools | None:
+    """Mark the rows that go left, where the sides' means differ the most for their sizes. None if no cut is allowed."""
+    x = predictor.values[rows]
     if predictor.levels:
+        # Categories are cut in the order of their mean response.
         codes = np.unique(x, return_inverse=True)[1]
-        x = (np.bincount(codes, centred) / np.bincount(codes)).argsort(kind="stable").argsort()[codes].astype(float)
-    order, left, least = x.argsort(kind="stable"), np.arange(1, n), max(LEAST_LEAF, ceil(LEAST_SHARE * n))
-    is_allowed = (np.diff(x[order]) > 0) & (left >= least) & (n - left >= least)
-    scores = np.where(is_allowed, centred[order].cumsum()[:-1] ** 2 / (left * (n - left)), -1)
-    return x <= x[order][scores.argmax()] if is_allowed.any() else None
+        means = np.bincount(codes, centred_y) / np.bincount(codes)
+        x = means.argsort(kind="stable").argsort()[codes].astype(float)
+
+    order = x.argsort(kind="stable")
+    left_sizes = np.arange(1, len(rows))
+    right_sizes = len(rows) - left_sizes
+    min_size = max(MIN_ROWS_A_SIDE, ceil(MIN_SHARE_A_SIDE * len(rows)))
+    is_allowed = (np.diff(x[order]) > 0) & (left_sizes >= min_size) & (right_sizes >= min_size)
+    if not is_allowed.any():
+        return None
+    left_sums = centred_y[order].cumsum()[:-1]
+    scores = np.where(is_allowed, left_sums**2 / (left_sizes * right_sizes), -1)
+    return x <= x[order][scores.argmax()]
 
 
-def nodes(
-    predictors: Sequence[Predictor], y: Floats, alpha: float, rows: Ints | None = None, path: tuple[str, ...] = ()
-) -> Iterator[dict[str, Any]]:
-    """Each node before its children, with its `rows`. P is adjusted for the number of predictors."""
-    rows = np.arange(len(y)) if rows is None else rows
-    node: dict[str, Any] = {"path": list(path), "rows": rows, "split": None, "cut": None, "p_value": None}
-    if len(rows) >= LEAST_SPLIT and np.ptp(y[rows]) and len(path) < MOST_DEPTH:
-        tests = [_test(predictor, y, rows) for predictor in predictors]
-        at = min(range(len(tests)), key=lambda at: (tests[at][0], -tests[at][1]))
-        p_value, chosen = -expm1(len(tests) * log1p(-min(tests[at][0], 1 - 1e-15))), predictors[at]
-        if p_value < alpha and (goes_left := _best_cut(chosen, y, rows)) is not None:
-            sides = rows[goes_left], rows[~goes_left]
-            if chosen.levels:
-                groups = [[chosen.levels[int(code)] for code in np.unique(chosen.values[side])] for side in sides]
-                cut, rules = groups[0], [f"{chosen.name} is {' or '.join(group)}" for group in groups]
-            else:
-                cut = chosen.values[sides[0]].max().item()
-                rules = [f"{chosen.name} {sign} {cut:.7g}" for sign in "≤>"]
-            yield node | {"split": chosen.name, "cut": cut, "p_value": p_value}
-            for side, rule in zip(sides, rules, strict=True):
-                yield from nodes(predictors, y, alpha, side, (*path, rule))
-            return
-    yield node
+def _describe_cut(split: Split) -> tuple[float | list[str], str, str]:
+    """Return the cut, as the highest value or the categories that go left; and the rule of each side in words."""
+    name, values, levels = split.predictor
+    if not levels:
+        cut = values[split.left_rows].max().item()
+        return cut, f"{name} ≤ {cut:.7g}", f"{name} > {cut:.7g}"
+    left_levels = [levels[int(code)] for code in np.unique(values[split.left_rows])]
+    right_levels = [levels[int(code)] for code in np.unique(values[split.right_rows])]
+    return left_levels, f"{name} is {' or '.join(left_levels)}", f"{name} is {' or '.join(right_levels)}"

@@ -1,53 +1,94 @@
-"""Adults and young by year, from territories that are empty, single, paired, or have one or two young."""
+"""The analysis `five-state`: adults and young by year, counting those that were missed (Tempel et al. 2014).
+
+Each year a territory is empty, single, paired, or paired with one young or two. It moves between those states by a
+Markov chain, and a visit never shows a state above the true one. Each row of transition or detection probabilities
+is a multinomial logit:
+
+    log odds of a cell in year t = the cell's own mean + that year's effect on its column
+
+`bayes.states_density` sums the states out while sampling. They are then drawn for each posterior draw, and counted:
+
+    adults = singles + 2 * pairs          young = territories with one young + 2 * those with two
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from itertools import count, product
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.engine.analyses.base import Input
-from analysis.engine.arrays import Array, Bools, Floats, Ints
-from analysis.engine.bayes import summaries
+from analysis.engine.arrays import Array, Floats, Ints
 from analysis.engine.bayes.draws import Draws
-from analysis.engine.bayes.priors import prior_of, read_sd_prior
+from analysis.engine.bayes.priors import prior_reader, read_sd_prior
 from analysis.engine.bayes.sampling import Density
-from analysis.engine.data import MISSING, DetectionHistories, surveyed_years
-from analysis.engine.errors import ModelError, some_of
+from analysis.engine.bayes.summaries import compare_with_prior, freeman_tukey
+from analysis.engine.data import DetectionHistories
+from analysis.engine.results import BayesianResult, Labels
 from analysis.engine.results.bayesian import FiveStateResult
 from analysis.engine.settings import Setting, whole_number
 
-from .mcmc import SAMPLING, Labels, Sampled, by_year, trend_labels, trend_of
+from .mcmc import CHECKED_DRAWS, SAMPLING, QuantityLabels, Sampled, fields_of, trend_labels, trend_of, year_labels
+from .sightings import NO_OWL, ONE_YOUNG, PAIR, SINGLE, STATES, count_sightings
 
-STATES = ("no owl", "single", "pair", "one young", "two young")
-ADULTS, YOUNG = np.array([0, 1, 2, 2, 2]), np.array([0, 0, 0, 1, 2])
-PAIR, HALF_MONTHS, FIRST_OF_JUNE = 2, 10, 5
-MAX_TERRITORY_YEARS, CHECKED, RARELY = 50_000, 250, 0.15
-SERIES = [
-    (kind, state) for kind, usual in (("transition", PAIR), ("detection", 0)) for state in range(5) if state != usual
+ADULTS_IN_STATE = np.array([0, 1, 2, 2, 2])
+YOUNG_IN_STATE = np.array([0, 0, 0, 1, 2])
+SELDOM_SEEN = 0.15
+"""A single young that is detected with a lower probability than this brings a warning."""
+YEAR_EFFECTS = [
+    *(("transition", state) for state in range(len(STATES)) if state != PAIR),
+    *(("detection", state) for state in range(len(STATES)) if state != NO_OWL),
 ]
-"""Each has a year effect, which moves the odds of one new state, or of one sighting, from every state."""
+"""The series of year effects. Each moves the odds of one new state, or of one sighting, from every state."""
 CHECKS = ("sightings of owls", "sightings of young", "territories' sightings over all years")
-_SIGHTINGS = [
-    (late, state, code)
-    for state in range(1, 5)
-    for late in range(2)
-    for code in range((state if late else min(state, PAIR)) + 1)
-]
-_read_mean_prior = prior_of(("normal",), 0)
+_read_mean_prior = prior_reader(("normal",), highest=0)
+
+
+class Detection(NamedTuple):
+    """That a visit to a territory in `state` records `code`."""
+
+    is_late: bool
+    state: int
+    code: int
+
+    @property
+    def labels(self) -> Labels:
+        return {"state": STATES[self.state], "visits": "late" if self.is_late else "early", "seen": STATES[self.code]}
+
+
+def _possible_detections() -> list[Detection]:
+    detections = []
+    for state, is_late in product(range(SINGLE, len(STATES)), (False, True)):
+        highest_code = state if is_late else min(state, PAIR)
+        detections += [Detection(is_late, state, code) for code in range(highest_code + 1)]
+    return detections
+
+
+DETECTIONS = _possible_detections()
 
 
 def layout() -> tuple[Ints, Ints]:
-    """Each cell's mean and its series, as `states_density` takes them. A common cell is each row's reference."""
+    """Return `mean_of` and `effect_of`, as `states_density` describes them. Each row's reference is a common cell."""
     from analysis.engine.bayes.states_density import EARLY, IMPOSSIBLE, LATE, MOVE, REFERENCE, ROWS
 
-    mean_of, effect_of, count = np.full((ROWS, 5), IMPOSSIBLE), np.full((ROWS, 5), REFERENCE), 0
-    rows = [(0, 5, PAIR, ""), *((MOVE + m, 5, min(m, PAIR), "transition") for m in range(5))]
-    rows += [(EARLY + m, min(m, PAIR) + 1, min(m, PAIR), "detection") for m in range(5)]
-    rows += [(LATE + m, m + 1, min(m, 3), "detection") for m in range(5)]
-    for row, cells, reference, kind in rows:
-        for cell in range(cells):
-            mean_of[row, cell], count = (REFERENCE, count) if cell == reference else (count, count + 1)
-            effect_of[row, cell] = SERIES.index((kind, cell)) if (kind, cell) in SERIES else REFERENCE
+    mean_of = np.full((ROWS, len(STATES)), IMPOSSIBLE)
+    effect_of = np.full((ROWS, len(STATES)), REFERENCE)
+    mean_numbers = count()
+
+    def fill(row: int, kind: str, cell_count: int, reference: int) -> None:
+        for cell in range(cell_count):
+            mean_of[row, cell] = REFERENCE if cell == reference else next(mean_numbers)
+            if (kind, cell) in YEAR_EFFECTS:
+                effect_of[row, cell] = YEAR_EFFECTS.index((kind, cell))
+
+    fill(0, "initial", cell_count=len(STATES), reference=PAIR)
+    for state in range(len(STATES)):
+        fill(MOVE + state, "transition", cell_count=len(STATES), reference=min(state, PAIR))
+    for state in range(len(STATES)):
+        fill(EARLY + state, "detection", cell_count=min(state, PAIR) + 1, reference=min(state, PAIR))
+    for state in range(len(STATES)):
+        fill(LATE + state, "detection", cell_count=state + 1, reference=min(state, ONE_YOUNG))
     return mean_of, effect_of
 
 
@@ -57,10 +98,11 @@ class FiveState(Sampled):
     title = "Adults and young (five-state occupancy)"
     about = "How many adults and young were there each year, counting those that the surveys missed?"
     takes = "one set of detection histories with the codes 0 to 4"
-    misfit_means = (
+    misfit_consequence = (
         "Owls that are hard to find are then missed, so the counts are too low and their intervals too narrow."
     )
-    history_type, most_tables = DetectionHistories, 0
+    history_type = DetectionHistories
+    most_tables = 0
     parameters = {"initial": "the first year's states", "transition": "transitions", "detection": "detection"}
     settings = {
         "fledging_visit": Setting("the first visit on which young can be seen", whole_number(1, 1000)),
@@ -73,139 +115,122 @@ class FiveState(Sampled):
     ) -> None:
         super().__init__(inputs, formulas, settings, seed)
         if len(self.histories) != 1:
-            raise self.misfed()
-        data: DetectionHistories = self.histories[0]
-        is_late = self._late_visits(data)
-        self._check(data, is_late)
-        if not (is_surveyed := np.any(data.codes != MISSING, axis=(1, 2))).all():
-            left_out = some_of(data.units[site] for site in np.flatnonzero(~is_surveyed).tolist())
-            self.warnings.append(f"Sites that were never surveyed are left out: {left_out}.")
-        self._surveyed = surveyed_years(data)
-        self.years = list(range(self._surveyed[0], self._surveyed[-1] + 1))
-        codes = data.codes[is_surveyed][:, np.isin(data.years, self.years)]
-        if codes.shape[0] * codes.shape[1] > MAX_TERRITORY_YEARS:
-            raise ModelError(f"The data have more than the limit of {MAX_TERRITORY_YEARS:,} territories times years.")
+            raise self.wrong_inputs_error()
+        self.data = count_sightings(self.histories[0], self.options["fledging_visit"])
+        self.years = self.data.years
+        self.warnings += self.data.warnings
         self.check_size()
-        self._seen = np.stack(
-            [(codes[:, :, part, None] == np.arange(5)).sum(axis=2) for part in (~is_late, is_late)], 2
-        )
-        rows = np.dstack(
-            [np.indices(codes.shape[:2])[1], codes.max(axis=2).clip(0), self._seen.reshape(*codes.shape[:2], 10)]
-        )
-        found, which, sizes = np.unique(rows.reshape(-1, 12), axis=0, return_inverse=True, return_counts=True)
-        self._patterns, self._pattern_of = (
-            np.insert(found, 1, sizes, axis=1).astype(np.int64),
-            which.reshape(codes.shape[:2]),
-        )
-        if (self._seen.sum(axis=(2, 3)) > 1).mean() < 0.1:
-            self.warnings.append(
-                "Few territories were visited twice in a year, so detection rests largely on the prior."
-            )
-
-    def _late_visits(self, data: DetectionHistories) -> Bools:
-        fledge, first = data.covariates.get("fledge"), self.chosen["fledging_visit"]
-        if first is None and fledge and fledge.scope == "period" and not fledge.is_text:
-            return fledge.values > 0
-        if first is None and max(data.visits) == HALF_MONTHS:
-            first = FIRST_OF_JUNE
-        elif first is None:
-            first = data.visits[int(np.any(data.codes > PAIR, axis=(0, 1)).argmax())]
-            self.warnings.append(f"Young are taken to be visible from visit {first}. If not, set fledging_visit.")
-        return np.array(data.visits) >= first
-
-    def _check(self, data: DetectionHistories, is_late: Bools) -> None:
-        early = "young cannot be seen so early. Correct it, or set fledging_visit to the first visit on which they can."
-        for is_wrong, cause in (
-            (data.codes > 4, "the states run from 0 to 4."),
-            ((data.codes > PAIR) & ~is_late, early),
-        ):
-            for site, year, visit in np.argwhere(is_wrong)[:1]:
-                place = data.places.get(unit := data.units[site], "")
-                raise ModelError(
-                    f"{place}{': ' * bool(place)}Site {unit}, year {data.years[year]}, visit {data.visits[visit]} has "
-                    f"the code {data.codes[site, year, visit]}, but {cause}"
-                )
-        if data.codes.max() < PAIR:
-            raise ModelError("These data hold no pair. The codes are 0 no owl, 1 single, 2 pair, 3 one young, 4 two.")
 
     def density(self) -> Density:
         from analysis.engine.bayes.states_density import log_density
 
-        priors = (np.array(self.chosen[name], dtype=float) for name in ("prior_mean", "prior_sd"))
-        mean_of, effect_of, mean_prior, sd_prior, patterns, pattern_of = (
-            *layout(),
-            *priors,
-            self._patterns,
-            self._pattern_of,
-        )
+        mean_of, effect_of = layout()
+        mean_prior = np.array(self.options["prior_mean"], dtype=float)
+        sd_prior = np.array(self.options["prior_sd"], dtype=float)
+        patterns = self.data.patterns
+        pattern_of = self.data.pattern_of
         return lambda x: log_density(x, mean_of, effect_of, mean_prior, sd_prior, patterns, pattern_of)
 
     def start(self, rng: np.random.Generator) -> Floats:
-        sds = np.full(len(SERIES), self.chosen["prior_sd"].raw(0.3))
-        centre = np.concatenate([np.full(layout()[0].max() + 1, -1.0), sds, np.zeros(len(SERIES) * len(self.years))])
+        mean_of, _ = layout()
+        means = np.full(mean_of.max() + 1, -1.0)
+        sds = np.full(len(YEAR_EFFECTS), self.options["prior_sd"].raw_start(0.3))
+        effects = np.zeros(len(YEAR_EFFECTS) * len(self.years))
+        centre = np.concatenate([means, sds, effects])
         return centre + rng.uniform(-1, 1, len(centre))
 
-    def labels(self) -> Labels:
-        return {name: by_year(self.years) for name in ("adults", "young", "pairs", "occupancy")} | {
+    def labels(self) -> QuantityLabels:
+        return {
+            **{name: year_labels(self.years) for name in ("adults", "young", "pairs", "occupancy")},
             **trend_labels(self.years),
             "initial": [{"state": state} for state in STATES],
-            "transition": [{"from": before, "to": after} for before in STATES for after in STATES],
-            "detection": [
-                {
-                    "state": STATES[state],
-                    "visits": ("early", "late")[late],
-                    "seen": STATES[code],
-                }
-                for late, state, code in _SIGHTINGS
-            ],
-            "year_sd": [{"of": kind, "state": STATES[state]} for kind, state in SERIES],
+            "transition": [{"from": before, "to": after} for before, after in product(STATES, STATES)],
+            "detection": [detection.labels for detection in DETECTIONS],
+            "year_sd": [{"of": kind, "state": STATES[state]} for kind, state in YEAR_EFFECTS],
         }
 
     def expand(self, points: Floats, rng: np.random.Generator) -> dict[str, Array]:
-        from analysis.engine.bayes.states_density import EARLY, MOVE, chances, draw_states
+        from analysis.engine.bayes.states_density import EARLY, MOVE, draw_states, probabilities
 
-        (mean_of, effect_of), prior = layout(), np.array(self.chosen["prior_sd"], dtype=float)
-        totals, means, misfits = [], [], []
-        for at, point in enumerate(points):
-            chance = chances(point, mean_of, effect_of, prior, len(self.years))
-            states = draw_states(chance, self._patterns, self._pattern_of, rng.random(self._pattern_of.shape))
-            totals.append((states[:, :, None] == np.arange(5)).sum(axis=0))
-            means.append(
-                np.vstack([chance[0, :MOVE], chance[1:, MOVE:EARLY].mean(axis=0), chance[:, EARLY:].mean(axis=0)])
-            )
-            if at % max(len(points) // CHECKED, 1) == 0:
-                misfits.append(self._misfits(chance[:, EARLY:].reshape(-1, 2, 5, 5), states, rng))
-        count, mean, first = np.array(totals), np.array(means), mean_of.max() + 1
+        mean_of, effect_of = layout()
+        sd_prior = self.options["prior_sd"]
+        sd_prior_array = np.array(sd_prior, dtype=float)
+        check_every = max(len(points) // CHECKED_DRAWS, 1)
+        state_counts = []
+        initial = []
+        transition = []
+        detection = []
+        misfits = []
+        for index, point in enumerate(points):
+            tables = probabilities(point, mean_of, effect_of, sd_prior_array, len(self.years))
+            uniform = rng.random(self.data.pattern_of.shape)
+            states = draw_states(tables, self.data.patterns, self.data.pattern_of, uniform)
+            state_counts.append((states[:, :, None] == np.arange(len(STATES))).sum(axis=0))
+
+            # The parameters are reported as means over the years. No transition leads into the first.
+            initial.append(tables[0, 0].copy())
+            transition.append(tables[1:, MOVE:EARLY].mean(axis=0).ravel())
+            yearly_detection = tables[:, EARLY:].reshape(-1, 2, len(STATES), len(STATES))
+            detection.append(yearly_detection.mean(axis=0))
+            if index % check_every == 0:
+                misfits.append(self._misfits(yearly_detection, states, rng))
+
+        is_late, state, code = np.array(DETECTIONS).T
+        first_sd = mean_of.max() + 1
         return {
-            "adults": count @ ADULTS, "young": count @ YOUNG, "pairs": count[:, :, PAIR:].sum(axis=2),
-            "occupancy": 1 - count[:, :, 0] / len(self._pattern_of), **trend_of(count @ ADULTS),
-            "initial": mean[:, 0], "transition": mean[:, MOVE:EARLY].reshape(len(points), -1),
-            "detection": np.column_stack([mean[:, EARLY + 5 * late + state, code] for late, state, code in _SIGHTINGS]),
-            "year_sd": self.chosen["prior_sd"].of_sd(points[:, first : first + len(SERIES)]),
+            **self._population(np.array(state_counts)),
+            "initial": np.array(initial),
+            "transition": np.array(transition),
+            "detection": np.array(detection)[:, is_late, state, code],
+            "year_sd": sd_prior.sd_from_raw(points[:, first_sd : first_sd + len(YEAR_EFFECTS)]),
             **dict(zip(CHECKS, np.array(misfits).swapaxes(0, 1), strict=True)),
-        }  # fmt: skip
+        }
 
-    def _misfits(self, sight: Floats, states: Ints, rng: np.random.Generator) -> list[list[float]]:
-        """How the number of visits that found owls, or young, differs among territories in the same state."""
-        own, visits, found = sight[np.arange(len(sight)), :, states], self._seen.sum(axis=3), []
-        for least in (1, PAIR + 1):
-            chance = own[..., least:].sum(axis=3).clip(0, 1)
-            seen, again = self._seen[..., least:].sum(axis=(2, 3)), rng.binomial(visits, chance).sum(axis=2)
-            found.append(np.array([(visits * chance).sum(axis=2), seen, again]))
-        return [
-            [float(summaries.freeman_tukey(each, expected[None])[0]) for each in pair]
-            for expected, *pair in (*found, found[0].sum(axis=2))
-        ]
+    def _population(self, state_counts: Ints) -> dict[str, Array]:
+        """Count the owls, from the number of territories in each state, with shape (draws, years, states)."""
+        adults = state_counts @ ADULTS_IN_STATE
+        return {
+            "adults": adults,
+            "young": state_counts @ YOUNG_IN_STATE,
+            "pairs": state_counts[:, :, PAIR:].sum(axis=2),
+            "occupancy": 1 - state_counts[:, :, NO_OWL] / len(self.data.pattern_of),
+            **trend_of(adults),
+        }
 
-    def more(self, draws: Draws) -> dict[str, Any]:
-        priors = [
-            summaries.against_prior(f"year_sd ({kind}, {STATES[state]})", values, self.chosen["prior_sd"])
-            for (kind, state), values in zip(SERIES, draws["year_sd"].T, strict=True)
-        ]
-        if draws["detection"][:, _SIGHTINGS.index((1, 3, 3))].mean() < RARELY:
+    def _misfits(self, detection: Floats, states: Ints, rng: np.random.Generator) -> list[list[float]]:
+        """Return one draw's observed and replicated misfit for each of CHECKS.
+
+        They measure how the number of visits that found owls, or young, differs among territories in the same state.
+        `detection` has shape (years, early or late, state, code).
+        """
+        visit_counts = self.data.visit_counts
+        visits = visit_counts.sum(axis=3)
+        code_probabilities = detection[np.arange(len(self.years)), :, states]
+
+        def successful_visits(lowest_code: int) -> Floats:
+            """Return the expected, observed and replicated number, each with shape (territories, years)."""
+            probability = code_probabilities[..., lowest_code:].sum(axis=3).clip(0, 1)
+            expected = (visits * probability).sum(axis=2)
+            observed = visit_counts[..., lowest_code:].sum(axis=(2, 3))
+            replicated = rng.binomial(visits, probability).sum(axis=2)
+            return np.array([expected, observed, replicated])
+
+        of_owls = successful_visits(SINGLE)
+        of_young = successful_visits(ONE_YOUNG)
+        misfits = []
+        for expected, observed, replicated in (of_owls, of_young, of_owls.sum(axis=2)):
+            misfits.append([float(freeman_tukey(counts, expected[None])[0]) for counts in (observed, replicated)])
+        return misfits
+
+    def extend_result(self, result: BayesianResult, draws: Draws) -> FiveStateResult:
+        seeing_one_young = DETECTIONS.index(Detection(is_late=True, state=ONE_YOUNG, code=ONE_YOUNG))
+        if draws["detection"][:, seeing_one_young].mean() < SELDOM_SEEN:
             self.warnings.append(
                 "By this fit a single young is seldom seen, so most of the young are inferred. Pairs that differ "
                 "in how easily they are found look the same, and would overstate them. Compare with those counted."
             )
-        unsurveyed = [year for year in self.years if year not in self._surveyed]
-        return {"n": len(self._pattern_of), "priors": priors, "unsurveyed": unsurveyed}
+        priors = []
+        for (kind, state), values in zip(YEAR_EFFECTS, draws["year_sd"].T, strict=True):
+            priors.append(compare_with_prior(f"year_sd ({kind}, {STATES[state]})", values, self.options["prior_sd"]))
+        result = replace(result, n=len(self.data.pattern_of), priors=priors)
+        return FiveStateResult(**fields_of(result), unsurveyed=self.data.unsurveyed_years)

@@ -1,19 +1,56 @@
-"""From the integrated model's draws: how far each rate moved lambda, and how well each source is fitted."""
+"""From the integrated model's draws: how far each vital rate moved lambda over the years.
 
-from collections.abc import Mapping
+    variance_share = sensitivity * Cov(rate, lambda) / Var(lambda)
+
+Expected lambda is phi_adult + share * f * phi_juvenile + immigration, which gives the sensitivities. The share that
+no rate explains is `chance`: the luck of which birds live, breed and arrive.
+"""
 
 import numpy as np
 
-from analysis.engine.analyses.matrix.projection import spread_of
-from analysis.engine.analyses.rows import named
+from analysis.engine.analyses.intervals import percentile_estimate
 from analysis.engine.arrays import Floats
 from analysis.engine.bayes.draws import Draws
-from analysis.engine.bayes.summaries import freeman_tukey
-from analysis.engine.results import Row, numbers
+from analysis.engine.results import Estimate
 
-from .sources import Sources
+VITAL_RATES = ("phi_adult", "phi_juvenile", "f", "immigration")
 
-DRIVERS = ("phi_adult", "phi_juvenile", "f", "immigration")
+
+def influence_on_lambda(draws: Draws, share_counted: float) -> list[Estimate]:
+    """Return, for each rate that varies by year, its correlation with lambda and its share of lambda's variance.
+
+    `share_counted` of the young are of the sex that is counted.
+    """
+    lambdas = draws["lambda"]
+    # f has a value for the last year too, which no lambda follows.
+    rates = {name: draws[name][:, : lambdas.shape[1]] for name in VITAL_RATES}
+    varying = {name: values for name, values in rates.items() if values.shape[1] > 1}
+    if not varying:
+        return []
+    sensitivities: dict[str, Floats | float] = {
+        "phi_adult": 1,
+        "phi_juvenile": share_counted * rates["f"].mean(axis=1),
+        "f": share_counted * rates["phi_juvenile"].mean(axis=1),
+        "immigration": 1,
+    }
+
+    shares = {}
+    for name, values in varying.items():
+        covariance = (_centred(values) * _centred(lambdas)).mean(axis=1)
+        shares[name] = sensitivities[name] * covariance / lambdas.var(axis=1)
+    shares["chance"] = 1 - sum(shares.values())
+
+    estimates = [_summary("lambda_correlation", name, _correlation(varying[name], lambdas)) for name in varying]
+    estimates += [_summary("variance_share", name, values) for name, values in shares.items()]
+    for name, values in varying.items():
+        # Tempel et al. 2014 correlate the posterior means, and not each draw.
+        r = _correlation(values.mean(axis=0), lambdas.mean(axis=0))
+        estimates.append(Estimate.from_numbers(float(r**2)).of_quantity("lambda_r_squared", {"rate": name}))
+    return estimates
+
+
+def _summary(quantity: str, rate: str, values: Floats) -> Estimate:
+    return percentile_estimate(values, float(values.mean())).of_quantity(quantity, {"rate": rate})
 
 
 def _centred(values: Floats) -> Floats:
@@ -21,55 +58,7 @@ def _centred(values: Floats) -> Floats:
 
 
 def _correlation(x: Floats, y: Floats) -> Floats:
-    x, y = _centred(x), _centred(y)
+    """Return the correlation along the last axis, which is 0 where either is constant."""
+    x = _centred(x)
+    y = _centred(y)
     return (x * y).sum(axis=-1) / np.maximum(np.linalg.norm(x, axis=-1) * np.linalg.norm(y, axis=-1), 1e-300)
-
-
-def on_lambda(draws: Draws, share: float) -> list[Row]:
-    """A rate's share is its sensitivity times its covariance with lambda, over lambda's variance.
-
-    What is left is the chance in which birds live, breed and arrive.
-    """
-    growth = draws["lambda"]
-    rates = {name: draws[name][:, : growth.shape[1]] for name in DRIVERS}
-    varying = {name: values for name, values in rates.items() if values.shape[1] > 1}
-    slopes = {"phi_juvenile": share * rates["f"].mean(axis=1), "f": share * rates["phi_juvenile"].mean(axis=1)}
-    shares = {
-        name: slopes.get(name, 1) * (_centred(values) * _centred(growth)).mean(axis=1) / growth.var(axis=1)
-        for name, values in varying.items()
-    }
-    shares |= {"chance": 1 - sum(shares.values())} if shares else {}
-    each = {"lambda_correlation": {n: _correlation(v, growth) for n, v in varying.items()}, "variance_share": shares}
-    rows = [named(q, {"rate": n}, spread_of(v, float(v.mean()))) for q, own in each.items() for n, v in own.items()]
-    of_means = {name: _correlation(values.mean(axis=0), growth.mean(axis=0)) for name, values in varying.items()}
-    return rows + [named("lambda_r_squared", {"rate": name}, numbers(float(r**2))) for name, r in of_means.items()]
-
-
-def _cells(first: Floats, later: Floats, p: Floats) -> Floats:
-    """(draws, year of release, year next seen), with the chance of never being seen on the diagonal."""
-    years = first.shape[1]
-    cells, waiting = np.zeros((len(first), years, years)), np.zeros(first.shape)
-    for t in range(years - 1):
-        waiting *= later[:, [t]]
-        waiting[:, t] = first[:, t]
-        cells[:, :, t + 1] = waiting * p[:, [t]]
-        waiting *= 1 - p[:, [t]]
-    return cells + np.eye(years) * (1 - cells.sum(axis=2, keepdims=True)).clip(0)
-
-
-def misfits(data: Sources, rates: Mapping[str, Floats], sizes: Floats, rng: np.random.Generator) -> dict[str, Floats]:
-    """For each source, the Freeman-Tukey distance of the data and of a replicate from each draw's expectation."""
-    found = {}
-    for name, observed, expected, weights in (
-        ("counts", data.counts, sizes, data.count_weights),
-        ("numbers of young", data.young, rates["f"] * data.assessed, data.young_weights),
-    ):
-        mean = (expected * weights).clip(0, 1e12)
-        found[name] = np.column_stack([freeman_tukey(each, mean) for each in (observed * weights, rng.poisson(mean))])
-    for name, marray, first in zip(("juveniles", "adults"), data.marrays, ("phi_juvenile", "phi_adult"), strict=True):
-        if marray.any():
-            cells, released = _cells(rates[first], rates["phi_adult"], rates["p"] * data.sampled), marray.sum(axis=1)
-            replicate = rng.multinomial(np.rint(released).astype(int), cells / cells.sum(axis=2, keepdims=True))
-            pair = [freeman_tukey(each, cells * released[:, None]) for each in (marray, replicate)]
-            found[f"recaptures of {name}"] = np.column_stack(pair)
-    return found

@@ -1,44 +1,33 @@
-"""Habitat fitness: the lambda that each territory's habitat would give its holders (Franklin et al. 2000)."""
+"""The analysis `fitness`: the lambda that each territory's habitat would give its holders (Franklin et al. 2000).
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any
+Survival and fecundity are predicted at the territory's covariates. Fitness is then the dominant eigenvalue of
+
+    phi_s1 b1    phi_s2 b_adult    phi_adult b_adult
+    phi_s1       0                 0
+    0            phi_s2            phi_adult
+
+Its error is by the delta method, from both fits' coefficients.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from analysis.engine.analyses.base import Input, Method
-from analysis.engine.analyses.rates import Rate, Uncertain
-from analysis.engine.analyses.rows import named, symmetric, words_of
+from analysis.engine.analyses.rates import extrapolation_warnings
+from analysis.engine.analyses.tables import column_title, is_blank, is_text, label_column
+from analysis.engine.analyses.uncertain import Uncertain
 from analysis.engine.arrays import Array
 from analysis.engine.data import DataTable
 from analysis.engine.errors import ModelError, some_of
 from analysis.engine.jobs import Rounds
-from analysis.engine.results import Row
+from analysis.engine.results import AnalysisResult
 
-from . import vital_rates
-from .matrices import carried, growth
+from .matrices import growth_rate_with_errors
+from .rates_from_fits import FittedVitalRates
+from .vital_rates import matrix_settings
 
 MAX_TERRITORIES = 5000
-
-
-def rows_of(quantity: str, labels: Iterable[Mapping[str, Any]], found: Uncertain, highest: float = np.inf) -> list[Row]:
-    rows = (
-        named(quantity, own, symmetric(v, se)) for own, v, se in zip(labels, found.values, found.errors, strict=True)
-    )
-    return [row | {"lower": max(row["lower"], 0.0), "upper": min(row["upper"], highest)} for row in rows]
-
-
-def outside_the_data(rates: Iterable[Rate], columns: Mapping[str, Array], what: str) -> list[str]:
-    warnings = []
-    for rate, (name, values) in ((rate, item) for rate in rates for item in columns.items()):
-        if (own := rate.find(name)) and values.dtype.kind != "U":
-            seen = rate.observed(own)
-            if count := int(((values < seen.min() - 1e-9) | (values > seen.max() + 1e-9)).sum()):
-                warnings.append(
-                    f"{count} of the {what} have {name} outside the {seen.min():g} to {seen.max():g} that the "
-                    f"{rate.run.model} fit saw, so their values rest on its formula alone."
-                )
-    return warnings
 
 
 class HabitatFitness(Method):
@@ -47,69 +36,112 @@ class HabitatFitness(Method):
     about = "Which territories have habitat in which owls more than replace themselves?"
     takes = "one survival fit and one reproduction fit with habitat covariates, and optionally a table of territories"
     sources = ("cjs", "reproduction")
-    settings = vital_rates.settings_for("franklin-2000")
+    settings = matrix_settings("franklin-2000")
 
     def __init__(
         self, inputs: Sequence[Input], formulas: Sequence[str], settings: Mapping[str, object], seed: int
     ) -> None:
         super().__init__(inputs, formulas, settings, seed)
-        survival, reproduction = self.run_of("cjs"), self.run_of("reproduction")
+        survival = self.run_of("cjs")
+        reproduction = self.run_of("reproduction")
         if not survival or not reproduction:
-            raise self.misfed()
-        self._fits = vital_rates.FromFits(survival, reproduction, self.chosen)
+            raise self.wrong_inputs_error()
+        self._fits = FittedVitalRates(survival, reproduction, self.options)
+
         table = self.tables[0] if self.tables else reproduction.data
         assert isinstance(table, DataTable)
-        self._names, self._columns = self._territories(table)
-        self.warnings += self._fits.warnings(self._columns)
+        self._territories, self._covariates = self._read_territories(table)
+        self._drop_incomplete_territories()
+        self.warnings += self._fits.warnings(self._covariates)
 
-    def _territories(self, table: DataTable) -> tuple[list[Any], dict[str, Array]]:
-        """Each territory's mean of each number, and its last of each category."""
-        if not (title := table.find("territory") or table.find("site")):
+    def _read_territories(self, table: DataTable) -> tuple[list[str], dict[str, Array]]:
+        """Return the territories' names, and each territory's value of every covariate that the table can give."""
+        title = table.find("territory") or table.find("site")
+        if not title:
             raise ModelError("The table needs a column territory.")
-        used = list(
-            dict.fromkeys(
-                name for rate in self._fits.both for name in (*rate.covariates, *filter(None, [rate.find("area")]))
-            )
-        )
-        keys = np.array(list(map(str, words_of(table.covariates[title].values))))
-        names, columns = [name for name in dict.fromkeys(keys.tolist()) if name], {}
-        if len(names) > MAX_TERRITORIES:
+        territory_of_row = np.array([str(label) for label in label_column(table, title)])
+        territories = [name for name in dict.fromkeys(territory_of_row.tolist()) if name]
+        if len(territories) > MAX_TERRITORIES:
             raise ModelError(f"There are more than the limit of {MAX_TERRITORIES:,} territories.")
-        for name in (name for name in used if table.find(name) and not self._is_of_the_year(table, name)):
-            values = table.covariates[str(table.find(name))].values
-            is_known = values != "" if values.dtype.kind == "U" else ~np.isnan(values)
-            own = [values[is_known & (keys == key)] for key in names]
-            blank = "" if values.dtype.kind == "U" else np.nan
-            columns[name] = np.array([blank if not len(v) else v[-1] if blank == "" else v.mean() for v in own])
-        if averaged := [name for name in used if name not in columns]:
+
+        covariates = {}
+        held_at_average = []
+        for name in self._covariate_names():
+            if table.find(name) and not _varies_only_by_year(table, name):
+                values = table.covariates[column_title(table, name)].values
+                covariates[name] = _by_territory(values, territory_of_row, territories)
+            else:
+                held_at_average.append(name)
+        if held_at_average:
             self.warnings.append(
-                f"These are held at their average, since no territory has its own: {some_of(averaged)}."
+                f"These are held at their average, since no territory has its own: {some_of(held_at_average)}."
             )
-        is_whole = np.all([v != "" if v.dtype.kind == "U" else ~np.isnan(v) for v in columns.values()], axis=0)
-        if not any(len(np.unique(values[is_whole])) > (not self.tables) for values in columns.values()):
+        return territories, covariates
+
+    def _covariate_names(self) -> list[str]:
+        names = []
+        for rate in self._fits.both:
+            names += rate.covariates
+            if area_name := rate.find("area"):
+                names.append(area_name)
+        return list(dict.fromkeys(names))
+
+    def _drop_incomplete_territories(self) -> None:
+        is_complete = np.ones(len(self._territories), dtype=bool)
+        for values in self._covariates.values():
+            is_complete &= ~is_blank(values)
+        self._covariates = {name: values[is_complete] for name, values in self._covariates.items()}
+
+        # A table of the user's own may ask about a single kind of habitat.
+        values_needed = 1 if self.tables else 2
+        if not any(len(np.unique(values)) >= values_needed for values in self._covariates.values()):
             raise ModelError(
                 "Neither fit has a covariate that differs among the territories, so all have the same fitness."
             )
-        if not is_whole.all():
-            self.warnings.append(f"Left out for a blank covariate: {some_of(np.array(names)[~is_whole].tolist())}.")
-        return np.array(names)[is_whole].tolist(), {name: values[is_whole] for name, values in columns.items()}
+        territories = np.array(self._territories)
+        if not is_complete.all():
+            self.warnings.append(f"Left out for a blank covariate: {some_of(territories[~is_complete].tolist())}.")
+        self._territories = territories[is_complete].tolist()
 
-    @staticmethod
-    def _is_of_the_year(table: DataTable, name: str) -> bool:
-        """Weather would otherwise differ among territories by the years in which each was assessed."""
-        if not (year := table.find("year")):
-            return False
-        years, values = (table.covariates[title].values.astype(str) for title in (year, str(table.find(name))))
-        return len(set(zip(years, values, strict=True))) == len(set(years)) < len(years)
+    def compute(self, done: Rounds) -> AnalysisResult:
+        rates = self._fits.predict(self._covariates, len(self._territories))
+        fitness = growth_rate_with_errors(self.options["matrix"], rates)
+        mean_fitness = Uncertain(fitness.values.mean(keepdims=True), fitness.root.mean(axis=0, keepdims=True))
+        self.warnings += extrapolation_warnings(self._fits.both, self._covariates, "territories")
 
-    def work(self, done: Rounds) -> dict[str, Any]:
-        rates, _ = self._fits.at(self._columns, len(self._names))
-        labels = [{"territory": name} for name in self._names]
-        fitness = carried(partial(growth, self.chosen["matrix"]), rates)
-        self.warnings += outside_the_data(self._fits.both, self._columns, "territories")
-        mean = Uncertain(fitness.values.mean(keepdims=True), fitness.root.mean(axis=0, keepdims=True))
-        derived = rows_of("mean_fitness", [{}], mean) + rows_of("fitness", labels, fitness)
-        derived += rows_of("adult_survival", labels, rates["phi_adult"], 1) + rows_of(
-            "adult_fecundity", labels, rates["b_adult"]
-        )
-        return {"n": len(labels), "derived": derived}
+        labels = [{"territory": name} for name in self._territories]
+        derived = [
+            *mean_fitness.as_estimates("mean_fitness", [{}]),
+            *fitness.as_estimates("fitness", labels),
+            *rates["phi_adult"].as_estimates("adult_survival", labels, highest=1),
+            *rates["b_adult"].as_estimates("adult_fecundity", labels),
+        ]
+        return AnalysisResult(model=self.name, n=len(labels), derived=derived)
+
+
+def _by_territory(values: Array, territory_of_row: Array, territories: list[str]) -> Array:
+    """Return each territory's mean of a number, or its last value of a category. It is blank if it has no value."""
+    import pandas as pd
+
+    column = pd.Series(values, index=territory_of_row)
+    groups = column[~is_blank(values)].groupby(level=0)
+    if is_text(values):
+        return np.array(groups.last().reindex(territories, fill_value="").tolist())
+    # NumPy's mean, since that of pandas rounds differently and a saved run must reproduce to the last digit.
+    means = groups.agg(lambda group: group.to_numpy().mean())
+    return means.reindex(territories).to_numpy(dtype=float)
+
+
+def _varies_only_by_year(table: DataTable, name: str) -> bool:
+    """Recognise a covariate such as weather, which has one value for all the rows of a year.
+
+    Its means would differ among territories only by the years in which each was assessed.
+    """
+    year_title = table.find("year")
+    if not year_title:
+        return False
+    years = table.covariates[year_title].values.astype(str)
+    values = table.covariates[column_title(table, name)].values.astype(str)
+    year_count = len(set(years))
+    has_one_value_a_year = len(set(zip(years, values, strict=True))) == year_count
+    return has_one_value_a_year and year_count < len(years)

@@ -7,7 +7,7 @@ from analysis.engine.data import CaptureHistories
 from analysis.engine.errors import ModelError
 from analysis.engine.families.ages import marked_as_juvenile
 
-LEAST_SEEN_AGAIN = 5
+MIN_SEEN_AGAIN = 5
 """With fewer birds than this, the standard error of survival is itself little more than a guess."""
 ASK_FOR_JUVENILE_SURVIVAL = (
     "Give juvenile survival from radio-marked birds or another study, with its standard error "
@@ -18,11 +18,11 @@ ASK_FOR_JUVENILE_SURVIVAL = (
 def require_recaptures(data: CaptureHistories) -> None:
     """Raise a ModelError if too few birds were seen again for survival to go into a matrix."""
     count = np.abs(data.freq[_seen_again(data)]).sum()
-    if count >= LEAST_SEEN_AGAIN:
+    if count >= MIN_SEEN_AGAIN:
         return
-    found = f"Only {count:.0f} of the banded birds came" if count else "No banded bird came"
+    subject = f"Only {count:.0f} of the banded birds came" if count else "No banded bird came"
     raise ModelError(
-        f"{found} back in a later year, which is too few to estimate survival. It takes at least {LEAST_SEEN_AGAIN}. "
+        f"{subject} back in a later year, which is too few to estimate survival. It takes at least {MIN_SEEN_AGAIN}. "
         "Enter any recaptures and resights that are missing, or wait for more years."
     )
 
@@ -32,7 +32,7 @@ def any_banded_as_juvenile(data: CaptureHistories) -> bool:
 
 
 def juveniles_never_seen_again(data: CaptureHistories) -> str:
-    """A sentence that says so, if birds were banded as juveniles and none came back. Otherwise it is empty."""
+    """Return an explanation if birds were banded as juveniles and none came back, and otherwise an empty string."""
     is_juvenile = _is_juvenile(data)
     if not is_juvenile.any() or (is_juvenile & _seen_again(data)).any():
         return ""

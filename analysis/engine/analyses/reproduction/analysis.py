@@ -1,28 +1,33 @@
-"""Young fledged as a mixed model: the residuals' structure is chosen by REML, and then the fixed effects by ML."""
+"""The analysis `reproduction`: young fledged as a mixed model (Franklin et al. 2000).
+
+    young = X beta + territory effect + year effect + residual
+
+Model selection has two steps. The structure of the residuals is chosen by REML, on the largest formula. Then the
+formulas are ranked by ML, since REML cannot compare different fixed effects. The best model is fitted again to report.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from analysis.engine.analyses.base import Input, Method
-from analysis.engine.analyses.rows import named, numbers_in, positive, quantile, symmetric, words_of
-from analysis.engine.arrays import Floats
 from analysis.engine.data import DataTable
-from analysis.engine.design.links import LINKS
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 from analysis.engine.fitting.pipeline import NOT_CONVERGED
 from analysis.engine.fitting.prediction import Fitted
 from analysis.engine.jobs import Rounds
-from analysis.engine.results import BOUNDARY, CONFOUNDED, Row, criterion, numbers
-from analysis.engine.results.analyses import ReproductionResult
+from analysis.engine.results import criterion
+from analysis.engine.results.analyses import RankedMixedModel, ReproductionResult
 from analysis.engine.settings import COMMON_SETTINGS, Setting, one_of, read_settings
 
-from .broods import BroodFormula, Broods, read_formulas
-from .normal_mixed_model import MOST_CORRELATION, STRUCTURES, Normal, Solved
-from .poisson_mixed_model import Poisson
+from .broods import Broods, default_formula
+from .estimates import coefficients, marginal_offset, mean_young, variance_components, year_effects
+from .formulas import read_formulas
+from .mixed_model import Solution
+from .normal_mixed_model import STRUCTURES, NormalMixedModel
+from .poisson_mixed_model import PoissonMixedModel
 from .summaries import analysis_of_variance, summarise
 
 MAX_FORMULAS = 60
@@ -48,183 +53,134 @@ class Reproduction(Method):
     ) -> None:
         super().__init__(inputs, formulas, settings, seed)
         if not self.tables:
-            raise self.misfed()
+            raise self.wrong_inputs_error()
         if len(formulas) > MAX_FORMULAS:
             raise ModelError(f"At most {MAX_FORMULAS} formulas can be compared at once.")
-        self._formulas = read_formulas(self.tables[0], formulas)
-        self._broods = Broods(self.tables[0], self._formulas, self.chosen)
-        self._designs = [self._broods.design(formula) for formula in self._formulas]
-        self.formulas, structure = list(map(str, self._formulas)), self.chosen["residuals"]
-        if structure != "best" and (why := self._broods.objection(structure)):
-            raise ModelError(f"The residuals cannot be {STRUCTURES[structure]}: {why}.")
+        (table,) = self.tables
+        mixed_formulas = read_formulas(table, formulas or [default_formula(table)])
+        self.formulas = [str(formula) for formula in mixed_formulas]
+        self._broods = Broods(table, mixed_formulas, self.options)
+        self._designs = [self._broods.design(formula) for formula in mixed_formulas]
+        self._row_count = len(self._broods.table.units)
         self.warnings += self._broods.warnings
 
-    def _solve(self, design: Design, structure: str, is_reml: bool, with_errors: bool = False) -> Solved:
-        layout = self._broods.layout(design)
-        if self.chosen["family"] == "poisson":
-            return Poisson(layout, self.tick).solve(with_errors)
-        if np.allclose(layout.x @ (layout.y @ layout.x), layout.y):
-            raise ModelError(f"The terms give {self._broods.response} exactly, so there is no variance to estimate.")
-        solved = Normal(layout, structure, is_reml, self.tick).solve(with_errors)
-        # REML has a term in X, which was in the optimiser's coordinates rather than the formula's own.
-        return replace(
-            solved, neg2loglik=solved.neg2loglik - 2 * is_reml * np.linalg.slogdet(design.blocks[0].basis)[1]
-        )
+        structure = self.options["residuals"]
+        objection = None if structure == "best" else self._broods.objection_to(structure)
+        if objection:
+            raise ModelError(f"The residuals cannot be {STRUCTURES[structure]}: {objection}.")
 
-    def _structures(self) -> list[Row]:
-        """On the largest formula. REML's AICc counts only the variance parameters."""
-        design, rows = max(self._designs, key=lambda design: design.size), []
-        for structure, words in STRUCTURES.items():
-            row: Row = {"residuals": structure, "description": words, "k": None, "neg2loglik": None, "aicc": None}
-            why = self._broods.objection(structure)
-            if not why and (solved := self._solve(design, structure, is_reml=True)).converged:
-                k, n = solved.k - design.size, len(self._broods.table.units) - design.size
-                row |= {"k": k, "neg2loglik": solved.neg2loglik, "aicc": criterion(solved.neg2loglik, k, n)}
-            rows.append(
-                row | {"remark": "" if row["aicc"] is not None else f"Not fitted: {why or 'it did not converge'}."}
-            )
-        return _ranked(rows)
-
-    def _models(self, structure: str) -> list[Row]:
-        rows = []
-        for formula, design in zip(self._formulas, self._designs, strict=True):
-            solved = self._solve(design, structure, is_reml=False)
-            aicc = criterion(solved.neg2loglik, solved.k, len(self._broods.table.units)) if solved.converged else None
-            remark = "" if solved.converged else "It did not converge."
-            rows.append(
-                {
-                    "formula": str(formula),
-                    "k": solved.k,
-                    "neg2loglik": solved.neg2loglik,
-                    "aicc": aicc,
-                    "remark": remark,
-                }
-            )
-        return _ranked(rows)
-
-    def work(self, done: Rounds) -> dict[str, Any]:
-        broods, table, found = self._broods, self.tables[0], dict[str, Any]()
-        structure, at = self.chosen["residuals"], 0
+    def compute(self, done: Rounds) -> ReproductionResult:
+        structure = self.options["residuals"]
+        ranked_structures = None
         if structure == "best":
-            found["structures"] = self._structures()
-            structure = found["structures"][0]["residuals"]
-        if len(self._formulas) > 1:
-            found["models"] = self._models(structure)
-            at = self.formulas.index(found["models"][0]["formula"])
-        design, is_reml = self._designs[at], self.chosen["method"] == "reml" and broods.link == "identity"
-        solved, n = self._solve(design, structure, is_reml, with_errors=True), len(broods.table.units)
-        self.warnings += [NOT_CONVERGED] * (not solved.converged)
-        self.warnings += design.blocks[0].warnings
-        components = self._components(solved)
-        values, directions = np.linalg.eigh(solved.covariance)
-        fitted = Fitted(
-            broods,
-            design,
-            solved.beta,
-            directions * np.sqrt(values.clip(0)),
-            np.zeros((design.size, 0)),
-            _offset(broods, components),
+            ranked_structures = _rank_by_aicc([self._score_structure(name) for name in STRUCTURES])
+            structure = ranked_structures[0].residuals
+
+        best_index = 0
+        ranked_formulas = None
+        if len(self.formulas) > 1:
+            candidates = zip(self.formulas, self._designs, strict=True)
+            ranked_formulas = _rank_by_aicc([self._score_formula(*candidate, structure) for candidate in candidates])
+            best_index = self.formulas.index(str(ranked_formulas[0].formula))
+
+        result = self._report(self.formulas[best_index], self._designs[best_index], structure)
+        return replace(result, structures=ranked_structures, models=ranked_formulas)
+
+    def _solve(self, design: Design, structure: str, is_reml: bool, with_errors: bool = False) -> Solution:
+        data = self._broods.model_data(design)
+        if self.options["family"] == "poisson":
+            return PoissonMixedModel(data, self.tick).solve(with_errors)
+
+        # The columns of x are orthonormal, so this is the least-squares fit.
+        if np.allclose(data.x @ (data.y @ data.x), data.y):
+            raise ModelError(f"The terms give {self._broods.response} exactly, so there is no variance to estimate.")
+        solution = NormalMixedModel(data, structure, is_reml, self.tick).solve(with_errors)
+        if not is_reml:
+            return solution
+        # REML has a term in X, which was in the optimiser's coordinates rather than the formula's own.
+        log_jacobian = np.linalg.slogdet(design.blocks[0].basis)[1]
+        return replace(solution, neg2loglik=solution.neg2loglik - 2 * log_jacobian)
+
+    def _score_structure(self, structure: str) -> RankedMixedModel:
+        """Fit the largest formula by REML, with this structure of residuals."""
+        row = RankedMixedModel(
+            residuals=structure, description=STRUCTURES[structure], k=None, neg2loglik=None, aicc=None
         )
-        return found | {
-            "reported": str(self._formulas[at]), "method": "REML" if is_reml else "ML", "residuals": structure,
-            "surveyed": table.years if table.find("year") else [],
-            "k": solved.k, "n": n, "neg2loglik": solved.neg2loglik, "aic": criterion(solved.neg2loglik, solved.k),
-            "aicc": criterion(solved.neg2loglik, solved.k, n), "converged": solved.converged,
-            "coefficients": _coefficients(design, solved), "estimates": _estimates(design, solved, fitted.offset),
-            "derived": components + self._year_effects(solved) + summarise(table, broods.response),
-            "anova": analysis_of_variance(table, broods.response),
-            "effects": [effect.as_dict() for effect in fitted.effects()], "covariance_roots": fitted.roots().as_dict(),
-        }  # fmt: skip
+        if objection := self._broods.objection_to(structure):
+            return replace(row, remark=f"Not fitted: {objection}.")
 
-    def _components(self, solved: Solved) -> list[Row]:
-        rows = []
-        for (name, year), (value, se) in solved.components.items():
-            labels = {"component": name} | ({"year": year} if year is not None else {})
-            if name == "rho" and name not in self._broods.random:
-                rows.append(named("correlation", {}, _correlation(value, se)))
-            elif value < 1e-9:
-                self.warnings.append(f"The variance among levels of {name} is estimated at zero.")
-                rows.append(named("variance", labels, numbers(0, flag=BOUNDARY)))
-            else:
-                rows.append(named("variance", labels, positive(value, se) if se else numbers(value, flag=CONFOUNDED)))
-        if any(row.get("flag") == CONFOUNDED for row in rows):
-            self.warnings.append("The data cannot tell the variance components apart. Leave one out.")
-        return rows
+        design = max(self._designs, key=lambda design: design.size)
+        solution = self._solve(design, structure, is_reml=True)
+        if solution.converged:
+            # REML's AICc counts only the variance parameters, and takes the fixed effects from the sample size.
+            k = solution.k - design.size
+            aicc = criterion(solution.neg2loglik, k, self._row_count - design.size)
+            row = replace(row, k=k, neg2loglik=solution.neg2loglik, aicc=aicc)
+        if row.aicc is None:
+            return replace(row, remark="Not fitted: it did not converge.")
+        return row
 
-    def _year_effects(self, solved: Solved) -> list[Row]:
-        title = self._broods.table.find("year")
-        if title not in solved.effects:
-            return []
-        years = words_of(np.unique(numbers_in(self._broods.table, "year")))
-        return [
-            named("year_effect", {"year": y}, numbers(value))
-            for y, value in zip(years, solved.effects[title], strict=True)
-        ]
+    def _score_formula(self, formula: str, design: Design, structure: str) -> RankedMixedModel:
+        solution = self._solve(design, structure, is_reml=False)
+        row = RankedMixedModel(formula=formula, k=solution.k, neg2loglik=solution.neg2loglik, aicc=None)
+        if not solution.converged:
+            return replace(row, remark="It did not converge.")
+        return replace(row, aicc=criterion(solution.neg2loglik, solution.k, self._row_count))
+
+    def _report(self, formula: str, design: Design, structure: str) -> ReproductionResult:
+        """Fit the chosen model with its errors, and add the plain summaries of the whole table."""
+        broods = self._broods
+        (table,) = self.tables
+        is_reml = self.options["method"] == "reml" and broods.link == "identity"
+        solution = self._solve(design, structure, is_reml, with_errors=True)
+        components, component_warnings = variance_components(broods, solution)
+        if not solution.converged:
+            self.warnings.append(NOT_CONVERGED)
+        self.warnings += [*design.blocks[0].warnings, *component_warnings]
+
+        offset = marginal_offset(broods, components)
+        eigenvalues, eigenvectors = np.linalg.eigh(solution.covariance)
+        root = eigenvectors * np.sqrt(eigenvalues.clip(0))
+        fitted = Fitted(broods, design, solution.beta, firm=root, flat=np.zeros((design.size, 0)), offset=offset)
+        return ReproductionResult(
+            model=self.name,
+            reported=formula,
+            method="REML" if is_reml else "ML",
+            residuals=structure,
+            surveyed=table.years,
+            k=solution.k,
+            n=self._row_count,
+            neg2loglik=solution.neg2loglik,
+            aic=criterion(solution.neg2loglik, solution.k),
+            aicc=criterion(solution.neg2loglik, solution.k, self._row_count),
+            converged=solution.converged,
+            coefficients=coefficients(design, solution),
+            estimates=mean_young(design, solution, offset),
+            derived=components + year_effects(broods, solution) + summarise(table, broods.response),
+            anova=analysis_of_variance(table, broods.response),
+            effects=fitted.effects(),
+            covariance_roots=fitted.roots(),
+        )
 
 
-def _ranked(rows: list[Row]) -> list[Row]:
-    rows.sort(key=lambda row: (row["aicc"] is None, round(row["aicc"] or 0, 5)))
-    if rows[0]["aicc"] is None:
+def _rank_by_aicc(models: list[RankedMixedModel]) -> list[RankedMixedModel]:
+    """Sort the models, with those that have no AICc last, and add each one's delta and Akaike weight."""
+    # Rounded, so that equivalent models keep the order in which they were given.
+    models = sorted(models, key=lambda model: (model.aicc is None, round(model.aicc or 0, 5)))
+    best_aicc = models[0].aicc
+    if best_aicc is None:
         raise ModelError("None of the models could be fitted and ranked. There may be too few rows.")
-    deltas = [None if row["aicc"] is None else row["aicc"] - rows[0]["aicc"] for row in rows]
-    total = sum(np.exp(-delta / 2) for delta in deltas if delta is not None)
-    return [
-        {key: value for key, value in row.items() if key != "remark"}
-        | {
-            "delta": delta,
-            "weight": None if delta is None else float(np.exp(-delta / 2) / total),
-            "remark": row["remark"],
-        }
-        for row, delta in zip(rows, deltas, strict=True)
-    ]
+
+    deltas = [model.aicc - best_aicc for model in models if model.aicc is not None]
+    total = sum(np.exp(-delta / 2) for delta in deltas)
+    for index, delta in enumerate(deltas):
+        models[index] = replace(models[index], delta=delta, weight=float(np.exp(-delta / 2) / total))
+    return models
 
 
-def _correlation(value: float, se: float | None) -> Row:
-    if not se or abs(value) >= MOST_CORRELATION - 1e-6:
-        return numbers(value, flag=BOUNDARY)
-    half = quantile(None) * se / (1 - value**2)
-    return numbers(value, se, np.tanh(np.arctanh(value) + np.array([-half, half])))
-
-
-def _offset(broods: Broods, derived: Sequence[Row]) -> float:
-    """On the log scale, the mean over the random effects lies above their centre."""
-    return sum(row["estimate"] for row in derived if row["quantity"] == "variance") / 2 if broods.link == "log" else 0.0
-
-
-def _combination(row: Floats, solved: Solved) -> Row:
-    return symmetric(float(row @ solved.beta), float(np.sqrt(row @ solved.covariance @ row)), solved.df(row))
-
-
-def _coefficients(design: Design, solved: Solved) -> list[Row]:
-    (block,) = design.blocks
-    return [
-        {"parameter": block.statement.parameter, "term": name}
-        | (numbers(row @ solved.beta, flag=CONFOUNDED) if name in block.entangled else _combination(row, solved))
-        for name, row in zip(block.names, block.basis, strict=True)
-    ]
-
-
-def _estimates(design: Design, solved: Solved, offset: float) -> list[Row]:
-    ((name, listing),) = design.listings.items()
-    link, rows = LINKS[design.cells[name].link], []
-    for labels, row in zip(listing.labels, listing.matrix, strict=True):
-        found = _combination(row, solved)
-        value, lower, upper = (link.invert(found[key] + offset) for key in ("estimate", "lower", "upper"))
-        is_lost = link is LINKS["log"] and found["se"] > 10
-        rows.append(
-            {"parameter": name}
-            | labels
-            | (
-                numbers(value, flag=BOUNDARY)
-                if is_lost
-                else numbers(value, found["se"] * link.slope(value), (lower, upper))
-            )
-        )
-    return rows
-
-
-def restore(result: Mapping[str, Any], table: DataTable) -> Fitted:
-    formulas: list[BroodFormula] = read_formulas(table, result["formulas"])
-    broods = Broods(table, formulas, read_settings(Reproduction.settings, result["settings"]))
-    design = broods.design(formulas[result["formulas"].index(result["reported"])])
-    return replace(Fitted.of(broods, design, result), offset=_offset(broods, result["derived"]))
+def restore(result: ReproductionResult, table: DataTable) -> Fitted:
+    """Rebuild the reported model from its result and its table, so that it can predict."""
+    formulas = read_formulas(table, result.formulas)
+    broods = Broods(table, formulas, read_settings(Reproduction.settings, result.settings))
+    design = broods.design(formulas[result.formulas.index(result.reported)])
+    return replace(Fitted.of(broods, design, result), offset=marginal_offset(broods, result.derived))

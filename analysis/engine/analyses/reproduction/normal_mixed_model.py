@@ -1,15 +1,22 @@
 """Normal mixed models with crossed random intercepts, and residuals that are structured within a subject.
 
-The covariance is sigma² (R + sum of theta Z Z'). R is whitened row by row, the subjects' own intercepts are taken
-out one subject at a time, and only the other random effects need a dense matrix.
+    y = X beta + random intercepts + residual,      Var(y) = sigma² V,      V = R + sum of ratio * Z Z'
+
+Each random effect has a ratio of its variance to sigma², and R is the residuals' structure. For given values of those,
+beta and sigma² have closed forms, so the optimiser searches only over `theta`: the ratios, then any correlation, then
+for a variance by year the log SD ratio of every year but the last.
+
+V is never built. R is whitened row by row, the subjects' intercepts are taken out one subject at a time, and one
+Cholesky factor of the cross-products of [Z X y] gives the rest, where Z has only the crossed effects.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.engine.arrays import Floats, Ints
+from analysis.engine.arrays import Floats
+
+from .mixed_model import Component, MixedModelData, Solution, Tick, covariance_root
 
 STRUCTURES = {
     "independent": "independent",
@@ -18,207 +25,249 @@ STRUCTURES = {
     "arh1": "heterogeneous AR(1)",
     "yearly": "a variance for each year",
 }
-MOST_CORRELATION, MOST_LOG_RATIO = 0.99, 3.0
-
-Tick = Callable[[], None]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Rows are in order of subject, then year. `groups` numbers each row's level of each random effect.
-
-    `own` names the random effect that is the subject, if one is.
-    """
-
-    y: Floats
-    x: Floats
-    subject: Ints
-    year: Ints
-    groups: Mapping[str, Ints]
-    own: str | None
-
-    @property
-    def others(self) -> list[str]:
-        return [name for name in self.groups if name != self.own]
-
-    def indicators(self) -> tuple[Floats, Ints]:
-        """The other random effects' columns, and which of them each belongs to."""
-        parts = [np.eye(self.groups[name].max() + 1)[self.groups[name]] for name in self.others]
-        sizes = [part.shape[1] for part in parts]
-        return np.hstack([np.zeros((len(self.y), 0)), *parts]), np.repeat(np.arange(len(parts)), sizes)
+MAX_CORRELATION = 0.99
+MAX_VARIANCE_RATIO = 1e6
+MAX_LOG_SD_RATIO = 3.0
+STARTING_RATIOS = (0.1, 0.01, 0.5, 3)
+"""The search can stall in a line search, and then starts afresh from the next of these."""
+MAX_SCALED_GRADIENT = 0.05
+AT_BOUND = 1e-6
+"""A parameter this near a bound is taken to be on it."""
+IMPOSSIBLE_DEVIANCE = 1e12
 
 
-@dataclass(frozen=True)
-class Solved:
-    """`covariance` is that of `beta`. The `components` are variances and correlations, each with its error.
+class CrossProducts(NamedTuple):
+    """Products of the whitened columns C = [Z X y], and of a whitened column of ones."""
 
-    `changes` holds the derivative of `covariance` in each direction of `spread`, the root of the variance parameters'
-    covariance; it gives Satterthwaite's degrees of freedom.
-    """
+    columns: Floats
+    """C' C."""
+    subject_sums: Floats
+    """ones' C within each subject, with a row for each."""
+    subject_sizes: Floats
+    """ones' ones within each subject. For independent residuals, that is its number of rows."""
 
-    neg2loglik: float
-    k: int
-    converged: bool
+
+class Factorization(NamedTuple):
+    cholesky: Floats
+    """The lower factor, over [Z X y]. Its last diagonal entry is the root of the weighted residual sum of squares."""
+    log_determinant: float
+    """log |V|, and for REML also log |X' V^-1 X|."""
+    column_scales: Floats
+    """For each column of Z, its effect's SD over sigma."""
+
+
+class Estimates(NamedTuple):
+    """What follows from given variance parameters. The fields are as in `Solution`."""
+
     beta: Floats
     covariance: Floats
-    components: dict[tuple[str, int | None], tuple[float, float | None]]
-    effects: dict[str, Floats]
-    changes: Floats | None = None
-
-    def df(self, row: Floats) -> float | None:
-        if self.changes is None:
-            return None
-        spread = ((self.changes @ row @ row) ** 2).sum()
-        return float(np.clip(2 * (row @ self.covariance @ row) ** 2 / max(spread, 1e-300), 1, 1e6))
+    components: dict[Component, float]
+    random_effects: dict[str, Floats]
 
 
-def curvature_root(loss: Callable[[Floats], float], at: Floats, steps: Floats) -> Floats | None:
-    """The root of the covariance that a deviance implies, by central differences; None where it is not a minimum."""
-    size, centre = len(at), loss(at)
-    moves = np.diag(steps)
-    up, down = (np.array([loss(at + sign * move) for move in moves]) for sign in (1, -1))
-    hessian = np.diag(up + down - 2 * centre)
-    for i, j in zip(*np.triu_indices(size, 1), strict=True):
-        both = loss(at + moves[i] + moves[j]) + loss(at - moves[i] - moves[j])
-        hessian[i, j] = hessian[j, i] = (both - up[i] - up[j] - down[i] - down[j] + 2 * centre) / 2
-    values, directions = np.linalg.eigh(hessian)
-    if not (values > 1e-7 * values.max(initial=0)).all():
-        return None
-    return steps[:, None] * directions * np.sqrt(2 / values)
+class NormalMixedModel:
+    """A `point` is theta followed by log sigma²."""
 
+    def __init__(self, data: MixedModelData, structure: str, is_reml: bool, tick: Tick) -> None:
+        self._data = data
+        self._structure = structure
+        self._is_reml = is_reml
+        self._tick = tick
+        self._has_rho = structure in ("cs", "ar1", "arh1")
+        self._has_yearly_variance = structure in ("arh1", "yearly")
+        self._ratio_count = len(data.random_levels)
+        self._df = len(data.y) - data.x.shape[1] if is_reml else len(data.y)
 
-class Normal:
-    """Its parameters: a variance ratio for each random effect, any correlation, then any years' log SD ratios."""
+        z, self._effect_of_column = data.crossed_design()
+        self._columns = np.column_stack([z, data.x, data.y])
+        self._subject_starts = data.subject_starts
+        self._unwhitened = self._cross_products(self._columns, np.ones(len(data.y)))
+        self._years, self._year_of_row = np.unique(data.year, return_inverse=True)
+        # The rows that follow another of the same subject, and how many years after it.
+        self._later_rows = np.flatnonzero(np.diff(data.subject) == 0) + 1
+        self._lags = np.diff(data.year)[self._later_rows - 1]
+        self._bounds = self._theta_bounds()
 
-    def __init__(self, layout: Layout, structure: str, is_reml: bool, tick: Tick) -> None:
-        self._layout, self._structure, self._is_reml, self._tick = layout, structure, is_reml, tick
-        indicators, self._term_of = layout.indicators()
-        self._columns = np.column_stack([indicators, layout.x, layout.y])
-        self._starts = np.flatnonzero(np.diff(layout.subject, prepend=-1))
-        self._follows = np.flatnonzero(np.diff(layout.subject) == 0) + 1
-        self._lags = np.diff(layout.year)[self._follows - 1]
-        self._years, self._year_of = np.unique(layout.year, return_inverse=True)
-        self._has_rho, self._by_year = structure in ("cs", "ar1", "arh1"), structure in ("arh1", "yearly")
-        self._plain = self._products(self._columns, np.ones(len(layout.y)))
-        least = -1 / max(np.bincount(layout.subject).max() - 1, 1) if structure == "cs" else -1
-        self.bounds = [(0.0, 1e6)] * len(layout.groups) + [(least * MOST_CORRELATION, MOST_CORRELATION)] * self._has_rho
-        self.bounds += [(-MOST_LOG_RATIO, MOST_LOG_RATIO)] * (len(self._years) - 1) * self._by_year
-        self._dimension = len(layout.y) - layout.x.shape[1] * is_reml
+    def _theta_bounds(self) -> list[tuple[float, float]]:
+        bounds = [(0.0, MAX_VARIANCE_RATIO)] * self._ratio_count
+        if self._has_rho:
+            lowest_rho = -1.0
+            if self._structure == "cs":
+                # Among n rows, a common correlation cannot be below -1 / (n - 1).
+                lowest_rho = -1 / max(np.bincount(self._data.subject).max() - 1, 1)
+            bounds.append((lowest_rho * MAX_CORRELATION, MAX_CORRELATION))
+        if self._has_yearly_variance:
+            bounds += [(-MAX_LOG_SD_RATIO, MAX_LOG_SD_RATIO)] * (len(self._years) - 1)
+        return bounds
 
-    def _products(self, columns: Floats, ones: Floats) -> tuple[Floats, Floats, Floats]:
-        by_subject = np.add.reduceat(columns * ones[:, None], self._starts)
-        return columns.T @ columns, by_subject, np.add.reduceat(ones**2, self._starts)
+    def solve(self, with_errors: bool = True) -> Solution:
+        """Fit the model. Without `with_errors`, the components get no errors and beta no degrees of freedom."""
+        theta, converged = self._optimize()
+        residual_squares = self._factorize(theta).cholesky[-1, -1] ** 2
+        point = np.append(theta, np.log(residual_squares / self._df))
+        estimates = self._estimates(point)
+        errors, covariance_gradients = self._errors(point, estimates) if with_errors else ({}, None)
+        return Solution(
+            neg2loglik=self.deviance(theta),
+            k=len(point) + len(estimates.beta),
+            converged=converged,
+            beta=estimates.beta,
+            covariance=estimates.covariance,
+            components={component: float(value) for component, value in estimates.components.items()},
+            component_errors={component: se for component, se in errors.items() if estimates.components[component]},
+            random_effects=estimates.random_effects,
+            covariance_gradients=covariance_gradients,
+        )
 
-    def _log_sds(self, theta: Floats) -> Floats:
+    def _optimize(self) -> tuple[Floats, bool]:
+        """Return the best theta, and whether the search converged."""
+        from scipy.optimize import minimize
+
+        if not self._bounds:
+            return np.zeros(0), True
+        lower, upper = np.array(self._bounds).T
+        for ratio in STARTING_RATIOS:
+            start = np.zeros(len(self._bounds))
+            start[: self._ratio_count] = ratio
+            optimum = minimize(
+                self.deviance,
+                start,
+                jac="2-point" if self._has_yearly_variance else "3-point",
+                method="L-BFGS-B",
+                bounds=self._bounds,
+                options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxfun": 50_000},
+            )
+            theta = optimum.x
+            # A slope that points out through a bound is no sign of failure.
+            can_descend = np.where(optimum.jac > 0, theta > lower + AT_BOUND, theta < upper - AT_BOUND)
+            scaled_gradient = optimum.jac * can_descend * (0.1 + np.abs(theta))
+            if np.abs(scaled_gradient).max() < MAX_SCALED_GRADIENT:
+                return theta, True
+        return theta, False
+
+    def deviance(self, theta: Floats, log_variance: float | None = None) -> float:
+        """Return -2 log L, or its REML form. With no `log_variance`, sigma² takes its best value."""
+        try:
+            factorization = self._factorize(theta)
+        except np.linalg.LinAlgError:
+            return IMPOSSIBLE_DEVIANCE
+        squares = factorization.cholesky[-1, -1] ** 2
+        variance = squares / self._df if log_variance is None else np.exp(log_variance)
+        return float(factorization.log_determinant + self._df * np.log(2 * np.pi * variance) + squares / variance)
+
+    def _factorize(self, theta: Floats) -> Factorization:
+        self._tick()
+        data = self._data
+        ratios = dict(zip(data.random_levels, theta, strict=False))
+        whitened, log_det_r = self._whiten(theta)
+
+        subject_ratio = ratios[data.subject_effect] if data.subject_effect else 0.0
+        if self._structure == "cs":
+            # Compound symmetry is a subject intercept whose variance may be negative.
+            rho = theta[self._ratio_count]
+            subject_ratio += rho / (1 - rho)
+        # The Sherman-Morrison formula takes out each subject's intercept.
+        subject_weights = subject_ratio / (1 + subject_ratio * whitened.subject_sizes)
+        products = whitened.columns - (whitened.subject_sums.T * subject_weights) @ whitened.subject_sums
+        log_det_subjects = np.log1p(subject_ratio * whitened.subject_sizes).sum()
+
+        # With Z scaled to its effects' SDs, those effects are standard normal, and their penalty is the identity.
+        column_scales = np.sqrt(np.array([ratios[name] for name in data.crossed_effects]))[self._effect_of_column]
+        z_count = len(column_scales)
+        all_scales = np.append(column_scales, np.ones(data.x.shape[1] + 1))
+        products *= np.outer(all_scales, all_scales)
+        products[np.arange(z_count), np.arange(z_count)] += 1
+        cholesky = np.linalg.cholesky(products).astype(float, copy=False)
+
+        diagonal = np.diag(cholesky)[:-1] if self._is_reml else np.diag(cholesky)[:z_count]
+        return Factorization(cholesky, log_det_r + log_det_subjects + 2 * np.log(diagonal).sum(), column_scales)
+
+    def _whiten(self, theta: Floats) -> tuple[CrossProducts, float]:
+        """Transform the rows so that their residuals are independent with equal variance. Also return log |R|."""
+        if self._structure in ("independent", "cs"):
+            return self._unwhitened, 0.0
+        row_count = len(self._columns)
+        log_sds = self._yearly_log_sds(theta)[self._year_of_row] if self._has_yearly_variance else np.zeros(row_count)
+        # The last column is the subjects' intercept, which is whitened with the rest.
+        rows = np.column_stack([self._columns, np.ones(row_count)]) * np.exp(-log_sds)[:, None]
+        log_determinant = 2 * log_sds.sum()
+        if self._has_rho:
+            # Under AR(1), take from each row what the subject's previous row predicts of it.
+            later = self._later_rows
+            correlations = (theta[self._ratio_count] ** self._lags)[:, None]
+            rows[later] = (rows[later] - correlations * rows[later - 1]) / np.sqrt(1 - correlations**2)
+            log_determinant += np.log1p(-(correlations**2)).sum()
+        return self._cross_products(rows[:, :-1], rows[:, -1]), float(log_determinant)
+
+    def _cross_products(self, columns: Floats, ones: Floats) -> CrossProducts:
+        subject_sums = np.add.reduceat(columns * ones[:, None], self._subject_starts)
+        subject_sizes = np.add.reduceat(ones**2, self._subject_starts)
+        return CrossProducts(columns.T @ columns, subject_sums, subject_sizes)
+
+    def _yearly_log_sds(self, theta: Floats) -> Floats:
+        """Return each year's log SD ratio. They sum to 0, which fixes the last."""
         free = theta[len(theta) - len(self._years) + 1 :]
         return np.append(free, -free.sum())
 
-    def _whitened(self, theta: Floats) -> tuple[tuple[Floats, Floats, Floats], float]:
-        if self._structure in ("independent", "cs"):
-            return self._plain, 0.0
-        log_sd = self._log_sds(theta)[self._year_of] if self._by_year else np.zeros(len(self._year_of))
-        both, log_det = (
-            np.column_stack([self._columns, np.ones(len(log_sd))]) * np.exp(-log_sd)[:, None],
-            2 * log_sd.sum(),
+    def _estimates(self, point: Floats) -> Estimates:
+        theta = point[:-1]
+        variance = float(np.exp(point[-1]))
+        cholesky, _, column_scales = self._factorize(theta)
+        z_count = len(column_scales)
+
+        # Back-substitution gives the standardised crossed effects, and then beta.
+        solution = np.linalg.solve(cholesky[:-1, :-1].T, cholesky[-1, :-1])
+        inverse_x_block = np.linalg.inv(cholesky[z_count:-1, z_count:-1])
+        return Estimates(
+            beta=solution[z_count:].astype(float),
+            covariance=variance * inverse_x_block.T @ inverse_x_block,
+            components=self._components(theta, variance),
+            random_effects=self._data.by_crossed_effect(solution[:z_count] * column_scales, self._effect_of_column),
         )
-        if self._has_rho:
-            carried = (theta[len(self._layout.groups)] ** self._lags)[:, None]
-            both[self._follows] = (both[self._follows] - carried * both[self._follows - 1]) / np.sqrt(1 - carried**2)
-            log_det += np.log1p(-(carried**2)).sum()
-        return self._products(both[:, :-1], both[:, -1]), float(log_det)
 
-    def _factor(self, theta: Floats) -> tuple[Floats, float, Floats]:
-        """The Cholesky factor over the other effects, X and y; log |V|; and the scale of each other effect."""
-        self._tick()
-        layout, ratios = self._layout, dict(zip(self._layout.groups, theta, strict=False))
-        (products, sums, sizes), log_det = self._whitened(theta)
-        own = ratios.get(layout.own or "", 0.0)
-        if self._structure == "cs":
-            own += (rho := theta[len(ratios)]) / (1 - rho)
-        products = products - (sums.T * (own / (1 + own * sizes))) @ sums
-        scales = np.sqrt(np.array([ratios[name] for name in layout.others]))[self._term_of]
-        q, whole = len(scales), np.append(scales, np.ones(layout.x.shape[1] + 1))
-        products *= np.outer(whole, whole)
-        products[np.arange(q), np.arange(q)] += 1
-        factor = np.linalg.cholesky(products)
-        counted = np.diag(factor)[: -1 if self._is_reml else q]
-        return factor, log_det + np.log1p(own * sizes).sum() + 2 * np.log(counted).sum(), scales
-
-    def deviance(self, theta: Floats, log_variance: float | None = None) -> float:
-        """With no `log_variance`, at the best sigma²."""
-        try:
-            factor, log_det, _ = self._factor(theta)
-        except np.linalg.LinAlgError:
-            return 1e12
-        squares = factor[-1, -1] ** 2
-        variance = squares / self._dimension if log_variance is None else np.exp(log_variance)
-        return float(log_det + self._dimension * np.log(2 * np.pi * variance) + squares / variance)
-
-    def _at(self, point: Floats) -> tuple[Floats, Floats, dict[tuple[str, int | None], float], dict[str, Floats]]:
-        """Beta, its covariance, the components and the other random effects. The point ends with log sigma²."""
-        theta, variance, layout = point[:-1], float(np.exp(point[-1])), self._layout
-        factor, _, scales = self._factor(theta)
-        q = len(scales)
-        solution = np.linalg.solve(factor[:-1, :-1].T, factor[-1, :-1])
-        inverse = np.linalg.inv(factor[q:-1, q:-1])
-        components: dict[tuple[str, int | None], float] = {
-            (name, None): ratio * variance for name, ratio in zip(layout.groups, theta, strict=False)
-        }
-        rho = theta[len(layout.groups)] if self._has_rho else 0.0
-        if self._by_year:
-            components |= {
-                ("residual", int(y)): variance * np.exp(2 * s)
-                for y, s in zip(self._years, self._log_sds(theta), strict=True)
-            }
+    def _components(self, theta: Floats, variance: float) -> dict[Component, float]:
+        """Turn theta and sigma² into the variances and the correlation that are reported."""
+        ratios = zip(self._data.random_levels, theta, strict=False)
+        components = {Component(name): ratio * variance for name, ratio in ratios}
+        rho = theta[self._ratio_count] if self._has_rho else 0.0
+        if self._has_yearly_variance:
+            for year, log_sd in zip(self._years, self._yearly_log_sds(theta), strict=True):
+                components[Component("residual", int(year))] = variance * np.exp(2 * log_sd)
+        elif self._structure == "cs":
+            components[Component("residual")] = variance / (1 - rho)
         else:
-            components["residual", None] = variance / (1 - rho if self._structure == "cs" else 1)
+            components[Component("residual")] = variance
         if self._has_rho:
-            components["rho", None] = rho
-        effects = {name: (solution[:q] * scales)[self._term_of == at] for at, name in enumerate(layout.others)}
-        return solution[q:].astype(float), variance * inverse.T @ inverse, components, effects
+            components[Component("rho")] = rho
+        return components
 
-    def solve(self, with_errors: bool = True) -> Solved:
-        from scipy.optimize import minimize
+    def _errors(self, point: Floats, estimates: Estimates) -> tuple[dict[Component, float], Floats | None]:
+        """Return the components' errors, and `Solution.covariance_gradients`. Parameters at a bound count as known."""
+        lower, upper = np.array([*self._bounds, (-np.inf, np.inf)]).T
+        distance_to_bound = np.minimum(point - lower, upper - point)
+        free = np.flatnonzero(distance_to_bound > AT_BOUND)
 
-        theta, converged = np.zeros(len(self.bounds)), True
-        options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxfun": 50_000}
-        jacobian, (lower, upper) = "2-point" if self._by_year else "3-point", np.reshape(self.bounds, (-1, 2)).T
-        # The search can stall in a line search, and then starts afresh.
-        for ratio in (0.1, 0.01, 0.5, 3) if len(theta) else ():
-            start = np.where(np.arange(len(theta)) < len(self._layout.groups), ratio, 0)
-            found = minimize(self.deviance, start, jac=jacobian, method="L-BFGS-B", bounds=self.bounds, options=options)  # type: ignore[call-overload]
-            theta = found.x
-            can_move = np.where(found.jac > 0, theta > lower + 1e-6, theta < upper - 1e-6)
-            if converged := bool(np.abs(found.jac * can_move * (0.1 + np.abs(theta))).max() < 0.05):
-                break
-        point = np.append(theta, np.log(self._factor(theta)[0][-1, -1] ** 2 / self._dimension))
-        beta, covariance, components, effects = self._at(point)
-        errors, changes = self._errors(point) if with_errors else ({}, None)
-        described = {key: (float(value), errors.get(key) if value else None) for key, value in components.items()}
-        return Solved(
-            self.deviance(theta), len(point) + len(beta), converged, beta, covariance, described, effects, changes
-        )
+        def with_free_values(values: Floats) -> Floats:
+            moved_point = point.copy()
+            moved_point[free] = values
+            return moved_point
 
-    def _errors(self, point: Floats) -> tuple[dict[tuple[str, int | None], float], Floats | None]:
-        """Parameters at a bound are taken as known."""
-        lower, upper = np.array([*self.bounds, (-np.inf, np.inf)]).T
-        room = np.minimum(point - lower, upper - point)
-        free = np.flatnonzero(room > 1e-6)
+        def free_deviance(values: Floats) -> float:
+            moved_point = with_free_values(values)
+            return self.deviance(moved_point[:-1], moved_point[-1])
 
-        def placed(values: Floats) -> Floats:
-            whole = point.copy()
-            whole[free] = values
-            return whole
-
-        steps = np.minimum(2e-3 * (0.2 + np.abs(point[free]) * (free < len(self._layout.groups))), room[free] / 3)
-        root = curvature_root(lambda values: self.deviance(placed(values)[:-1], placed(values)[-1]), point[free], steps)
+        # A variance ratio's step grows with its size, and no step may reach a bound.
+        ratio_sizes = np.where(free < self._ratio_count, np.abs(point[free]), 0)
+        steps = np.minimum(2e-3 * (0.2 + ratio_sizes), distance_to_bound[free] / 3)
+        root = covariance_root(free_deviance, point[free], steps)
         if root is None:
             return {}, None
-        _, covariance, components, _ = self._at(point)
-        small = 1e-3 * np.min(steps[:, None] / np.maximum(np.abs(root), 1e-300))
-        moved = [self._at(placed(point[free] + small * direction)) for direction in root.T]
-        errors = {
-            key: float(np.linalg.norm([(m[2][key] - value) / small for m in moved]))
-            for key, value in components.items()
-        }
-        return errors, np.array([(m[1] - covariance) / small for m in moved])
+
+        # The delta method, by a small step along each column of the root.
+        step = 1e-3 * np.min(steps[:, None] / np.maximum(np.abs(root), 1e-300))
+        nearby = [self._estimates(with_free_values(point[free] + step * direction)) for direction in root.T]
+        errors = {}
+        for component, value in estimates.components.items():
+            gradient = [(moved.components[component] - value) / step for moved in nearby]
+            errors[component] = float(np.linalg.norm(gradient))
+        return errors, np.array([(moved.covariance - estimates.covariance) / step for moved in nearby])

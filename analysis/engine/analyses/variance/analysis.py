@@ -1,22 +1,23 @@
-"""Process variance over years or territories, and the share of it that covariates explain (Franklin et al. 2000)."""
+"""The analysis `variance`: process variance, and the share of it that covariates explain (Franklin et al. 2000).
+
+Estimates over years or territories scatter because the rate varies, and because each has an error:
+
+    Var(estimates) = process variance * I + sampling covariance
+
+`components` estimates the process variance twice: about the mean, which is the total, and about the user's formula,
+which is the residual. Then share_explained = 1 - residual / total.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from analysis.engine.analyses.base import Input, Method
+from analysis.engine.analyses.intervals import group_by_name, wald_estimate
 from analysis.engine.analyses.rates import Rate
-from analysis.engine.analyses.rows import (
-    blank_rows,
-    design_over,
-    in_order_of_quantity,
-    matrix_of,
-    named,
-    numbers_in,
-    symmetric,
-    words_of,
-)
+from analysis.engine.analyses.table_design import design_matrix, rows_with_blanks, table_design
+from analysis.engine.analyses.tables import label_column
+from analysis.engine.arrays import Floats
 from analysis.engine.design.listing import describe
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
@@ -24,14 +25,19 @@ from analysis.engine.families import FAMILIES
 from analysis.engine.formulas.parser import parse
 from analysis.engine.formulas.statements import in_formula
 from analysis.engine.jobs import Rounds
-from analysis.engine.results import BOUNDARY, Row, numbers
+from analysis.engine.results import BOUNDARY, Estimate
 from analysis.engine.results.analyses import VarianceResult
 from analysis.engine.settings import Setting, one_of
 
-from . import series
-from .components import Components
+from .components import VarianceComponents
+from .series import Series, series_from_rate, series_from_reproduction, series_from_table
 
-LEAST_DF, ENOUGH, MAX_ESTIMATES = 3, 10, 2000
+MIN_DF = 3
+FEW_ESTIMATES = 10
+"""A variance from fewer estimates than this brings a warning."""
+MAX_ESTIMATES = 2000
+DEFAULT_PARAMETERS = {"occupancy": "epsilon", "multistate": "R_next"}
+"""For any other model, the default is its first parameter."""
 
 
 class ProcessVariance(Method):
@@ -54,122 +60,159 @@ class ProcessVariance(Method):
         super().__init__(inputs, formulas, settings, seed)
         if len(inputs) != 1 or len(formulas) > 1:
             raise ModelError(f"The variance analysis takes {self.takes}, and at most one formula.")
-        self._over, text = self.chosen["over"], formulas[0].rpartition("~")[2] if formulas else "1"
-        with in_formula("", f"estimate ~ {text.strip()}"):
-            self._formula = parse(text)
+        self._over = self.options["over"]
+        terms = formulas[0].rpartition("~")[2] if formulas else "1"
+        with in_formula("", f"estimate ~ {terms.strip()}"):
+            self._formula = parse(terms)
         self.formulas = [f"estimate ~ {self._formula.text}"]
         if self.tables and len(self.tables[0].units) > MAX_ESTIMATES:
             raise ModelError(f"The table has more than the limit of {MAX_ESTIMATES:,} estimates.")
-        self._subject, found = self._read()
-        self._series = [(each, self._design(each)) for each in found if self._is_usable(each)]
-        if not self._series:
+
+        self._subject, all_series = self._read_series()
+        self._series_and_designs = []
+        for series in all_series:
+            if series.size > MIN_DF:
+                self._series_and_designs.append((series, self._design(series)))
+            else:
+                self.warnings.append(
+                    f"{describe(self._subject, series.labels)} has an estimate for only {series.size} of {self._over}, "
+                    f"too few for a variance. It takes at least {MIN_DF + 1}."
+                )
+        if not self._series_and_designs:
+            # Every group is too short, and the last warning says so.
             raise ModelError(self.warnings[-1])
 
-    def _read(self) -> tuple[str, list[series.Series]]:
+    def _read_series(self) -> tuple[str, list[Series]]:
+        """Return the name of what is estimated, and its series for each group."""
         if self.tables:
-            return "estimate", [series.from_table(self.tables[0], self._over)]
+            return "estimate", [series_from_table(self.tables[0], self._over)]
         (run,) = self.runs
         if run.model == "reproduction":
-            if self.chosen["parameter"]:
+            if self.options["parameter"]:
                 raise ModelError("A reproduction fit has only its young, so leave the setting parameter out.")
-            return "young", [series.from_reproduction(run, self._over)]
-        rate = Rate(run, self.chosen["parameter"] or {"occupancy": "epsilon", "multistate": "R_next"}.get(run.model))
-        return rate.parameter, series.from_rate(rate, self._over)
+            return "young", [series_from_reproduction(run, self._over)]
+        rate = Rate(run, self.options["parameter"] or DEFAULT_PARAMETERS.get(run.model))
+        return rate.parameter, series_from_rate(rate, self._over)
 
-    def _is_usable(self, found: series.Series) -> bool:
-        subject, size = describe(self._subject, found.labels), len(found.table.units)
-        if size <= LEAST_DF:
-            self.warnings.append(
-                f"{subject} has an estimate for only {size} of {self._over}, too few for a variance. "
-                f"It takes at least {LEAST_DF + 1}."
-            )
-        elif not series.is_free(found):
+    def _design(self, series: Series) -> Design:
+        """Check that the formula can be fitted to a series, and return its design."""
+        if not series.varies_freely():
             raise ModelError(
-                f"{subject} follows a trend or a covariate, so it has no value of its own for each {self._over}."
+                f"{describe(self._subject, series.labels)} follows a trend or a covariate, "
+                f"so it has no value of its own for each {self._over}."
             )
-        return size > LEAST_DF
-
-    def _design(self, found: series.Series) -> Design:
-        blank_rows(found.table, "estimate", self._formula, refuse=True)
-        design = design_over(found.table, "estimate", self._formula)
-        if len(found.table.units) - design.size < LEAST_DF:
-            raise ModelError(
-                f"{len(found.table.units)} estimates are too few for a variance and {design.size} coefficients."
-            )
+        rows_with_blanks(series.table, "estimate", self._formula, refuse=True)
+        design = table_design(series.table, "estimate", self._formula)
+        if series.size - design.size < MIN_DF:
+            raise ModelError(f"{series.size} estimates are too few for a variance and {design.size} coefficients.")
         return design
 
-    def work(self, done: Rounds) -> dict[str, Any]:
-        parts = [self._analyse(found, design) for found, design in self._series]
-        return {
-            "subject": self._subject, "over": self._over, "n": sum(len(found.table.units) for found, _ in self._series),
-            "coefficients": [row for rows, _, _ in parts for row in rows],
-            "derived": in_order_of_quantity([row for _, rows, _ in parts for row in rows]),
-            "tests": [test for *_, test in parts],
-        }  # fmt: skip
+    def compute(self, done: Rounds) -> VarianceResult:
+        coefficients = []
+        derived = []
+        tests = []
+        for series, design in self._series_and_designs:
+            subject = describe(self._subject, series.labels)
+            covariance = series.covariance
+            if self.options["covariances"] == "ignore":
+                covariance = np.diag(np.diag(covariance))
+            about_mean = VarianceComponents(series.estimates, covariance)
+            about_formula = VarianceComponents(series.estimates, covariance, design_matrix(design))
+            total = about_mean.by_moments()
+            residual = about_formula.by_moments()
+            self.warnings += [*series.warnings, *design.blocks[0].warnings, *_cautions(subject, series.size, total)]
 
-    def _analyse(self, found: series.Series, design: Design) -> tuple[list[Row], list[Row], Row]:
-        from scipy.special import chdtrc
+            estimates = _total_variance(about_mean, total)
+            if design.size > 1:
+                estimates += _residual_variance(about_formula, residual, total)
+            estimates += self._shrinkage(series, about_formula, max(residual, 0))
+            derived += [row.of_quantity(row.name, series.labels | row.labels) for row in estimates]
+            coefficients += _coefficients(subject, design, about_formula, max(residual, 0))
+            tests.append(about_mean.homogeneity_test(f"{subject} does not vary"))
 
-        labels, y, subject = found.labels, numbers_in(found.table, "estimate"), describe(self._subject, found.labels)
-        covariance = found.covariance if self.chosen["covariances"] == "use" else np.diag(np.diag(found.covariance))
-        plain, model = Components(y, covariance, np.ones((len(y), 1))), Components(y, covariance, matrix_of(design))
-        total, variance, (block,) = plain.moments(), model.moments(), design.blocks
-        self.warnings += [*found.notes, *block.warnings]
-        if len(y) < ENOUGH:
-            self.warnings.append(f"With {len(y)} estimates, the variance of {subject} is poorly known.")
-        if total <= 0:
-            self.warnings.append(
-                f"The process variance of {subject} is estimated at or below zero ({total:.3g}): "
-                "the estimates differ no more than their errors would make them."
-            )
+        return VarianceResult(
+            model=self.name,
+            subject=self._subject,
+            over=self._over,
+            n=sum(series.size for series, _ in self._series_and_designs),
+            coefficients=coefficients,
+            derived=group_by_name(derived),
+            tests=tests,
+        )
 
-        estimators = {"moments": total, "reml": plain.reml(), "dersimonian-laird": plain.one_step()}
-        rows = [
-            named("process_variance", labels, numbers(total, None, plain.interval(), BOUNDARY if total <= 0 else None))
+    def _shrinkage(self, series: Series, components: VarianceComponents, variance: float) -> list[Estimate]:
+        """List the estimates as they were observed, and as they are after shrinkage toward the formula."""
+        keys = label_column(series.table, self._over)
+
+        def by_key(quantity: str, values: Floats, errors: Floats) -> list[Estimate]:
+            rows = zip(keys, values, errors, strict=True)
+            return [wald_estimate(value, se).of_quantity(quantity, {self._over: key}) for key, value, se in rows]
+
+        shrinkage = components.shrink(variance)
+        return [
+            *by_key("observed", series.estimates, np.sqrt(np.diag(series.covariance))),
+            *by_key("shrunken", shrinkage.values, shrinkage.errors),
+            Estimate.from_numbers(shrinkage.effective_parameters).of_quantity("effective_parameters"),
         ]
-        for method, value in estimators.items():
-            centre = plain.at(max(value, 0))
-            suffix, mean = "" if method == "moments" else f"_{method.replace('-', '_')}", float(centre.beta[0])
-            rows += [
-                named(f"process_variance{suffix}", labels, numbers(value, flag=None if value else BOUNDARY))
-            ] * bool(suffix)
-            rows.append(
-                named(
-                    f"weighted_mean{suffix}", labels, symmetric(mean, float(np.sqrt(centre.covariance[0, 0])), plain.df)
-                )
-            )
-        sds, mean = np.sqrt(np.maximum([total, *plain.interval()], 0)), abs(float(plain.at(max(total, 0)).beta[0]))
-        rows.append(named("process_sd", labels, numbers(sds[0], None, sds[1:])))
-        rows += [named("process_cv", labels, numbers(sds[0] / mean, None, sds[1:] / mean))] if mean else []
-        if design.size > 1:
-            rows.append(
-                named(
-                    "residual_variance",
-                    labels,
-                    numbers(variance, None, model.interval(), BOUNDARY if variance <= 0 else None),
-                )
-            )
-            explained = float(np.clip(1 - max(variance, 0) / total, 0, 1)) if total > 0 else None
-            rows += [named("share_explained", labels, numbers(explained))] if explained is not None else []
 
-        shrunken, errors, number = model.shrunken(max(variance, 0))
-        keys = words_of(found.table.covariates[self._over].values)
-        for quantity, values, ses in (("observed", y, np.sqrt(np.diag(covariance))), ("shrunken", shrunken, errors)):
-            rows += [
-                named(quantity, {**labels, self._over: key}, symmetric(v, se))
-                for key, v, se in zip(keys, values, ses, strict=True)
-            ]
-        rows.append(named("effective_parameters", labels, numbers(number)))
-        line, squares = model.at(max(variance, 0)), plain.at(0).squares
-        coefficients = [
-            {"parameter": subject, "term": name}
-            | symmetric(float(row @ line.beta), float(np.sqrt(row @ line.covariance @ row)), model.df)
-            for name, row in zip(block.names, block.basis, strict=True)
-        ]
-        test = {
-            "test": f"{subject} does not vary",
-            "statistic": squares,
-            "df": plain.df,
-            "p_value": float(chdtrc(plain.df, squares)),
-        }
-        return coefficients, rows, test
+
+def _cautions(subject: str, estimate_count: int, total: float) -> list[str]:
+    cautions = []
+    if estimate_count < FEW_ESTIMATES:
+        cautions.append(f"With {estimate_count} estimates, the variance of {subject} is poorly known.")
+    if total <= 0:
+        cautions.append(
+            f"The process variance of {subject} is estimated at or below zero ({total:.3g}): "
+            "the estimates differ no more than their errors would make them."
+        )
+    return cautions
+
+
+def _total_variance(components: VarianceComponents, total: float) -> list[Estimate]:
+    """List the variance about the mean by three methods, each with its weighted mean; and then its SD and CV."""
+    interval = components.interval()
+    mean = _weighted_mean(components, total)
+    estimates = [_moment_estimate(total, interval).of_quantity("process_variance"), mean.of_quantity("weighted_mean")]
+
+    other_methods = {"reml": components.by_reml(), "dersimonian_laird": components.by_dersimonian_laird()}
+    for method, variance in other_methods.items():
+        estimate = Estimate.from_numbers(variance, flag=None if variance else BOUNDARY)
+        estimates.append(estimate.of_quantity(f"process_variance_{method}"))
+        estimates.append(_weighted_mean(components, variance).of_quantity(f"weighted_mean_{method}"))
+
+    sd = np.sqrt(max(total, 0))
+    sd_interval = np.sqrt(np.maximum(interval, 0))
+    estimates.append(Estimate.from_numbers(sd, interval=sd_interval).of_quantity("process_sd"))
+    if mean.estimate:
+        scale = abs(mean.estimate)
+        estimates.append(Estimate.from_numbers(sd / scale, interval=sd_interval / scale).of_quantity("process_cv"))
+    return estimates
+
+
+def _residual_variance(components: VarianceComponents, residual: float, total: float) -> list[Estimate]:
+    estimates = [_moment_estimate(residual, components.interval()).of_quantity("residual_variance")]
+    if total > 0:
+        share_explained = np.clip(1 - max(residual, 0) / total, 0, 1)
+        estimates.append(Estimate.from_numbers(share_explained).of_quantity("share_explained"))
+    return estimates
+
+
+def _moment_estimate(variance: float, interval: tuple[float, float]) -> Estimate:
+    return Estimate.from_numbers(variance, interval=interval, flag=BOUNDARY if variance <= 0 else None)
+
+
+def _weighted_mean(components: VarianceComponents, variance: float) -> Estimate:
+    regression = components.regression(max(variance, 0))
+    return wald_estimate(float(regression.beta[0]), float(np.sqrt(regression.covariance[0, 0])), components.df)
+
+
+def _coefficients(subject: str, design: Design, components: VarianceComponents, variance: float) -> list[Estimate]:
+    """Turn the regression's coefficients from the design's own coordinates into those of the formula's terms."""
+    regression = components.regression(variance)
+    (block,) = design.blocks
+    coefficients = []
+    for term, weights in zip(block.names, block.basis, strict=True):
+        value = float(weights @ regression.beta)
+        se = float(np.sqrt(weights @ regression.covariance @ weights))
+        coefficients.append(wald_estimate(value, se, components.df).of_parameter(subject, {"term": term}))
+    return coefficients

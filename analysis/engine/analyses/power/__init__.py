@@ -1,0 +1,1 @@
+"""The power of a survey design to notice a decline in occupancy."""
