@@ -1,4 +1,4 @@
-"""Histories written for other programs, each with an R script that loads them."""
+"""The layouts in which a data set can be downloaded. Each comes with an R script that loads it."""
 
 import io
 import zipfile
@@ -7,61 +7,68 @@ from typing import Any, NamedTuple
 
 from analysis.engine import DataTable, DetectionHistories, NestChecks
 from analysis.engine.data import Data
-from analysis.formats.mark import nest_writer
-from analysis.formats.mark import writer as mark
-from analysis.formats.owlsite import writer as owlsite
-from analysis.formats.presence import writer as presence
-from analysis.formats.unmarked import writer as unmarked
-from analysis.formats.writing import Written, cells
-from surveys.formats.sheets import write_csv
+
+from .mark import nest_writer as mark_nests
+from .mark import writer as mark
+from .owlsite import writer as owlsite
+from .presence import writer as presence
+from .unmarked import writer as unmarked
+from .writing import Written
+
+
+def _any_data(data: Data) -> bool:
+    return True
+
+
+def _are_detections(data: Data) -> bool:
+    return isinstance(data, DetectionHistories)
+
+
+def _are_one_season(data: Data) -> bool:
+    return _are_detections(data) and len(data.years) == 1
 
 
 class Layout(NamedTuple):
     title: str
     write: Callable[[Any], Written]
-    suits: Callable[[Data], bool]
-
-
-def _are_sites(data: Data) -> bool:
-    return isinstance(data, DetectionHistories)
+    """It takes the kind of data that the layout suits."""
+    suits: Callable[[Data], bool] = _any_data
 
 
 LAYOUTS = {
-    "inp": Layout("MARK input (.inp)", mark.write, lambda data: True),
-    "pao": Layout("PRESENCE input (.pao)", presence.write, _are_sites),
-    "wide": Layout("unmarked, wide CSV", unmarked.write_wide, _are_sites),
-    "long": Layout("unmarked, long CSV", unmarked.write_long, lambda data: _are_sites(data) and len(data.years) == 1),
-    "multi-season": Layout("unmarked, multi-season CSV", unmarked.write_multi_season, _are_sites),
-    "csv": Layout("Owlsite's CSV files", owlsite.write, lambda data: True),
+    "inp": Layout("MARK input (.inp)", mark.write),
+    "pao": Layout("PRESENCE input (.pao)", presence.write, _are_detections),
+    "wide": Layout("unmarked, wide CSV", unmarked.write_wide, _are_detections),
+    "long": Layout("unmarked, long CSV", unmarked.write_long, _are_one_season),
+    "multi-season": Layout("unmarked, multi-season CSV", unmarked.write_multi_season, _are_detections),
+    "csv": Layout("Owlsite's CSV files", owlsite.write_histories),
 }
+"""The layouts of histories. Those of nests and tables go by some of the same names."""
 
-
-FOR_NESTS = {
-    "inp": LAYOUTS["inp"]._replace(write=nest_writer.write_inp),
-    "csv": LAYOUTS["csv"]._replace(write=nest_writer.write_table),
+_NEST_LAYOUTS = {
+    "inp": Layout(LAYOUTS["inp"].title, mark_nests.write),
+    "csv": Layout(LAYOUTS["csv"].title, owlsite.write_nests),
 }
-
-
-def _write_table(data: DataTable) -> Written:
-    rows = zip(*(cells(column.values) for column in data.covariates.values()), strict=True)
-    loader = 'rows <- read.csv("table.csv", fileEncoding = "UTF-8-BOM", stringsAsFactors = TRUE)'
-    return Written({"table.csv": write_csv(list(data.covariates), rows)}, [loader], [])
+_TABLE_LAYOUTS = {"csv": Layout("CSV", owlsite.write_table)}
 
 
 def layouts_for(data: Data) -> dict[str, Layout]:
+    """Return the layouts that can hold these data, by name."""
     if isinstance(data, DataTable):
-        return {"csv": Layout("CSV", _write_table, lambda data: True)}
+        return _TABLE_LAYOUTS
     if isinstance(data, NestChecks):
-        return FOR_NESTS
+        return _NEST_LAYOUTS
     return {name: layout for name, layout in LAYOUTS.items() if layout.suits(data)}
 
 
 def as_zip(written: Written) -> bytes:
-    """The files and load.R. Equal data give equal bytes, since no member carries the time."""
+    """Zip the files and load.R. Equal data give equal bytes, since no member carries the time."""
+    members = written.files | {"load.R": written.script().encode()}
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
-        for name, content in (written.files | {"load.R": written.script().encode()}).items():
+        for name, content in members.items():
             member = zipfile.ZipInfo(name)
+            # A zip keeps Unix permissions in the upper 16 bits.
             member.external_attr = 0o644 << 16
             archive.writestr(member, content, zipfile.ZIP_DEFLATED)
     return file.getvalue()

@@ -1,104 +1,155 @@
-"""What the writers share: their result, and covariates in the shapes and spellings that other programs take."""
+"""What the writers share: their result, and covariates in the shapes and spellings that other programs take.
+
+A function that takes `notes` appends to it a sentence for the user on each thing that it changes or leaves out.
+"""
 
 import json
+import math
 import re
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.engine import Covariate, DetectionHistories
-from analysis.engine.arrays import Array
-from analysis.engine.data import Histories
+from analysis.engine.arrays import Array, Floats
+from analysis.engine.data import MISSING, Histories
+from analysis.engine.data.nests import RESERVED_NEST_TITLES
 
 MAX_LEVELS = 24
+"""The most categories that are written as 0/1 covariates."""
+_MAX_EXACT_WHOLE = 1e15
 
 
 class Written(NamedTuple):
-    """`notes` say what was renamed, recoded or left out."""
+    """A data set as written for another program."""
 
     files: dict[str, bytes]
     loader: list[str]
+    """The lines of R that load the files."""
     notes: list[str]
+    """What was renamed, recoded or left out."""
 
     def script(self) -> str:
-        comments = ["Loads the histories that Owlsite wrote. Run it in the folder that holds them.", *self.notes]
-        return "\n".join([*(f"# {' '.join(comment.split())}" for comment in comments), *self.loader, ""])
+        """Return the text of load.R: the notes as comments, and then the loader."""
+        remarks = ["Loads the histories that Owlsite wrote. Run it in the folder that holds them.", *self.notes]
+        # A line break in a covariate's name would otherwise end its comment.
+        comments = [f"# {' '.join(remark.split())}" for remark in remarks]
+        return "\n".join([*comments, *self.loader, ""])
 
 
-def number(value: float) -> str:
-    """The shortest spelling that reads back exactly."""
-    return str(int(value)) if value == int(value) and abs(value) < 1e15 else repr(float(value))
+def _is_whole(value: float) -> bool:
+    return abs(value) < _MAX_EXACT_WHOLE and value == int(value)
 
 
-def r_vector(items: Iterable[Any]) -> str:
-    spelled = (json.dumps(item, ensure_ascii=False) if isinstance(item, str) else number(item) for item in items)
+def number_text(value: float) -> str:
+    """Spell a number in the shortest way that reads back exactly."""
+    return str(int(value)) if _is_whole(value) else repr(float(value))
+
+
+def r_vector(items: Iterable[str | float]) -> str:
+    """Spell numbers or text as a vector in R, such as c(1, 2.5)."""
+    spelled = []
+    for item in items:
+        spelled.append(json.dumps(item, ensure_ascii=False) if isinstance(item, str) else number_text(item))
     return f"c({', '.join(spelled)})"
 
 
-def cells(values: Array) -> list[Any]:
-    """For a CSV file, as nested lists. Numbers stay numbers, so that a minus is not taken for a formula."""
-    if values.ndim > 1:
-        return [cells(row) for row in values]
+def csv_cells(values: Array) -> list[str | float]:
+    """Turn a row or column of values into cells for `write_csv`, with NA for a blank.
+
+    Numbers stay numbers, since text that starts with a minus would be guarded as if it were a formula.
+    """
     if values.dtype.kind == "U":
         return [text or "NA" for text in values.tolist()]
-    return ["NA" if v != v else int(v) if abs(v) < 1e15 and v == int(v) else v for v in values.astype(float).tolist()]
-
-
-def by_unit(data: Histories, notes: list[str]) -> dict[str, Covariate]:
-    """The covariates with a row for each unit, so with the scope unit, unit_year or visit."""
-    found = {}
-    for name, covariate in data.covariates.items():
-        values = covariate.values if covariate.is_text else covariate.values.astype(float)
-        if covariate.scope == "interval":
-            notes.append(
-                f"{name} is left out, as it describes the intervals. Its values are {r_vector(values.tolist())}."
-            )
-        elif covariate.scope == "year":
-            found[name] = Covariate("unit_year", np.broadcast_to(values, data.codes.shape[:2]))
-        elif covariate.scope == "period":
-            found[name] = Covariate("visit", np.broadcast_to(values, data.codes.shape))
+    cells: list[str | float] = []
+    for value in values.astype(float).tolist():
+        if math.isnan(value):
+            cells.append("NA")
         else:
-            found[name] = Covariate(covariate.scope, values)
-    return found
+            cells.append(int(value) if _is_whole(value) else value)
+    return cells
 
 
-def by_survey(covariate: Covariate, data: DetectionHistories) -> Array:
-    """(sites, years x visits)."""
-    values = covariate.values.reshape(covariate.values.shape + (1,) * (3 - covariate.values.ndim))
+def codes_by_survey(data: DetectionHistories) -> Floats:
+    """Return the codes with shape (sites, years x visits), and NaN for a visit not made."""
+    return np.where(data.codes == MISSING, np.nan, data.codes).reshape(len(data.units), -1)
+
+
+def values_by_survey(covariate: Covariate, data: DetectionHistories) -> Array:
+    """Repeat a covariate of sites, of their years or of their visits to the shape (sites, years x visits)."""
+    missing_axes = 3 - covariate.values.ndim
+    values = covariate.values.reshape(covariate.values.shape + (1,) * missing_axes)
     return np.broadcast_to(values, data.codes.shape).reshape(len(data.units), -1)
 
 
-def as_numbers(covariates: dict[str, Covariate], notes: list[str]) -> dict[str, Covariate]:
-    """With a 0/1 covariate for each category of text."""
-    found = {name: covariate for name, covariate in covariates.items() if not covariate.is_text}
+def per_unit_covariates(data: Histories, notes: list[str]) -> dict[str, Covariate]:
+    """Return the covariates with a row for each unit, and so with the scope unit, unit_year or visit."""
+    covariates = {}
+    for name, covariate in data.covariates.items():
+        values = covariate.values if covariate.is_text else covariate.values.astype(float)
+        if covariate.scope == "interval":
+            listed = r_vector(values.tolist())
+            notes.append(f"{name} is left out, as it describes the intervals. Its values are {listed}.")
+        elif covariate.scope == "year":
+            covariates[name] = Covariate("unit_year", np.broadcast_to(values, data.codes.shape[:2]))
+        elif covariate.scope == "period":
+            covariates[name] = Covariate("visit", np.broadcast_to(values, data.codes.shape))
+        else:
+            covariates[name] = Covariate(covariate.scope, values)
+    return covariates
+
+
+def as_numbers(covariates: Mapping[str, Covariate], notes: list[str]) -> dict[str, Covariate]:
+    """Replace each text covariate by a 0/1 covariate for each of its categories, after those that were numbers."""
+    numeric = {name: covariate for name, covariate in covariates.items() if not covariate.is_text}
     for name, covariate in covariates.items():
-        levels = [level for level in np.unique(covariate.values).tolist() if level] if covariate.is_text else []
+        if not covariate.is_text:
+            continue
+        levels = [level for level in np.unique(covariate.values).tolist() if level]
         if len(levels) > MAX_LEVELS:
             notes.append(f"{name} is left out, as it has {len(levels):,} categories.")
-        elif levels:
+            continue
+        if levels:
             notes.append(f"{name} is written as a 0/1 covariate for each category.")
-            for level in levels:
-                title = f"{name}_{level}"
-                while title in found:
-                    title += "_"
-                flags = np.where(covariate.values == "", np.nan, covariate.values == level)
-                found[title] = Covariate(covariate.scope, flags)
-    return found
+        for level in levels:
+            title = f"{name}_{level}"
+            while title in numeric:
+                title += "_"
+            indicator = np.where(covariate.values == "", np.nan, covariate.values == level)
+            numeric[title] = Covariate(covariate.scope, indicator)
+    return numeric
 
 
-def renamed(
-    covariates: dict[str, Covariate], notes: list[str], clashes: Callable[[str, set[str]], bool]
+def with_safe_names(
+    covariates: Mapping[str, Covariate],
+    notes: list[str],
+    reserved: Collection[str] = (),
+    clashes: Callable[[str, set[str]], bool] = lambda name, taken: False,
 ) -> dict[str, Covariate]:
-    """Under names that R takes as they are. `clashes` is given a name and those already taken, in lower case."""
-    titles: dict[str, str] = {}
+    """Rename covariates so that R takes their names as they are, and none is `reserved` or the same as another.
+
+    `clashes` is any further test, of a name and those already taken. All are compared in lower case.
+    """
+    new_names: dict[str, str] = {}
+    taken: set[str] = set()
+    # Of two names that clash, the shorter is the one that stays.
     for name in sorted(covariates, key=len):
-        title = re.sub(r"\W+", "_", name, flags=re.ASCII)
-        title = title if title[:1].isalpha() else f"x{title}"
-        taken, stem, copy = {other.lower() for other in titles.values()}, title, 0
-        while title.lower() in taken or clashes(title.lower(), taken):
-            title = f"{stem}_v{(copy := copy + 1)}"
-        titles[name] = title
-        if title != name:
-            notes.append(f"{name} is written as {title}.")
-    return {titles[name]: covariate for name, covariate in covariates.items()}
+        stem = re.sub(r"\W+", "_", name, flags=re.ASCII)
+        if not stem[:1].isalpha():
+            stem = f"x{stem}"
+        new_name = stem
+        version = 0
+        while new_name.lower() in taken or new_name.lower() in reserved or clashes(new_name.lower(), taken):
+            version += 1
+            new_name = f"{stem}_v{version}"
+        new_names[name] = new_name
+        taken.add(new_name.lower())
+        if new_name != name:
+            notes.append(f"{name} is written as {new_name}.")
+    return {new_names[name]: covariate for name, covariate in covariates.items()}
+
+
+def with_nest_safe_names(covariates: Mapping[str, Covariate], notes: list[str]) -> dict[str, Covariate]:
+    """Rename covariates that the reader of nest checks, which ignores underscores, would take for its own columns."""
+    return with_safe_names(covariates, notes, clashes=lambda name, _: name.replace("_", "") in RESERVED_NEST_TITLES)

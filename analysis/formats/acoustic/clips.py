@@ -1,114 +1,185 @@
-"""The clips that may hold an owl, from PNW-Cnet's review tables and BirdNET's results."""
+"""The sound clips that may hold an owl, from PNW-Cnet's review tables and BirdNET's results.
+
+A classifier puts a clip forward as a species. A person may then confirm or reject it: in PNW-Cnet's tables by writing
+tags in the column MANUAL_ID, and in BirdNET's by adding a column such as Correct.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from analysis.formats.columns import decimal_mark
+from analysis.formats.columns import decimal_mark, number_or_nan
 from analysis.formats.questions import Interview
 from surveys.formats import values
 from surveys.formats.tables import Table
 
-from .recorders import find, key
+from .names import NameKey, find_column, has_column, name_key
 
 SPECIES = {"spotted": "Spotted owl", "barred": "Barred owl"}
-_NAMES = {
+_SPECIES_NAMES = {
     "spotted": re.compile(r"(?<![a-z])(stoc|spoowl|[ncm]sow?|spow|spotted owl|strix occidentalis)(?![a-z])"),
     "barred": re.compile(r"(?<![a-z])(stva|insp|brdowl|bdow|baow|bado|barred owl|strix varia)(?![a-z])"),
 }
 _YES = {"1", "y", "yes", "t", "true", "tp", "correct", "valid", "confirmed", "positive"}
 _NO = {"0", "n", "no", "f", "false", "fp", "incorrect", "invalid", "wrong", "rejected", "negative"}
 _UNSURE = {"?", "u", "unsure", "uncertain", "maybe"}
-_STAMP = re.compile(r"(.*?)(?<!\d)(\d{8})[_$T-](\d{6})(?!\d)")
-_FILE, _LABEL = "infile|beginpath|beginfile|file|filepath", "top1match|commonname|scientificname|speciescode"
-_VERDICT = "correct|verified|valid|validated|validation|confirmed|review|reviewed"
+
+# A recording's name, such as COA_123-1_20240514_213000.wav.
+_RECORDING = re.compile(r"(?P<prefix>.*?)(?<!\d)(?P<date>\d{8})[_$T-](?P<time>\d{6})(?!\d)")
+_MAX_OFFSET_SECONDS = 1e7
+
+_FILE_TITLES = ("infile", "beginpath", "beginfile", "file", "filepath")
+"""In order of preference."""
+_LABEL_TITLE = "top1match|commonname|scientificname|speciescode"
+_VERDICT_TITLE = "correct|verified|valid|validated|validation|confirmed|review|reviewed"
+# Not Begin Time, which in a Raven table runs on from one recording to the next.
+_OFFSET_TITLE = "fileoffsets?|offset|starts?"
 
 
 class Clip(NamedTuple):
-    """`names` are those its recorder may go by, likeliest first. `days` are the clip's own, then its recording's."""
-
     row: int
-    names: list[tuple[str, ...]]
-    days: tuple[date, date]
+    recorder_names: list[NameKey]
+    """The names that its recorder may go by, likeliest first."""
+    heard_on: date
+    recording_began_on: date
+    """The day before `heard_on` if the recording ran past midnight."""
     is_confirmed: bool
+    """False for a clip that was put forward, but that nobody has decided."""
 
 
-def is_table(titles: Sequence[str]) -> bool:
-    """A table of PNW-Cnet's or of BirdNET's."""
-    return find(titles, _LABEL) is not None and find(titles, "manualid|confidence") is not None
+def is_clip_table(titles: Sequence[str]) -> bool:
+    """Tell whether a header is that of a PNW-Cnet review table or of BirdNET's results."""
+    return has_column(titles, _LABEL_TITLE) and has_column(titles, "manualid|confidence")
 
 
-def is_scores(titles: Sequence[str]) -> bool:
-    return find(titles, "filename") == 0 and find(titles, "stoc|stoc4note") is not None
+def is_score_table(titles: Sequence[str]) -> bool:
+    """Tell whether a header is that of PNW-Cnet's raw scores, which have a column for each class of sound."""
+    return find_column(titles, "filename") == 0 and has_column(titles, "stoc|stoc4note")
 
 
 def read(table: Table, species: str, interview: Interview) -> Iterator[Clip]:
-    """The clips confirmed as the species, and those put forward as it that nobody has decided."""
-    file = next((at for title in _FILE.split("|") if (at := find(table.header, title)) is not None), None)
-    folder, mark = find(table.header, "folder"), decimal_mark(table)
-    # In a Raven table, Begin Time runs on from one recording to the next.
-    offset = find(table.header, "fileoffsets?|offset|starts?")
+    """Yield the clips confirmed as the species, and those put forward as it that nobody has decided."""
+    file_columns = [find_column(table.header, title) for title in _FILE_TITLES]
+    file_column = next((column for column in file_columns if column is not None), None)
+    folder_column = find_column(table.header, "folder")
+    offset_column = find_column(table.header, _OFFSET_TITLE)
+    mark = decimal_mark(table)
+
     for row, is_confirmed in _verdicts(table, species, interview):
         cells = table.rows[row]
-        path = table.name if file is None else cells[file]
-        *folders, recording = re.split(r"[\\/]", path if folder is None else f"{cells[folder]}/{path}")
-        seconds = 0 if offset is None else (values.numbers([cells[offset]], mark) or {}).get(cells[offset], -1)
-        if not 0 <= seconds < 1e7:
-            raise table.error("this is not a number of seconds.", row, offset)
-        stamp = _STAMP.match(recording)
+        # A table with no column for the file is named after its one recording.
+        path = table.name if file_column is None else cells[file_column]
+        if folder_column is not None:
+            path = f"{cells[folder_column]}/{path}"
+        *folders, recording = re.split(r"[\\/]", path)
+
+        seconds = 0 if offset_column is None else number_or_nan(cells[offset_column], mark)
+        if not 0 <= seconds < _MAX_OFFSET_SECONDS:
+            raise table.error("this is not a number of seconds.", row, offset_column)
         try:
-            began = datetime.fromisoformat(f"{stamp[2]}T{stamp[3]}" if stamp else "")
+            prefix, began = _parse_recording_name(recording)
             heard = began + timedelta(seconds=seconds)
         except (ValueError, OverflowError):
             cause = f"'{recording[:60]}' has no date and time in its name, as in COA_123-1_20240514_213000.wav."
-            raise table.error(cause, row, file) from None
-        assert stamp
-        # A name with a prefix is never matched by its folders, one of which may happen to be called 1.
-        names = [key(stamp[1])] if key(stamp[1]) else [key(*folders[-2:]), *map(key, reversed(folders))]
-        yield Clip(row, names, (heard.date(), began.date()), is_confirmed)
+            raise table.error(cause, row, file_column) from None
+        yield Clip(row, _recorder_names(prefix, folders), heard.date(), began.date(), is_confirmed)
+
+
+def _parse_recording_name(recording: str) -> tuple[str, datetime]:
+    """Return the prefix of a recording's name and the time at which it began, or raise ValueError."""
+    match = _RECORDING.match(recording)
+    if not match:
+        raise ValueError(recording)
+    return match["prefix"], datetime.fromisoformat(f"{match['date']}T{match['time']}")
+
+
+def _recorder_names(prefix: str, folders: Sequence[str]) -> list[NameKey]:
+    # A name with a prefix is never matched by its folders, one of which may happen to be called 1.
+    if key := name_key(prefix):
+        return [key]
+    site_and_station = name_key(*folders[-2:])
+    return [site_and_station, *map(name_key, reversed(folders))]
 
 
 def _verdicts(table: Table, species: str, interview: Interview) -> Iterator[tuple[int, bool]]:
-    named = _NAMES[species]
-    labels = [at for at, title in enumerate(table.header) if find([title], _LABEL + "|autotag") is not None]
-    tag, verdict = find(table.header, "manualid"), find(table.header, _VERDICT)
-    least = _ask_confidence(table, interview) if tag is None and verdict is None else 0
-    score, mark = find(table.header, "confidence"), decimal_mark(table)
+    """Yield the row of each clip of the species that was not rejected, and whether it counts as confirmed."""
+    species_name = _SPECIES_NAMES[species]
+    label_columns = [
+        column for column, title in enumerate(table.header) if has_column([title], f"{_LABEL_TITLE}|autotag")
+    ]
+    candidates = []
     for row, cells in enumerate(table.rows):
-        is_candidate = any(named.search(cells[at].casefold()) for at in labels)
-        if tag is not None:
-            tags = [part for part in re.split(r"[+,;/]", cells[tag].casefold()) if named.search(part)]
-            if tags or (is_candidate and (values.is_missing(cells[tag]) or cells[tag] == "?")):
-                yield row, any("?" not in part for part in tags)
-        elif is_candidate and verdict is not None:
-            word = cells[verdict].casefold()
-            word = word if (number := values.whole_number(word)) is None else str(number)
-            if word in _YES or word in _UNSURE or values.is_missing(word):
-                yield row, word in _YES
-            elif word not in _NO:
-                raise table.error(f"'{cells[verdict][:40]}' is not yes, no or empty.", row, verdict)
-        elif is_candidate and score is not None:
-            confidence = (values.numbers([cells[score]], mark) or {}).get(cells[score], -1)
-            if not 0 <= confidence <= 1:
-                raise table.error(f"'{cells[score][:40]}' is not a confidence from 0 to 1.", row, score)
-            if confidence >= least:
-                yield row, True
+        if any(species_name.search(cells[column].casefold()) for column in label_columns):
+            candidates.append(row)
+
+    tag_column = find_column(table.header, "manualid")
+    if tag_column is not None:
+        return _by_tags(table, tag_column, set(candidates), species_name)
+    verdict_column = find_column(table.header, _VERDICT_TITLE)
+    if verdict_column is not None:
+        return _by_yes_or_no(table, verdict_column, candidates)
+    return _by_confidence(table, candidates, _ask_least_confidence(table, interview))
 
 
-def _ask_confidence(table: Table, interview: Interview) -> float:
-    def read(text: str) -> float:
-        least = (values.numbers([text], "," if "," in text else ".") or {}).get(text, -1)
+def _by_tags(
+    table: Table, column: int, candidates: set[int], species_name: re.Pattern[str]
+) -> Iterator[tuple[int, bool]]:
+    """A reviewer may tag any clip as the species, whatever it was put forward as. A tag with a ? is in doubt."""
+    for row, cell in enumerate(table.column(column)):
+        tags = [tag for tag in re.split(r"[+,;/]", cell.casefold()) if species_name.search(tag)]
+        if tags:
+            yield row, any("?" not in tag for tag in tags)
+        elif row in candidates and (values.is_missing(cell) or cell == "?"):
+            yield row, False
+
+
+def _by_yes_or_no(table: Table, column: int, candidates: Sequence[int]) -> Iterator[tuple[int, bool]]:
+    for row in candidates:
+        cell = table.rows[row][column]
+        # A spreadsheet may have turned 1 into 1.0.
+        number = values.whole_number(cell)
+        verdict = cell.casefold() if number is None else str(number)
+        if verdict in _YES:
+            yield row, True
+        elif verdict in _UNSURE or values.is_missing(verdict):
+            yield row, False
+        elif verdict not in _NO:
+            raise table.error(f"'{cell[:40]}' is not yes, no or empty.", row, column)
+
+
+def _by_confidence(table: Table, candidates: Sequence[int], least: float) -> Iterator[tuple[int, bool]]:
+    column = find_column(table.header, "confidence")
+    if column is None:
+        return
+    mark = decimal_mark(table)
+    for row in candidates:
+        cell = table.rows[row][column]
+        confidence = number_or_nan(cell, mark)
+        if not 0 <= confidence <= 1:
+            raise table.error(f"'{cell[:40]}' is not a confidence from 0 to 1.", row, column)
+        if confidence >= least:
+            yield row, True
+
+
+def _ask_least_confidence(table: Table, interview: Interview) -> float:
+    def read(answer: str) -> float:
+        least = number_or_nan(answer, "," if "," in answer else ".")
         if not 0 <= least <= 1:
             raise ValueError("it is a number from 0 to 1")
         return least
 
     least = interview.ask(
-        table.name, "confidence", read, default=None,
+        table.name,
+        "confidence",
+        read,
+        default=None,
         help="Unreviewed clips with at least this confidence, such as 0.9, then count as detections.",
         why="nobody's review is in this table, and false detections inflate occupancy. "
         "Add a column Correct with yes or no, or accept BirdNET's scores.",
-    )  # fmt: skip
+    )
+    # This is asked once for each table, and BirdNET can write a table for each recording.
     note = f"Unreviewed clips count from a confidence of {least:g}. Any false ones inflate occupancy."
-    interview.notes += [] if note in interview.notes else [note]
+    if note not in interview.notes:
+        interview.notes.append(note)
     return least

@@ -1,53 +1,34 @@
-"""Nest checks, as CSV with RMark's column names and in MARK's nest survival layout."""
-
-from urllib.parse import quote
+"""Writing nest checks in MARK's nest survival layout, with the year as the first covariate."""
 
 import numpy as np
 
-from analysis.engine import Covariate, NestChecks
-from analysis.formats.occasions import distinct_names
-from analysis.formats.owlsite.nests import TITLES
-from analysis.formats.writing import Written, as_numbers, cells, number, renamed
-from surveys.formats.sheets import write_csv
+from analysis.engine import NestChecks
+from analysis.engine.arrays import Array
+from analysis.formats.writing import Written, as_numbers, number_text, r_vector, with_nest_safe_names
 
-_TAKEN = {title for titles in TITLES.values() for title in titles}
+from .lines import as_file, header_lines, record_line
 
-
-def _named(covariates: dict[str, Covariate], notes: list[str]) -> dict[str, Covariate]:
-    return renamed(covariates, notes, lambda name, _: name.replace("_", "") in _TAKEN)
+_RMARK_TITLES = ("FirstFound", "LastPresent", "LastChecked", "Fate", "Freq")
 
 
-def write_table(data: NestChecks) -> Written:
+def write(data: NestChecks) -> Written:
     notes: list[str] = []
-    columns = {
-        "FirstFound": data.found, "LastPresent": data.active, "LastChecked": data.checked, "Fate": data.failed,
-        "Freq": data.freq, "year": data.year,
-    } | {name: c.values for name, c in _named(dict(data.covariates), notes).items()}  # fmt: skip
-    rows = zip(distinct_names(data.units), *map(cells, columns.values()), strict=True)
-    loader = [
-        'nests <- read.csv("nests.csv", fileEncoding = "UTF-8-BOM", colClasses = c(id = "character"), '
-        "stringsAsFactors = TRUE)",
-        f'# processed <- RMark::process.data(nests, model = "Nest", nocc = {data.checked.max()})',
-    ]
-    return Written({"nests.csv": write_csv(["id", *columns], rows)}, loader, notes)
-
-
-def write_inp(data: NestChecks) -> Written:
-    notes: list[str] = []
-    columns = {"year": data.year}
-    for name, covariate in _named(as_numbers(dict(data.covariates), notes), notes).items():
+    covariates: dict[str, Array] = {"year": data.year}
+    for name, covariate in with_nest_safe_names(as_numbers(data.covariates, notes), notes).items():
         if np.isnan(covariate.values).any():
             notes.append(f"{name} is left out, as MARK takes no blanks.")
         else:
-            columns[name] = covariate.values
-    lines = [f"/* owlsite covariates = {','.join(columns)} */", *(f"/* {quote(n, safe=' ,.()')} */" for n in notes)]
+            covariates[name] = covariate.values
+
+    lines = header_lines({"covariates": ",".join(covariates)}, notes)
     lines.append("Nest survival group=1;")
-    table = np.column_stack([data.found, data.active, data.checked, data.failed, data.freq, *columns.values()])
-    for unit, row in zip(data.units, table, strict=True):
-        lines.append(f"/* {quote(unit, safe=' ()=+@:,')} */ {' '.join(map(number, row))};")
-    titles = ", ".join(f'"{title}"' for title in ("FirstFound", "LastPresent", "LastChecked", "Fate", "Freq", *columns))
+    rows = np.column_stack([data.found, data.active, data.checked, data.failed, data.freq, *covariates.values()])
+    for unit, row in zip(data.units, rows, strict=True):
+        lines.append(record_line(unit, map(number_text, row)))
+
+    # The script strips the comments, the semicolons and the group's line, and reads what is left as a table.
     loader = [
         'lines <- gsub("/\\\\*.*\\\\*/|;|Nest survival.*", "", readLines("nests.inp"))',
-        f"nests <- read.table(text = lines, col.names = c({titles}))",
+        f"nests <- read.table(text = lines, col.names = {r_vector([*_RMARK_TITLES, *covariates])})",
     ]
-    return Written({"nests.inp": "".join(f"{line}\r\n" for line in lines).encode("ascii")}, loader, notes)
+    return Written({"nests.inp": as_file(lines)}, loader, notes)

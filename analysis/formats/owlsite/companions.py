@@ -1,4 +1,8 @@
-"""The files beside a set of histories: sites.csv, yearly_NAME.csv, visit_NAME.csv and intervals.csv."""
+"""Adding the files that go beside a set of histories, each of which is known by its name.
+
+sites.csv holds covariates of each site or bird. yearly_NAME.csv and visit_NAME.csv hold the one covariate NAME, with a
+column for each year or visit. intervals.csv has a row for each interval between years: its length and its covariates.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,121 +12,176 @@ from itertools import accumulate
 import numpy as np
 
 from analysis.engine import CaptureHistories, Covariate, DetectionHistories
-from analysis.engine.arrays import Array, Floats
+from analysis.engine.arrays import Floats
 from analysis.engine.data import Histories, Scope
-from analysis.formats.columns import decimal_mark, labels, other_columns, typed, whole
+from analysis.formats.columns import (
+    MAX_INTERVAL_YEARS,
+    covariate_values,
+    decimal_mark,
+    number_or_nan,
+    other_columns,
+    unique_names,
+    unit_covariates,
+    whole_column,
+)
 from analysis.formats.text import read_table
-from surveys.formats import values
 from surveys.formats.tables import Table
 
 from .detections import visit_columns
 from .marray import year_columns
 
-NAME = re.compile(r"(sites|intervals|(visit|yearly)_(.+))\.(csv|tsv|txt)", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"(?P<stem>sites|intervals|(?P<varies_by>visit|yearly)_(?P<covariate>.+))\.(csv|tsv|txt)", re.IGNORECASE
+)
+_INTERVAL_TITLES = {"year", "interval", "length", "days"}
+_NO_ROW = -1
+
+
+def is_companion(name: str) -> bool:
+    return bool(_FILE_NAME.fullmatch(name))
 
 
 def add_companion(data: Histories, main: Table, name: str, content: bytes, first_year: int | None) -> Histories:
-    match = NAME.fullmatch(name)
+    """Return the histories with what one companion file adds. `main` is the table that the histories came from."""
+    match = _FILE_NAME.fullmatch(name)
     assert match
-    if match[1].lower() == "intervals":
-        return _add_intervals(data, _read_intervals(name, content, len(data.years) - 1), first_year)
+    if match["stem"].lower() == "intervals":
+        table = _read_intervals(name, content, intervals=len(data.years) - 1)
+        return _add_intervals(data, table, first_year)
+
     table = read_table(name, content, lambda titles: "site" in titles or "id" in titles, "a column site or id")
-    key, rows = _match_rows(data, main, table)
-    if not match[2]:
-        columns = other_columns(table, {key})
-        return _extend(
-            data, table, {title: Covariate("unit", _take(column, rows)) for title, column in columns.items()}
-        )
-    scope: Scope = "unit_year"
-    wanted: list[int | None]
-    if match[2].lower() == "yearly":
-        by_year = year_columns(table)
-        wanted = [by_year.get(year) for year in data.years]
-    elif isinstance(data, DetectionHistories):
-        scope, by_visit = "visit", visit_columns(table)
-        wanted = [by_visit.get((year, visit)) for year in data.years for visit in data.visits]
-    else:
-        raise table.error("capture histories have no visits. Give a covariate by year, in yearly_NAME.csv.")
-    if all(at is None for at in wanted):
-        raise table.error(f"no column is named for a year of the histories, {data.years[0]} to {data.years[-1]}.")
-    cells = ["" if row < 0 or at is None else table.rows[row][at] for row in rows for at in wanted]
-    shape = data.codes.shape if scope == "visit" else data.codes.shape[:2]
-    return _extend(data, table, {match[3]: Covariate(scope, typed(cells, decimal_mark(table)).reshape(shape))})
+    key_column, rows = _match_rows(data, main, table)
+    if match["varies_by"]:
+        scope: Scope = "unit_year" if match["varies_by"].lower() == "yearly" else "visit"
+        return _add_covariates(data, table, {match["covariate"]: _changing_covariate(data, table, rows, scope)})
+
+    covariates = {}
+    for title, covariate in unit_covariates(table, taken={key_column}).items():
+        # _NO_ROW is -1, and so picks the blank that is put at the end.
+        covariates[title] = Covariate("unit", np.append(covariate.values, covariate.blank)[rows])
+    return _add_covariates(data, table, covariates)
 
 
 def _match_rows(data: Histories, main: Table, table: Table) -> tuple[int, list[int]]:
-    """The key column of `table`, and its row for each unit; -1 where it has none."""
-    for title in ("site", "id") if isinstance(data, DetectionHistories) else ("id", "site"):
-        key, own = table.find(title), main.find(title)
-        if key is not None and own is not None and len(main.rows) == len(data.units):
-            names = labels(table, key)
-            row_of = {name.casefold(): row for row, name in enumerate(names)} | {n: row for row, n in enumerate(names)}
-            rows = [row_of.get(name, row_of.get(name.casefold(), -1)) for name in main.column(own)]
-            if max(rows) < 0:
-                raise table.error(f"no {title} here is in {main.name}, whose first is '{main.rows[0][own]}'.")
-            return key, rows
+    """Match units by site or id. Returns that column of `table`, and its row for each unit, or _NO_ROW."""
+    key_titles = ("site", "id") if isinstance(data, DetectionHistories) else ("id", "site")
+    # An m-array has several units for each row.
+    has_a_row_for_each_unit = len(main.rows) == len(data.units)
+    for title in key_titles:
+        key_column = table.find(title)
+        main_column = main.find(title)
+        if key_column is None or main_column is None or not has_a_row_for_each_unit:
+            continue
+        names = unique_names(table, key_column)
+        # A name is matched as it is spelled if it can be, and otherwise in any case.
+        row_of_name = {name.casefold(): row for row, name in enumerate(names)}
+        row_of_name |= {name: row for row, name in enumerate(names)}
+        rows = [row_of_name.get(name, row_of_name.get(name.casefold(), _NO_ROW)) for name in main.column(main_column)]
+        if max(rows) == _NO_ROW:
+            raise table.error(f"no {title} here is in {main.name}, whose first is '{main.rows[0][main_column]}'.")
+        return key_column, rows
     raise table.error(f"rows are matched by site or id, and {main.name} has no such column in common with it.")
 
 
-def _take(column: Array, rows: Sequence[int]) -> Array:
-    return np.append(column, "" if column.dtype.kind == "U" else np.nan)[list(rows)]
+def _changing_covariate(data: Histories, table: Table, rows: Sequence[int], scope: Scope) -> Covariate:
+    """Read a covariate with a column for each year or visit. It is blank where the table lacks the row or column."""
+    if scope == "unit_year":
+        column_of_year = year_columns(table)
+        columns = [column_of_year.get(year) for year in data.years]
+        shape = data.codes.shape[:2]
+    elif isinstance(data, DetectionHistories):
+        column_of_visit = visit_columns(table)
+        columns = [column_of_visit.get((year, visit)) for year in data.years for visit in data.visits]
+        shape = data.codes.shape
+    else:
+        raise table.error("capture histories have no visits. Give a covariate by year, in yearly_NAME.csv.")
+    if all(column is None for column in columns):
+        raise table.error(f"no column is named for a year of the histories, {data.years[0]} to {data.years[-1]}.")
+
+    cells = []
+    for row in rows:
+        cells += ["" if row == _NO_ROW or column is None else table.rows[row][column] for column in columns]
+    return Covariate(scope, covariate_values(cells, decimal_mark(table)).reshape(shape))
 
 
-def _extend(data: Histories, table: Table, added: Mapping[str, Covariate]) -> Histories:
-    known = {name.casefold() for name in data.covariates}
+def _add_covariates(data: Histories, table: Table, added: Mapping[str, Covariate]) -> Histories:
+    existing = {name.casefold() for name in data.covariates}
     for name in added:
-        if name.casefold() in known:
+        if name.casefold() in existing:
             raise table.error(f"another file already gives a covariate named '{name}'.")
     return replace(data, covariates={**data.covariates, **added})
 
 
 def _read_intervals(name: str, content: bytes, intervals: int) -> Table:
-    known = {"year", "interval", "length", "days"}
     try:
-        table = read_table(name, content, lambda titles: bool(known & set(titles)), "")
+        table = read_table(name, content, lambda titles: bool(_INTERVAL_TITLES.intersection(titles)), "")
     except ValueError:
-        table = _read_any(name, content)
+        # The file may hold only covariates, under any titles. Its first row is then the header.
+        table = read_table(name, content, lambda titles: True, "a name for each column")
     if len(table.rows) != intervals:
         raise table.error(f"there are {len(table.rows)} rows, but the histories have {intervals} intervals.")
     return table
 
 
-def _read_any(name: str, content: bytes) -> Table:
-    return read_table(name, content, lambda titles: True, "a name for each column")
-
-
 def _add_intervals(data: Histories, table: Table, first_year: int | None) -> Histories:
-    year, length = table.find("year"), table.find("length")
-    key = table.find("interval") if year is None else year
-    rows = list(range(len(table.rows)))
-    starts = rows if key is None else [whole(table, row, key) for row in rows]
-    if key is not None:
-        labels(table, key)
-        rows.sort(key=starts.__getitem__)
-    lengths = np.ones(len(rows)) if length is None else _lengths(table, length)[rows]
+    year_column = table.find("year")
+    number_column = table.find("interval")
+    length_column = table.find("length")
+    rows = _rows_in_order(table, number_column if year_column is None else year_column)
+    lengths = np.ones(len(rows)) if length_column is None else _read_lengths(table, length_column)[rows]
+
+    # Only the layout with `ch` leaves its years unsaid.
+    has_unnamed_years = False
     if isinstance(data, CaptureHistories) and not data.from_marray:
-        in_years = (lengths == np.rint(lengths)).all()
-        years = list(accumulate(map(int, lengths), initial=data.years[0])) if in_years else data.years
-        data = replace(data, lengths=lengths, years=years)
+        data = _with_lengths(data, lengths)
+        has_unnamed_years = first_year is None
     elif (lengths != 1).any():
-        raise table.error("these data name their own years, so every interval is one year.", column=length)
-    if year is not None:
-        numbered = isinstance(data, CaptureHistories) and not data.from_marray and first_year is None
-        offset = starts[rows[0]] - data.years[0] if numbered else 0
-        for row, expected in zip(rows, data.years, strict=False):
-            if starts[row] != expected + offset:
-                cause = f"the interval that starts in {expected + offset} belongs here, going by the years and lengths."
-                raise table.error(cause, row, year)
-    columns = other_columns(table, {year, length, table.find("interval")})
-    return _extend(data, table, {title: Covariate("interval", column[rows]) for title, column in columns.items()})
+        raise table.error("these data name their own years, so every interval is one year.", column=length_column)
+    if year_column is not None:
+        _check_start_years(data, table, rows, year_column, may_start_in_any_year=has_unnamed_years)
+
+    columns = other_columns(table, taken={year_column, number_column, length_column})
+    covariates = {title: Covariate("interval", values[rows]) for title, values in columns.items()}
+    return _add_covariates(data, table, covariates)
 
 
-def _lengths(table: Table, column: int) -> Floats:
+def _rows_in_order(table: Table, key_column: int | None) -> list[int]:
+    """Order the rows by a column of whole numbers, none of which may repeat. With no such column they are in order."""
+    rows = list(range(len(table.rows)))
+    if key_column is None:
+        return rows
+    keys = whole_column(table, key_column)
+    unique_names(table, key_column)
+    return sorted(rows, key=lambda row: keys[row])
+
+
+def _read_lengths(table: Table, column: int) -> Floats:
     mark = decimal_mark(table)
     lengths = []
     for row, cell in enumerate(table.column(column)):
-        number = (values.numbers([cell], mark) or {}).get(cell, np.nan)
-        if not 0 < number < 1000:
-            raise table.error(f"'{cell[:40]}' is not a length in years, above 0 and below 1000.", row, column)
-        lengths.append(number)
+        length = number_or_nan(cell, mark)
+        if not 0 < length < MAX_INTERVAL_YEARS:
+            cause = f"'{cell[:40]}' is not a length in years, above 0 and below {MAX_INTERVAL_YEARS}."
+            raise table.error(cause, row, column)
+        lengths.append(length)
     return np.array(lengths)
+
+
+def _with_lengths(data: CaptureHistories, lengths: Floats) -> CaptureHistories:
+    """Set the intervals' lengths. If they are whole years, the occasions' years follow from them."""
+    years = data.years
+    if (lengths == np.rint(lengths)).all():
+        years = list(accumulate(map(int, lengths), initial=data.years[0]))
+    return replace(data, lengths=lengths, years=years)
+
+
+def _check_start_years(
+    data: Histories, table: Table, rows: Sequence[int], year_column: int, may_start_in_any_year: bool
+) -> None:
+    """Check that the intervals start in the years of the histories, or at least are spaced as those are."""
+    start_years = whole_column(table, year_column)
+    offset = start_years[rows[0]] - data.years[0] if may_start_in_any_year else 0
+    for row, year in zip(rows, data.years[:-1], strict=True):
+        if start_years[row] != year + offset:
+            cause = f"the interval that starts in {year + offset} belongs here, going by the years and lengths."
+            raise table.error(cause, row, year_column)

@@ -1,73 +1,105 @@
-"""unmarked's three CSV layouts. Each has the whole grid, since its readers close up absent years and visits."""
+"""Writing unmarked's three CSV layouts. Each has every year and visit, since unmarked closes up any that are absent."""
 
 from itertools import product
 
 import numpy as np
 
 from analysis.engine import Covariate, DetectionHistories
-from analysis.engine.arrays import Floats
-from analysis.engine.data import MISSING
-from analysis.formats.writing import Written, by_survey, by_unit, cells, renamed
+from analysis.formats.writing import (
+    Written,
+    codes_by_survey,
+    csv_cells,
+    per_unit_covariates,
+    values_by_survey,
+    with_safe_names,
+)
 from surveys.formats.sheets import write_csv
 
-_OWN = ("site", "year", "visit", "y", "season", "yr", "ch", "released")
-
-
-def _codes(data: DetectionHistories) -> Floats:
-    return np.where(data.codes == MISSING, np.nan, data.codes).reshape(len(data.units), -1)
-
-
-def _reading(name: str) -> list[str]:
-    options = 'fileEncoding = "UTF-8-BOM", colClasses = c(site = "character"), stringsAsFactors = TRUE'
-    return ["library(unmarked)", f'surveys <- read.csv("{name}", {options})']
+_RESERVED_TITLES = ("site", "year", "visit", "y", "season", "yr", "ch", "released")
 
 
 def write_wide(data: DetectionHistories) -> Written:
+    """Write a row for each site: y.1, y.2 and so on, site covariates, and a block like y's for any that changes."""
     notes: list[str] = []
-    covariates = by_unit(data, notes)
+    site_covariates, blocks = _wide_covariates(data, notes)
+    codes = codes_by_survey(data)
+    survey_numbers = range(1, codes.shape[1] + 1)
 
-    def clashes(name: str, taken: set[str]) -> bool:
-        # formatWide finds a block by the end of its name, so calltime.1 would join time.1.
-        return name in _OWN or name.endswith(("year", "visit", *taken)) or any(t.endswith(name) for t in taken)
+    header = ["site", *(f"y.{number}" for number in survey_numbers)]
+    sections = [codes]
+    for name, covariate in site_covariates.items():
+        header.append(name)
+        sections.append(covariate.values[:, None])
+    for name, covariate in blocks.items():
+        header += [f"{name}.{number}" for number in survey_numbers]
+        sections.append(values_by_survey(covariate, data))
 
-    blocks = renamed({name: c for name, c in covariates.items() if c.scope != "unit"}, notes, clashes)
-    used = {*_OWN, *map(str.lower, blocks)}
-    of_site = renamed({n: c for n, c in covariates.items() if c.scope == "unit"}, notes, lambda name, _: name in used)
-    # These say which survey each column is, and formatWide fails without a visit covariate.
-    years, visits = np.meshgrid(data.years, data.visits, indexing="ij")
-    blocks = {"year": Covariate("visit", years[None]), "visit": Covariate("visit", visits[None])} | blocks
-    codes = _codes(data)
-    numbers = range(1, codes.shape[1] + 1)
-    header = ["site", *(f"y.{n}" for n in numbers), *of_site, *(f"{name}.{n}" for name in blocks for n in numbers)]
-    parts = [codes, *(c.values[:, None] for c in of_site.values()), *(by_survey(c, data) for c in blocks.values())]
-    rows = ([site, *(cell for part in parts for cell in cells(part[row]))] for row, site in enumerate(data.units))
-    loader = [*_reading("wide.csv"), 'frame <- formatWide(surveys, type = "unmarkedFrameOccu")']
+    def row_of(position: int) -> list[str | float]:
+        cells: list[str | float] = [data.units[position]]
+        for section in sections:
+            cells += csv_cells(section[position])
+        return cells
+
+    content = write_csv(header, map(row_of, range(len(data.units))))
+    loader = [*_r_read_surveys("wide.csv"), 'frame <- formatWide(surveys, type = "unmarkedFrameOccu")']
     if len(data.years) > 1:
         loader.append(
             "frame <- unmarkedMultFrame(getY(frame), siteCovs = siteCovs(frame), obsCovs = obsCovs(frame), "
             f"numPrimary = {len(data.years)})"
         )
-    return Written({"wide.csv": write_csv(header, rows)}, loader, notes)
+    return Written({"wide.csv": content}, loader, notes)
+
+
+def _wide_covariates(data: DetectionHistories, notes: list[str]) -> tuple[dict[str, Covariate], dict[str, Covariate]]:
+    """Return the covariates that take one column and those that take a block, under names that formatWide can use."""
+    covariates = per_unit_covariates(data, notes)
+    constant = {name: covariate for name, covariate in covariates.items() if covariate.scope == "unit"}
+    changing = {name: covariate for name, covariate in covariates.items() if covariate.scope != "unit"}
+    changing = with_safe_names(changing, notes, reserved=_RESERVED_TITLES, clashes=_ends_like_another)
+    constant = with_safe_names(constant, notes, reserved={*_RESERVED_TITLES, *map(str.lower, changing)})
+
+    # These say which survey each column is, and formatWide fails without a visit covariate.
+    years, visits = np.meshgrid(data.years, data.visits, indexing="ij")
+    labels = {"year": Covariate("visit", years[None]), "visit": Covariate("visit", visits[None])}
+    return constant, labels | changing
+
+
+def _ends_like_another(name: str, taken: set[str]) -> bool:
+    # formatWide finds a block by the end of its name, so calltime.1 would join time.1.
+    return name.endswith(("year", "visit", *taken)) or any(other.endswith(name) for other in taken)
 
 
 def write_long(data: DetectionHistories) -> Written:
-    """For one season."""
-    content, notes = _a_row_a_survey(data, with_year=False)
-    loader = [*_reading("long.csv"), 'frame <- formatLong(surveys, type = "unmarkedFrameOccu")']
-    return Written({"long.csv": content}, loader, [*notes, f"The year is {data.years[0]}."])
+    """Write one season, with a row for each survey."""
+    notes: list[str] = []
+    content = _surveys_csv(data, notes, with_year=False)
+    notes.append(f"The year is {data.years[0]}.")
+    loader = [*_r_read_surveys("long.csv"), 'frame <- formatLong(surveys, type = "unmarkedFrameOccu")']
+    return Written({"long.csv": content}, loader, notes)
 
 
 def write_multi_season(data: DetectionHistories) -> Written:
-    content, notes = _a_row_a_survey(data, with_year=True)
-    return Written(
-        {"multi-season.csv": content}, [*_reading("multi-season.csv"), "frame <- formatMult(surveys)"], notes
-    )
-
-
-def _a_row_a_survey(data: DetectionHistories, with_year: bool) -> tuple[bytes, list[str]]:
+    """Write a row for each survey, with its year first."""
     notes: list[str] = []
-    covariates = renamed(by_unit(data, notes), notes, lambda name, _: name in _OWN)
-    columns = [cells(values.ravel()) for values in (_codes(data), *(by_survey(c, data) for c in covariates.values()))]
-    keys, first = product(data.units, data.years, data.visits), 0 if with_year else 1
-    rows = ([year, site, visit, *rest][first:] for (site, year, visit), *rest in zip(keys, *columns, strict=True))
-    return write_csv(["year", "site", "visit", "y", *covariates][first:], rows), notes
+    content = _surveys_csv(data, notes, with_year=True)
+    loader = [*_r_read_surveys("multi-season.csv"), "frame <- formatMult(surveys)"]
+    return Written({"multi-season.csv": content}, loader, notes)
+
+
+def _surveys_csv(data: DetectionHistories, notes: list[str], with_year: bool) -> bytes:
+    covariates = with_safe_names(per_unit_covariates(data, notes), notes, reserved=_RESERVED_TITLES)
+    surveys = list(product(data.units, data.years, data.visits))
+    columns: dict[str, list[str | float]] = {}
+    if with_year:
+        columns["year"] = [year for _, year, _ in surveys]
+    columns["site"] = [site for site, _, _ in surveys]
+    columns["visit"] = [visit for _, _, visit in surveys]
+    columns["y"] = csv_cells(codes_by_survey(data).ravel())
+    for name, covariate in covariates.items():
+        columns[name] = csv_cells(values_by_survey(covariate, data).ravel())
+    return write_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def _r_read_surveys(file_name: str) -> list[str]:
+    options = 'fileEncoding = "UTF-8-BOM", colClasses = c(site = "character"), stringsAsFactors = TRUE'
+    return ["library(unmarked)", f'surveys <- read.csv("{file_name}", {options})']
