@@ -1,13 +1,18 @@
-"""Capture histories from the records."""
+"""Capture histories built from a study area's captures and resights.
+
+The protocol decides which encounters count (`surveys.protocol.capture_histories`). This module reads the records for
+it, and turns its histories into the engine's arrays.
+"""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from django.db.models import Q, Sum
 
 from analysis.engine import CaptureHistories, Covariate
-from analysis.engine.arrays import Ints
+from analysis.engine.arrays import Array, Ints
 from analysis.engine.data import MISSING
 from analysis.engine.families.ages import FOUR_CLASSES, TWO_CLASSES
 from surveys.editing import Invalid
@@ -18,8 +23,8 @@ from surveys.queries.identities import Sightings, marked_birds, sightings
 from surveys.queries.rows import Key, rows
 from surveys.queries.study import unsurveyed_years
 
-from .built import Built, year_span
-from .covariates import stored_covariates
+from .built import BuiltData, RowTrace, trace_line, year_span
+from .covariates import stored_covariates, values_at
 
 ABOUT = {
     "sex": "a separate value for each sex",
@@ -27,6 +32,9 @@ ABOUT = {
     "territory": "the territory where the bird was last found",
     "age_at_marking": "age class at first capture, which never advances",
 }
+"""How the terms that formulas can use are described to the user."""
+
+_NOT_YET_MARKED = -1
 
 
 @dataclass(frozen=True)
@@ -35,105 +43,154 @@ class CaptureOptions:
     last_year: int | None = None
     age_classes: int = 4
     juveniles: bool = True
+    """Whether birds count from their capture as juveniles."""
     movers: str = "keep"
+    """The protocol's rule for a bird that changes territory."""
     seed: int = 0
+    """For giving a sex at random to juveniles that were never sexed."""
 
 
-def build(area: StudyArea, options: CaptureOptions) -> Built:
+def build(area: StudyArea, options: CaptureOptions) -> BuiltData:
     seen = sightings(area)
     if not seen.encounters:
         raise Invalid("Survival needs banded birds that are sought in later years. No bird has been captured yet.")
-    codes = dict(rows(Territory.everything.filter(study_area=area), "id", "code"))
-    met = {encounter.date.year for encounter in seen.encounters}
+    territory_codes = dict(rows(Territory.everything.filter(study_area=area), "id", "code"))
     hours = _walk_in_hours(area)
+
+    years_with_birds = {encounter.date.year for encounter in seen.encounters}
     # A later year of surveys counts even if it found no bird; one before the first capture says nothing.
-    worked = met | {year for year in hours if year > min(met, default=year)}
-    years = year_span(worked if met else met, options.first_year, options.last_year, "No bird has been captured")
-    unsurveyed = unsurveyed_years(area) | (set(years) - met - hours.keys())
+    first_capture_year = min(years_with_birds)
+    years_worked = years_with_birds | {year for year in hours if year > first_capture_year}
+    years = year_span(years_worked, options.first_year, options.last_year, "No bird has been captured")
+    unsurveyed = unsurveyed_years(area) | (set(years) - years_worked)
+
     rules = capture_histories.Options(years, frozenset(unsurveyed), options.movers, options.juveniles, options.seed)
-    built = capture_histories.build(marked_birds(area, seen.merges).values(), seen.encounters, codes, rules)
-    if not built.histories:
+    birds = marked_birds(area, seen.merges).values()
+    built = capture_histories.build(birds, seen.encounters, territory_codes, rules)
+    histories = built.histories
+    if not histories:
         raise Invalid("No capture counts under these options.")
 
-    histories, classes = built.histories, TWO_CLASSES if options.age_classes == 2 else FOUR_CLASSES
-    covariates = {
-        "sex": Covariate("unit", np.array(["" if h.sex == "unknown" else h.sex for h in histories])),
-        "age": Covariate(
-            "unit", np.array([h.age if h.age in classes else "adult" if h.age else "" for h in histories]), classes
-        ),
-        "effort": Covariate("year", np.array([hours.get(year, 0.0) for year in years])),
-    }
-    places = {key: at for at, key in enumerate(codes)}
-    homes = np.array([_whereabouts(history, years, places) for history in histories])
-    covariates |= {name: _at_home(own, homes) for name, own in stored_covariates(area, years, list(codes)).items()}
-    if options.movers != "keep":
-        covariates["territory"] = _at_home(Covariate("unit", np.array(list(codes.values()))), homes)
+    covariates = _bird_covariates(histories, options)
+    covariates["effort"] = Covariate("year", np.array([hours.get(year, 0.0) for year in years]))
+    covariates |= _territory_covariates(area, histories, years, territory_codes, options)
     data = CaptureHistories(
-        _labels(histories),
-        years,
-        np.array(
-            [[MISSING if y in unsurveyed else y in h.territories for y in years] for h in histories], dtype=np.int8
-        ),
-        np.array([-1.0 if history.is_lost else 1.0 for history in histories]),
-        np.ones(len(years) - 1),
-        covariates,
+        units=_names(histories),
+        years=years,
+        codes=_codes(histories, years, unsurveyed),
+        freq=np.array([-1.0 if history.is_lost else 1.0 for history in histories]),
+        lengths=np.ones(len(years) - 1),
+        covariates=covariates,
     )
-    return Built(data, _traces(built, seen, codes), _notes(built, seen, years), {"about": ABOUT})
+    return BuiltData(data, _traces(built, seen, territory_codes), _notes(built, seen, years), {"about": ABOUT})
 
 
 def _walk_in_hours(area: StudyArea) -> dict[int, float]:
-    """For every year with a visit that was not called off."""
+    """Return the hours of walk-in surveys in every year that has a visit of any kind that was not called off."""
     visits = Visit.objects.filter(study_area=area, cancelled=False).order_by()
-    hours: dict[int, float] = {}
-    walked = Sum("minutes", filter=Q(kind=Visit.Kind.WALK_IN), default=0)
-    for day, minutes in visits.values_list("date").annotate(walked=walked):
-        hours[day.year] = hours.get(day.year, 0) + minutes
-    return {year: round(minutes / 60, 4) for year, minutes in hours.items()}
+    walk_in_minutes = Sum("minutes", filter=Q(kind=Visit.Kind.WALK_IN), default=0)
+    minutes_by_year: Counter[int] = Counter()
+    for day, minutes in visits.values_list("date").annotate(walked=walk_in_minutes):
+        minutes_by_year[day.year] += minutes
+    return {year: round(minutes / 60, 4) for year, minutes in minutes_by_year.items()}
 
 
-def _labels(histories: list[History]) -> list[str]:
-    parts = Counter(history.bird.id for history in histories)
-    return [h.bird.code + (f" from {min(h.territories)}" if parts[h.bird.id] > 1 else "") for h in histories]
+def _names(histories: Sequence[History]) -> list[str]:
+    """Name each history after its bird, adding its first year where a bird's record is split into several."""
+    histories_of_bird = Counter(history.bird.id for history in histories)
+    names = []
+    for history in histories:
+        if histories_of_bird[history.bird.id] > 1:
+            names.append(f"{history.bird.code} from {min(history.territories)}")
+        else:
+            names.append(history.bird.code)
+    return names
 
 
-def _whereabouts(history: History, years: range, places: dict[Key, int]) -> list[int]:
-    """The territory where it was last found, or -1 before its first capture."""
-    found = [-1]
+def _codes(histories: Sequence[History], years: range, unsurveyed: Collection[int]) -> Array:
+    was_found = []
+    for history in histories:
+        was_found.append([year in history.territories for year in years])
+    codes = np.array(was_found, dtype=np.int8)
+    codes[:, [year in unsurveyed for year in years]] = MISSING
+    return codes
+
+
+def _bird_covariates(histories: Sequence[History], options: CaptureOptions) -> dict[str, Covariate]:
+    """Return each bird's sex and its age class at first capture, blank where unknown."""
+    classes = TWO_CLASSES if options.age_classes == 2 else FOUR_CLASSES
+    sexes = ["" if history.sex == "unknown" else history.sex for history in histories]
+    ages = []
+    for history in histories:
+        if not history.age:
+            ages.append("")
+        else:
+            # With two classes, subadults are adults.
+            ages.append(history.age if history.age in classes else "adult")
+    return {"sex": Covariate("unit", np.array(sexes)), "age": Covariate("unit", np.array(ages), classes)}
+
+
+def _territory_covariates(
+    area: StudyArea,
+    histories: Sequence[History],
+    years: range,
+    territory_codes: Mapping[Key, str],
+    options: CaptureOptions,
+) -> dict[str, Covariate]:
+    """Give each bird, year by year, the covariates of the territory where it was last found."""
+    position = {territory: index for index, territory in enumerate(territory_codes)}
+    homes = np.array([_last_territories(history, years, position) for history in histories])
+    covariates = stored_covariates(area, years, list(territory_codes))
+    if options.movers != "keep":
+        covariates["territory"] = Covariate("unit", np.array(list(territory_codes.values())))
+    return {name: _for_birds(covariate, homes) for name, covariate in covariates.items()}
+
+
+def _last_territories(history: History, years: range, position: Mapping[Key, int]) -> list[int]:
+    """Return for each year the position of the territory where the bird was last found."""
+    latest = _NOT_YET_MARKED
+    by_year = []
     for year in years:
-        found.append(places[history.territories[year]] if year in history.territories else found[-1])
-    return found[1:]
+        if year in history.territories:
+            latest = position[history.territories[year]]
+        by_year.append(latest)
+    return by_year
 
 
-def _at_home(covariate: Covariate, homes: Ints) -> Covariate:
-    """A covariate of territories as one of their birds, year by year."""
+def _for_birds(covariate: Covariate, homes: Ints) -> Covariate:
+    """Turn a covariate of territories into one of birds, given each bird's territory with shape (birds, years)."""
     if covariate.scope == "year":
         return covariate
-    own = covariate.values[homes] if covariate.scope == "unit" else covariate.values[homes, np.arange(homes.shape[1])]
-    return Covariate("unit_year", np.where(homes < 0, "" if covariate.is_text else np.nan, own))
+    values = values_at(covariate, homes, np.arange(homes.shape[1]))
+    return Covariate("unit_year", np.where(homes == _NOT_YET_MARKED, covariate.blank, values))
 
 
-def _traces(built: capture_histories.Built, seen: Sightings, codes: dict[Key, str]) -> list[tuple[Key, str]]:
-    by_bird = defaultdict(list)
+def _traces(built: capture_histories.Built, seen: Sightings, territory_codes: Mapping[Key, str]) -> list[RowTrace]:
+    encounters_of_bird = defaultdict(list)
     for encounter in seen.encounters:
-        by_bird[encounter.bird].append(encounter)
+        encounters_of_bird[encounter.bird].append(encounter)
+
     traces = []
     for history in built.histories:
-        entries = []
-        for e in by_bird[history.bird.id]:
-            if rule := built.left_out.get(e.id):
-                entries.append(f"{e.source}\t{e.id}\t{e.date}\t\t\tLeft out: {rule}.")
-            elif e.date.year in history.territories:
-                entries.append(f"{e.source}\t{e.id}\t{e.date}\t\t1\tAt {codes[e.territory]}.")
-        traces.append((history.bird.id, "\n".join(entries)))
+        lines = []
+        for encounter in encounters_of_bird[history.bird.id]:
+            rule = built.left_out.get(encounter.id)
+            if rule:
+                lines.append(
+                    trace_line(encounter.source, encounter.id, encounter.date, None, None, f"Left out: {rule}.")
+                )
+            elif encounter.date.year in history.territories:
+                note = f"At {territory_codes[encounter.territory]}."
+                lines.append(trace_line(encounter.source, encounter.id, encounter.date, None, 1, note))
+        traces.append(RowTrace(history.bird.id, "\n".join(lines)))
     return traces
 
 
 def _notes(built: capture_histories.Built, seen: Sightings, years: range) -> list[str]:
-    notes = [
-        f"Left out: {count:,} captures or resights {rule}."
-        for rule, count in sorted(Counter(built.left_out.values()).items())
-    ]
-    if unmatched := sum(resight.date.year in years for resight in seen.unmatched):
+    left_out_by_rule = Counter(built.left_out.values())
+    notes = [f"Left out: {count:,} captures or resights {rule}." for rule, count in sorted(left_out_by_rule.items())]
+    unmatched = sum(resight.date.year in years for resight in seen.unmatched)
+    if unmatched:
         notes.append(f"Left out: {unmatched:,} resights whose colours name no one living bird. See the review queue.")
     if built.sexed_at_random:
         notes.append(f"{built.sexed_at_random:,} juveniles that were never sexed were given a sex at random.")

@@ -1,6 +1,7 @@
-"""Nest checks from the records."""
+"""Nest checks built from a study area's nest attempts: the days for which each nest was at risk, and its fate."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from analysis.engine.families.nest import LONG_GAP
 from surveys.models import NestAttempt, NestCheck, StudyArea
 from surveys.queries.rows import Key, rows
 
-from .built import Built, year_span
-from .covariates import stored_covariates
+from .built import BuiltData, RowTrace, trace_line, year_span
+from .covariates import stored_covariates, values_at
 
-ACTIVE, ENDED = ("incubating", "nestlings"), ("failed", "fledged")
+ACTIVE_STAGES = ("incubating", "nestlings")
+FINAL_STAGES = ("failed", "fledged")
 ABOUT = {"structure": "the kind of nest", "stage_found": "incubating or nestlings, when it was found"}
+"""How the terms that formulas can use are described to the user."""
 
 
 @dataclass(frozen=True)
@@ -26,85 +29,142 @@ class NestOptions:
 
 
 class Check(NamedTuple):
+    """One look at a nest."""
+
     day: date
     stage: str
     id: Key
 
 
 class Fate(NamedTuple):
-    """Days count from 1 January."""
+    """The days on which a nest was found, last active and last checked, with 1 January as day 1."""
 
     found: int
     active: int
     checked: int
     outcome: str
+    """Failed, fledged or unknown."""
+
+
+class _Attempt(NamedTuple):
+    year: int
+    tree: str
+    id: Key
+    territory: Key
+    structure: str
+    checks: list[Check]
 
 
 def fate_of(checks: list[Check], year: int) -> Fate | str:
-    """A nest's days at risk, or why it has none.
+    """Work out a nest's days at risk from its checks. If it has none, return the end of 'nests that ...' to say why.
 
     A nest that fledged is followed to halfway between its last two checks, and one of unknown fate to its last active
     check.
     """
-    days = sorted(((check.day - date(year, 1, 1)).days + 1, check.stage in ENDED, check.stage) for check in checks)
-    active = [day for day, _, stage in days if stage in ACTIVE]
-    if not active:
+    new_year = date(year, 1, 1)
+    stages = sorted(((check.day - new_year).days + 1, check.stage) for check in checks)
+    active_days = [day for day, stage in stages if stage in ACTIVE_STAGES]
+    if not active_days:
         return "were never found active"
-    end, outcome = next(((day, stage) for day, is_end, stage in days if is_end and day >= active[0]), (None, "unknown"))
-    last = max(day for day in active if end is None or day <= end)
-    if end is None:
-        return Fate(active[0], last, last, outcome) if last > active[0] else "were seen only once"
-    if end == last:
+    found = active_days[0]
+
+    endings = [(day, stage) for day, stage in stages if stage in FINAL_STAGES and day >= found]
+    if not endings:
+        last_active = active_days[-1]
+        if last_active == found:
+            return "were seen only once"
+        return Fate(found, last_active, last_active, "unknown")
+
+    end, outcome = endings[0]
+    last_active = max(day for day in active_days if day <= end)
+    if last_active == end:
         return "have a check that is active and one that is not on the same day"
     if outcome == "failed":
-        return Fate(active[0], last, end, outcome)
-    halfway = (last + end + 1) // 2
-    return Fate(active[0], halfway, halfway, outcome)
+        return Fate(found, last_active, end, outcome)
+    halfway = (last_active + end + 1) // 2
+    return Fate(found, halfway, halfway, outcome)
 
 
-def build(area: StudyArea, options: NestOptions) -> Built:
-    checks = defaultdict(list)
-    for attempt, *check in rows(NestCheck.objects.filter(study_area=area), "attempt", "date", "stage", "id"):
-        checks[attempt].append(Check(*check))
-    fields = "year", "tree__code", "id", "tree__territory", "tree__structure"
-    attempts = sorted(rows(NestAttempt.objects.filter(study_area=area), *fields), key=lambda row: row[:2])
-    fates = {key: fate_of(checks[key], year) for year, _, key, *_ in attempts}
-    followed = {year for year, _, key, *_ in attempts if isinstance(fates[key], Fate)}
-    years = year_span(
-        followed, options.first_year, options.last_year, "No nest has been found active and checked again"
-    )
-    chosen = [(*row, fate) for row in attempts if row[0] in years and isinstance(fate := fates[row[2]], Fate)]
-    year, trees, keys, territories, structures, own = zip(*chosen, strict=True)
-    found, active, checked, outcomes = map(np.array, zip(*own, strict=True))
-    stages = [min(check[:2] for check in checks[key] if check.stage in ACTIVE)[1] for key in keys]
-    covariates = {
-        "structure": Covariate("unit", np.array(structures)),
-        "stage_found": Covariate("unit", np.array(stages)),
-    }
-    nests, when = np.arange(len(keys)), np.array(year) - years[0]
-    for name, stored in stored_covariates(area, years, territories).items():
-        at = {"unit": nests, "year": when, "unit_year": (nests, when)}[stored.scope]
-        covariates[name] = Covariate("unit", stored.values[at])  # type: ignore[call-overload]
-    names = [f"{tree} in {its_year}" for tree, its_year in zip(trees, year, strict=True)]
+def build(area: StudyArea, options: NestOptions) -> BuiltData:
+    judged = [(attempt, fate_of(attempt.checks, attempt.year)) for attempt in _read_attempts(area)]
+    years_followed = {attempt.year for attempt, fate in judged if isinstance(fate, Fate)}
+    nothing = "No nest has been found active and checked again"
+    years = year_span(years_followed, options.first_year, options.last_year, nothing)
+
+    attempts = []
+    fates = []
+    left_out: Counter[str] = Counter()
+    for attempt, fate in judged:
+        if attempt.year not in years:
+            continue
+        if isinstance(fate, Fate):
+            attempts.append(attempt)
+            fates.append(fate)
+        else:
+            left_out[fate] += 1
+
     data = NestChecks(
-        names, np.array(year), found, active, checked, outcomes == "failed", np.ones(len(keys)), covariates
+        units=[f"{attempt.tree} in {attempt.year}" for attempt in attempts],
+        year=np.array([attempt.year for attempt in attempts]),
+        found=np.array([fate.found for fate in fates]),
+        active=np.array([fate.active for fate in fates]),
+        checked=np.array([fate.checked for fate in fates]),
+        failed=np.array([fate.outcome == "failed" for fate in fates]),
+        freq=np.ones(len(attempts)),
+        covariates=_covariates(area, attempts, years),
     )
-    traces = [
-        (
-            key,
-            "\n".join(
-                f"nest-checks\t{c.id}\t{c.day}\t\t{'' if c.stage == 'empty' else 1}\t{c.stage.capitalize()}."
-                for c in checks[key]
-            ),
-        )
-        for key in keys
-    ]
-    why = Counter(fate for y, _, key, *_ in attempts if y in years and isinstance(fate := fates[key], str))
-    notes = [f"Left out: {count:,} nests that {cause}." for cause, count in sorted(why.items())]
-    if unknown := int((outcomes == "unknown").sum()):
+    return BuiltData(data, [_trace(attempt) for attempt in attempts], _notes(fates, left_out), {"about": ABOUT})
+
+
+def _read_attempts(area: StudyArea) -> list[_Attempt]:
+    """Read every nest attempt with its checks, in order of year and nest tree."""
+    checks = defaultdict(list)
+    for attempt_id, *check in rows(NestCheck.objects.filter(study_area=area), "attempt", "date", "stage", "id"):
+        checks[attempt_id].append(Check(*check))
+
+    fields = ("year", "tree__code", "id", "tree__territory", "tree__structure")
+    attempts = []
+    for year, tree, attempt_id, territory, structure in rows(NestAttempt.objects.filter(study_area=area), *fields):
+        attempts.append(_Attempt(year, tree, attempt_id, territory, structure, checks[attempt_id]))
+    return sorted(attempts, key=lambda attempt: (attempt.year, attempt.tree))
+
+
+def _covariates(area: StudyArea, attempts: Sequence[_Attempt], years: range) -> dict[str, Covariate]:
+    """Return each nest's own covariates, and those of its territory in its year."""
+    covariates = {
+        "structure": Covariate("unit", np.array([attempt.structure for attempt in attempts])),
+        "stage_found": Covariate("unit", np.array([_stage_when_found(attempt) for attempt in attempts])),
+    }
+    # A territory is listed once for each of its nests, so nest n finds its values in row n.
+    territories = [attempt.territory for attempt in attempts]
+    territory_index = np.arange(len(attempts))
+    year_index = np.array([attempt.year - years[0] for attempt in attempts])
+    for name, stored in stored_covariates(area, years, territories).items():
+        covariates[name] = Covariate("unit", values_at(stored, territory_index, year_index))
+    return covariates
+
+
+def _stage_when_found(attempt: _Attempt) -> str:
+    active_checks = [check for check in attempt.checks if check.stage in ACTIVE_STAGES]
+    return min(active_checks, key=lambda check: (check.day, check.stage)).stage
+
+
+def _trace(attempt: _Attempt) -> RowTrace:
+    lines = []
+    for check in attempt.checks:
+        state = None if check.stage == "empty" else 1
+        lines.append(trace_line("nest-checks", check.id, check.day, None, state, f"{check.stage.capitalize()}."))
+    return RowTrace(attempt.id, "\n".join(lines))
+
+
+def _notes(fates: Sequence[Fate], left_out: Counter[str]) -> list[str]:
+    notes = [f"Left out: {count:,} nests that {cause}." for cause, count in sorted(left_out.items())]
+    unknown = sum(fate.outcome == "unknown" for fate in fates)
+    if unknown:
         notes.append(f"{unknown:,} nests of unknown fate count up to their last active check.")
-    if late := int((checked - active > LONG_GAP).sum()):
+    late = sum(fate.checked - fate.active > LONG_GAP for fate in fates)
+    if late:
         notes.append(
             f"{late:,} failures were found over {LONG_GAP} days after the last active check, which overstates survival."
         )
-    return Built(data, traces, notes, {"about": ABOUT})
+    return notes

@@ -1,4 +1,8 @@
-"""Uploaded files, kept for a day while their owner answers questions about them."""
+"""Uploaded files, kept for a day while their owner answers questions about them.
+
+A browser cannot send the same files again with the answers, so the form carries a token that stands for them. Each
+upload is a zip whose name holds its user, its study area and its token, so that no one else's request can name it.
+"""
 
 import io
 import re
@@ -23,11 +27,14 @@ def _folder() -> Path:
 
 
 def _path(user: User, area: StudyArea, token: str) -> Path:
-    return _folder() / f"{user.pk}_{area.id}_{token if re.fullmatch('[0-9a-f]{32}', token) else ''}.zip"
+    # The token comes from a form. One that `keep` could not have made must name no file, and no other folder.
+    if not re.fullmatch("[0-9a-f]{32}", token):
+        token = ""
+    return _folder() / f"{user.pk}_{area.id}_{token}.zip"
 
 
 def keep(user: User, area: StudyArea, files: Mapping[str, bytes]) -> str:
-    """Returns the token by which this user can have them again."""
+    """Save the files, and return the token by which this user can have them again."""
     _folder().mkdir(parents=True, exist_ok=True)
     _clear_old(user)
     token = secrets.token_hex(16)
@@ -38,6 +45,7 @@ def keep(user: User, area: StudyArea, files: Mapping[str, bytes]) -> str:
 
 
 def fetch(user: User, area: StudyArea, token: str) -> dict[str, bytes] | None:
+    """Return the files that were kept under a token, or None if they are no longer there."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(_path(user, area, token).read_bytes()))
     except FileNotFoundError:
@@ -50,11 +58,16 @@ def discard(user: User, area: StudyArea, token: str) -> None:
 
 
 def _clear_old(user: User) -> None:
+    """Delete everyone's expired uploads, and enough of this user's oldest to make room for one more."""
     ages = {}
     for path in _folder().iterdir():
         # Another request may be clearing them too.
         with suppress(FileNotFoundError):
             ages[path] = time.time() - path.stat().st_mtime
-    own = sorted((path for path in ages if path.name.startswith(f"{user.pk}_")), key=ages.__getitem__)
-    for path in {*own[KEPT_FOR_EACH_USER - 1 :], *(path for path, age in ages.items() if age > KEPT_SECONDS)}:
+
+    expired = [path for path, age in ages.items() if age > KEPT_SECONDS]
+    users_uploads = [path for path in ages if path.name.startswith(f"{user.pk}_")]
+    newest_first = sorted(users_uploads, key=lambda path: ages[path])
+    surplus = newest_first[KEPT_FOR_EACH_USER - 1 :]
+    for path in expired + surplus:
         path.unlink(missing_ok=True)

@@ -111,7 +111,7 @@ def _cell(value: object, frame_has_commas: bool = False) -> str:
 
 def _number(value: float | np.floating, frame_has_commas: bool) -> str:
     # One blank makes pandas hold a column of whole numbers as floats.
-    if abs(value) < _MAX_EXACT_WHOLE and value == int(value):
+    if abs(float(value)) < _MAX_EXACT_WHOLE and value == int(value):
         return str(int(value))
     text = str(value)
     # Text such as 1,5 elsewhere can make the readers take the point in 1.234 for a thousands separator.

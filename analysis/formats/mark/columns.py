@@ -88,7 +88,7 @@ def _ask_group_labels(inp: InpFile, interview: Interview) -> list[str]:
 
 def _default_labels(inp: InpFile, count: int) -> list[str]:
     """Label the groups as the comments do, if those give each a label of its own, and otherwise g1, g2 and so on."""
-    commented = {}
+    commented: dict[int, str] = {}
     for comment in inp.header:
         commented |= {int(number): label for number, label in _GROUP_LABEL.findall(comment)}
     numbers = range(1, count + 1)
