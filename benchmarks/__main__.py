@@ -26,11 +26,19 @@ NAMES = (
     "load",
 )
 
-if __name__ == "__main__":
+
+def main() -> int:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     chosen = sys.argv[1:] or NAMES
     if not set(chosen) <= set(NAMES):
         sys.exit(f"The benchmarks are {', '.join(NAMES)}.")
-    if len(chosen) > 1:
-        sys.exit(max(subprocess.call([sys.executable, "-m", "benchmarks", name]) != 0 for name in chosen))
-    sys.exit(not importlib.import_module(f"benchmarks.{chosen[0]}").run())
+    if len(chosen) == 1:
+        all_met = importlib.import_module(f"benchmarks.{chosen[0]}").run()
+    else:
+        statuses = [subprocess.call([sys.executable, "-m", "benchmarks", name]) for name in chosen]
+        all_met = not any(statuses)
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

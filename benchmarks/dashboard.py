@@ -1,16 +1,22 @@
 """The dashboard of a study of 1,000 territories and 35 years."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 from unittest import mock
 
+from .pages import PageCost, measure_pages
 from .region import region, temporary_site
-from .timing import median_seconds, verdict
+from .timing import verdict
 
-SECONDS = 0.2
+if TYPE_CHECKING:
+    from surveys.models import StudyArea
+
+MOST_SECONDS = 0.2
+PAGES = {"dashboard": "", "since 2010": "?since=2010", "its check for news": "?version", "map": "map/"}
 
 
-def _publish(area: Any) -> None:
+def _publish(area: "StudyArea") -> None:
+    """Fit and publish occupancy, survival, lambda and reproduction."""
     from analysis.datasets import captures, detections, reproduction, store
     from analysis.models import Run
     from analysis.runs import analyses, launch, publishing, tallying
@@ -18,20 +24,14 @@ def _publish(area: Any) -> None:
 
     user = area.memberships.get(role="biologist").user
     build = partial(store.from_records, user, area, "")
-    sites, birds = build(detections.DetectionOptions()), build(captures.CaptureOptions(age_classes=2))
+    sites = build(detections.DetectionOptions())
+    birds = build(captures.CaptureOptions(age_classes=2))
+    broods = build(reproduction.ReproductionOptions())
     runs = [
         launch.prepare(user, sites, "occupancy", ["gamma ~ year", "epsilon ~ year + barred", "p ~ initial"], {}, 0, ""),
         launch.prepare(user, birds, "cjs", ["phi ~ age + year"], {}, 0, ""),
         launch.prepare(user, birds, "pradel", ["lambda ~ T"], {"birds": "territorial"}, 0, ""),
-        analyses.prepare(
-            user,
-            area,
-            "reproduction",
-            [],
-            [build(reproduction.ReproductionOptions())],
-            ["young ~ (1|year)"],
-            {"missing": "drop"},
-        ),
+        analyses.prepare(user, area, "reproduction", [], [broods], ["young ~ (1|year)"], {"missing": "drop"}),
     ]
     for run in runs:
         execute(run.id)
@@ -39,46 +39,31 @@ def _publish(area: Any) -> None:
     tallying.count(area)
 
 
-def _pages(area: Any) -> dict[str, tuple[float, int]]:
-    from django.db import connection
-    from django.test import Client
-    from django.test.utils import CaptureQueriesContext
-
+def _pages(area: "StudyArea") -> dict[str, PageCost]:
     from owlsite.accounts.models import Membership, User
 
-    manager = User.objects.get_or_create(username="manager")[0]
+    manager, _ = User.objects.get_or_create(username="manager")
     Membership.objects.get_or_create(user=manager, study_area=area, role="manager")
-    (client := Client(headers={"Host": "localhost"})).force_login(manager)
-    found = {}
     # Every fit builds a design, so a request that fitted anything would fail here.
     with mock.patch("analysis.engine.design.model_design.Design.__init__", side_effect=AssertionError):
-        for name, path in {
-            "dashboard": "",
-            "since 2010": "?since=2010",
-            "its check for news": "?version",
-            "map": "map/",
-        }.items():
-            load = partial(client.get, f"/areas/{area.slug}/{path}")
-            with CaptureQueriesContext(connection) as queries:
-                assert load().status_code == 200
-            count = len(queries)
-            found[name] = median_seconds(load, 9)[0], count
-    return found
+        return measure_pages(manager, area.slug, PAGES, repeats=9)
 
 
 def run() -> bool:
     print("Dashboard: 1,000 territories and 35 years with four published runs, and a tenth of that", flush=True)
     with temporary_site():
-        tenth, whole = region(100, 25_000), region(1000, 250_000)
-        for area in (own for own in (tenth, whole) if not own.publications.exists()):
-            _publish(area)
-        small, large = _pages(tenth), _pages(whole)
-    for name, (seconds, queries) in large.items():
-        print(f"  {name:20}{1000 * seconds:5.0f} ms {queries:3} queries ({small[name][1]} at a tenth)")
-    is_quick, is_fixed = all(s < SECONDS for s, _ in large.values()), all(large[n][1] == small[n][1] for n in large)
-    return all(
-        [
-            verdict(is_quick, "each in under 200 ms, fitting nothing"),
-            verdict(is_fixed, "the same queries at both sizes"),
-        ]
-    )
+        tenth = region(100, 25_000)
+        whole = region(1000, 250_000)
+        for area in (tenth, whole):
+            # A site that is kept between runs has them already.
+            if not area.publications.exists():
+                _publish(area)
+        small = _pages(tenth)
+        large = _pages(whole)
+    for name, cost in large.items():
+        print(f"  {name:20}{1000 * cost.seconds:5.0f} ms {cost.queries:3} queries ({small[name].queries} at a tenth)")
+    outcomes = [
+        verdict(all(cost.seconds < MOST_SECONDS for cost in large.values()), "each in under 200 ms, fitting nothing"),
+        verdict(all(large[name].queries == small[name].queries for name in large), "the same queries at both sizes"),
+    ]
+    return all(outcomes)

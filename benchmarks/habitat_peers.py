@@ -23,9 +23,12 @@ warnings.simplefilter("ignore")
 paths, centres, radius, limits, metrics, depth = json.load(sys.stdin)
 
 def cut_out(raster, east, north):
-    (row, column), reach = raster.index(east, north), int(radius / raster.res[0]) + 2
+    # The classes in a circle, with 0 for no data outside it.
+    row, column = raster.index(east, north)
+    reach = int(radius / raster.res[0]) + 2
     rows, columns = numpy.ogrid[row - reach : row + reach, column - reach : column + reach]
-    x, y = raster.bounds.left + (columns + 0.5) * raster.res[0], raster.bounds.top - (rows + 0.5) * raster.res[1]
+    x = raster.bounds.left + (columns + 0.5) * raster.res[0]
+    y = raster.bounds.top - (rows + 0.5) * raster.res[1]
     cover = raster.read(1, window=((row - reach, row + reach), (column - reach, column + reach)))
     return numpy.where(numpy.hypot(x - east, y - north) <= radius, numpy.digitize(cover, limits) + 1, 0)
 
@@ -39,9 +42,11 @@ def circle(raster, east, north):
     whole = {"total_edge": landscape.total_edge(), "shannon": diversity}
     return {"classes": json.loads(table.to_json(orient="index"))} | {k: float(v) for k, v in whole.items()}
 
+# One circle first, so that compiling is not timed.
 with rasterio.open(paths[0]) as raster:
     circle(raster, *centres[0])
-began, found = time.perf_counter(), []
+began = time.perf_counter()
+found = []
 for path in paths:
     with rasterio.open(path) as raster:
         found += [circle(raster, *centre) for centre in centres]
@@ -70,24 +75,29 @@ show(tree@tree)
 def pylandstats(
     paths: Sequence[Path], centres: Sequence[Any], radius_m: float, limits: Sequence[int] = (), depth_cells: int = 3
 ) -> dict[str, Any] | None:
-    """`limits` cut cover into classes. With none, each map is of classes, and is taken whole."""
+    """Measure each circle on each map with pylandstats, or return None if it is not installed.
+
+    `limits` cut cover into classes. With none, each map is of classes, and is taken whole.
+    """
     if subprocess.run([PYTHON, "-c", "import pylandstats"], capture_output=True).returncode:
         return None
-    given = json.dumps([list(map(str, paths)), centres, radius_m, limits, list(SHARED.values()), depth_cells])
-    return dict(json.loads(subprocess.check_output([PYTHON, "-c", _PYLANDSTATS], input=given, text=True)))
+    request = json.dumps([list(map(str, paths)), centres, radius_m, limits, list(SHARED.values()), depth_cells])
+    return dict(json.loads(subprocess.check_output([PYTHON, "-c", _PYLANDSTATS], input=request, text=True)))
 
 
 def r_drivers(table: DataTable) -> dict[str, Any] | None:
-    """A node is its rows and mean, and where it splits, the predictor, the cut and P."""
+    """Fit R's random forest and conditional inference tree to a table, or return None if R lacks them.
+
+    Each of `nodes` is a line: its rows and mean and, if it splits, the predictor, the cut and P.
+    """
     if not (has_package("randomForest") and has_package("party")):
         return None
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
-        columns = (own.values.tolist() for own in table.covariates.values())
+        columns = (covariate.values.tolist() for covariate in table.covariates.values())
         csv.writer(file).writerows([list(table.covariates), *zip(*columns, strict=True)])
         file.flush()
-        lines = [
-            line.split() for line in subprocess.check_output(["Rscript", "-e", _R, file.name], text=True).splitlines()
-        ]
+        output = subprocess.check_output(["Rscript", "-e", _R, file.name], text=True)
+    lines = [line.split() for line in output.splitlines()]
     return {
         "explained": float(lines[0][1]),
         "rises": {line[1]: float(line[2]) for line in lines if line[0] == "rise"},

@@ -2,16 +2,22 @@
 
 import os
 import random
-import subprocess
-import sys
 import tempfile
-import time
 from datetime import date, timedelta
 from pathlib import Path
 
-from .timing import verdict
+from .timing import ProcessCost, measure_python, verdict
 
-VISITS, TERRITORIES, SECONDS, MEGABYTES, GROWTH = 100_000, 400, 60, 500, 1.3
+VISITS = 100_000
+TERRITORIES = 400
+YEARS = 35
+DAYS_IN_A_SEASON = 150
+
+MOST_SECONDS = 60
+MOST_MEGABYTES = 500
+GROWTH = 1.3
+"""Four times the visits may take 1.3 times four times as long."""
+
 _SET_UP = f"""
 area = StudyArea.objects.create(slug="old", name="Old")
 Membership.objects.create(user=User.objects.create(username="biologist"), study_area=area, role="biologist")
@@ -19,45 +25,51 @@ Territory.objects.bulk_create(Territory(study_area=area, code=f"T{{n}}") for n i
 """
 
 
+def _clock(minute: int) -> str:
+    """Write minutes after midnight as a crew would, such as 2340."""
+    return f"{minute // 60 % 24:02}{minute % 60:02}"
+
+
 def _sheet(visits: int) -> str:
-    """Simulated visits over 35 years, with a response on four in ten."""
-    rng, lines = random.Random(1), ["Site,Date,Start,End,Type,Observers,Wind,Temperature (°C),Response,Comments"]
-    for slot in rng.sample(range(TERRITORIES * 35 * 150), visits):
-        site, year, day = slot % TERRITORIES, 1991 + slot // TERRITORIES % 35, slot // TERRITORIES // 35
-        when, start = date(year, 4, 1) + timedelta(days=day), rng.randrange(20 * 60, 24 * 60)
-        times = ",".join(
-            f"{minute // 60 % 24:02}{minute % 60:02}" for minute in (start, start + rng.randrange(30, 120))
-        )
+    """Return a CSV file of simulated visits, with a response on four in ten."""
+    rng = random.Random(1)
+    lines = ["Site,Date,Start,End,Type,Observers,Wind,Temperature (°C),Response,Comments"]
+    # A slot is one territory on one night, so no visit repeats another.
+    for slot in rng.sample(range(TERRITORIES * YEARS * DAYS_IN_A_SEASON), visits):
+        night, territory = divmod(slot, TERRITORIES)
+        day, year = divmod(night, YEARS)
+        when = date(1991 + year, 4, 1) + timedelta(days=day)
+        start = rng.randrange(20 * 60, 24 * 60)
+        end = start + rng.randrange(30, 120)
         response = rng.choices(["N", "M", "F", "pair"], [60, 20, 10, 10])[0]
         conditions = f"Crew {rng.randrange(20)},calm,{rng.randrange(-20, 200) / 10}"
-        lines.append(f"T{site},{when:%m/%d/%Y},{times},N,{conditions},{response},Sheet {slot}")
+        times = f"{_clock(start)},{_clock(end)}"
+        lines.append(f"T{territory},{when:%m/%d/%Y},{times},N,{conditions},{response},Sheet {slot}")
     return "\n".join(lines)
 
 
-def _measure(visits: int) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
+def _import_into_a_new_site(visits: int) -> ProcessCost:
     with tempfile.TemporaryDirectory(prefix="owlsite-benchmark-") as home:
-        variables = {name: value for name, value in os.environ.items() if name != "DATABASE_URL"} | {
-            "OWLSITE_HOME": home
-        }
-        owlsite, path = [sys.executable, "-m", "owlsite"], Path(home) / "visits.csv"
+        variables = os.environ | {"OWLSITE_HOME": home}
+        variables.pop("DATABASE_URL", None)
+        path = Path(home) / "visits.csv"
         path.write_text(_sheet(visits))
-        for step in (["migrate"], ["shell", "--command", _SET_UP]):
-            subprocess.run([*owlsite, *step], env=variables, check=True, stdout=subprocess.DEVNULL)
-        began = time.perf_counter()
-        process = subprocess.Popen([*owlsite, "import", path], env=variables, stdout=subprocess.PIPE, text=True)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        assert status == 0 and process.stdout and f"Visits: {visits:,} new" in process.stdout.read()
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        measure_python(["-m", "owlsite", "migrate"], variables)
+        measure_python(["-m", "owlsite", "shell", "--command", _SET_UP], variables)
+        cost = measure_python(["-m", "owlsite", "import", path], variables)
+    assert f"Visits: {visits:,} new" in cost.output
+    return cost
 
 
 def run() -> bool:
     print(f"Import: {VISITS:,} simulated visits with their detections from CSV, and a quarter of that", flush=True)
-    (few, _), (seconds, megabytes) = _measure(VISITS // 4), _measure(VISITS)
+    quarter = _import_into_a_new_site(VISITS // 4)
+    whole = _import_into_a_new_site(VISITS)
+    megabytes = whole.peak_megabytes
+    ratio = whole.seconds / quarter.seconds
     outcomes = [
-        verdict(seconds < SECONDS, f"{seconds:.1f} s, against a target of {SECONDS}"),
-        verdict(megabytes < MEGABYTES, f"{megabytes:.0f} MB at the peak, against a target of {MEGABYTES}"),
-        verdict(seconds < 4 * GROWTH * few, f"{seconds / few:.1f} times the {few:.1f} s of a quarter"),
+        verdict(whole.seconds < MOST_SECONDS, f"{whole.seconds:.1f} s, against a target of {MOST_SECONDS}"),
+        verdict(megabytes < MOST_MEGABYTES, f"{megabytes:.0f} MB at the peak, against a target of {MOST_MEGABYTES}"),
+        verdict(ratio < 4 * GROWTH, f"{ratio:.1f} times the {quarter.seconds:.1f} s of a quarter"),
     ]
     return all(outcomes)

@@ -10,8 +10,10 @@ SECONDS = 60
 
 def _measure(browser: Browser) -> bool:
     met = []
-    for seed, when in enumerate(("with both models still to compile", *["compiled"] * 5)):
-        seconds, page = browser.until_done(browser.form("/areas/demo/analyses/ipm/", varying=list(RATES), seed=seed))
+    for seed in range(6):
+        when = "with both models still to compile" if seed == 0 else "compiled"
+        launch = browser.form("/areas/demo/analyses/ipm/", varying=list(RATES), seed=seed)
+        seconds, page = browser.until_done(launch)
         is_sound = "passed its checks" in page
         met.append(verdict(is_sound and seconds < SECONDS, f"{seconds:.0f} s {when}, against {SECONDS}"))
     return all(met)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from analysis.engine import CaptureHistories, DataTable, DetectionHistories
+from analysis.engine.arrays import Floats
 
 from .owl_study import FIRST_LATE
 
@@ -78,58 +79,98 @@ for (t in 1:T) {
 """
 Samples = dict[str, Any]
 """Each node's draws as (chains, draws), under a name such as abundance[3]."""
+CHAINS = (1, 2, 3)
 
 
 def _dump(values: Mapping[str, Any]) -> str:
+    """Write numbers and arrays in R's dump format, which JAGS reads."""
     lines = []
-    for name, array in ((name, np.asarray(value)) for name, value in values.items()):
-        text = f"c({', '.join(map(repr, array.ravel(order='F').tolist()))})".replace("nan", "NA")
-        shaped = f"structure({text}, .Dim = c({', '.join(map(str, array.shape))}))" if array.ndim > 1 else text
-        lines.append(f'"{name}" <- {shaped}')
+    for name, value in values.items():
+        array = np.asarray(value)
+        numbers = ", ".join(map(repr, array.ravel(order="F").tolist()))
+        text = f"c({numbers})".replace("nan", "NA")
+        if array.ndim > 1:
+            text = f"structure({text}, .Dim = c({', '.join(map(str, array.shape))}))"
+        lines.append(f'"{name}" <- {text}')
     return "\n".join(lines) + "\n"
 
 
+def _script(nodes: Sequence[str], steps: int, thin: int) -> str:
+    """Write JAGS's commands: compile, adapt, burn in, sample, and save the draws as CODA files."""
+    lines = ['model in "model"', 'data in "data"', "compile, nchains(3)"]
+    lines += [f'parameters in "start{chain}", chain({chain})' for chain in CHAINS]
+    lines += ["initialize", f"adapt {min(steps // 5, 1000)}", f"update {min(steps // 5, 2000)}"]
+    lines += [f"monitor {node}, thin({thin})" for node in nodes]
+    lines += [f"update {steps}", "coda *"]
+    return "\n".join(lines) + "\n"
+
+
+def _read_coda(folder: Path) -> Samples:
+    """Read the draws. Each chain's file has all nodes end to end, and the index gives each node's lines."""
+    chains = np.array([np.loadtxt(folder / f"CODAchain{chain}.txt")[:, 1] for chain in CHAINS])
+    samples = {}
+    for line in (folder / "CODAindex.txt").read_text().splitlines():
+        node, first, last = line.split()
+        samples[node] = chains[:, int(first) - 1 : int(last)]
+    return samples
+
+
 def _run(
-    model: str, data: Samples, start: Samples, nodes: Sequence[str], steps: int, thin: int
+    model: str, data: dict[str, Any], start: dict[str, Any], nodes: Sequence[str], steps: int, thin: int
 ) -> tuple[Samples, float]:
-    """Three chains, one after another, and the seconds that they took."""
-    script = ['model in "model"', 'data in "data"', "compile, nchains(3)"]
-    script += [f'parameters in "start{chain}", chain({chain})' for chain in (1, 2, 3)]
-    script += ["initialize", f"adapt {min(steps // 5, 1000)}", f"update {min(steps // 5, 2000)}"]
-    script += [*(f"monitor {node}, thin({thin})" for node in nodes), f"update {steps}", "coda *", ""]
-    files = {"model": f"model {{{model}}}", "data": _dump(data), "script": "\n".join(script)}
-    for chain in (1, 2, 3):
+    """Run three chains, one after another. Return their draws and the seconds that they took."""
+    files = {"model": f"model {{{model}}}", "data": _dump(data), "script": _script(nodes, steps, thin)}
+    for chain in CHAINS:
         files[f"start{chain}"] = _dump(start | {".RNG.seed": chain}) + '".RNG.name" <- "base::Mersenne-Twister"\n'
-    with tempfile.TemporaryDirectory() as name:
-        for file, text in files.items():
-            Path(name, file).write_text(text)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
         began = time.perf_counter()
-        said = subprocess.run(["jags", "script"], cwd=name, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        jags = subprocess.run(["jags", "script"], cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL)
         seconds = time.perf_counter() - began
-        if not Path(name, "CODAindex.txt").exists():
-            raise RuntimeError(said.stdout + said.stderr)
-        chains = np.array([np.loadtxt(Path(name, f"CODAchain{chain}.txt"))[:, 1] for chain in (1, 2, 3)])
-        index = [line.split() for line in Path(name, "CODAindex.txt").read_text().splitlines()]
-    return {node: chains[:, int(first) - 1 : int(last)] for node, first, last in index}, seconds
+        if not Path(folder, "CODAindex.txt").exists():
+            raise RuntimeError(jags.stdout + jags.stderr)
+        return _read_coda(Path(folder)), seconds
 
 
 def _prior(text: str) -> str:
-    kind, *given = filter(None, re.split(r"[(),\s]+", text))
+    """Translate a prior, such as `normal(0, 1.5)`, into JAGS, whose normal takes a precision in place of an SD."""
+    kind, *arguments = filter(None, re.split(r"[(),\s]+", text))
     if kind == "uniform":
-        return f"dunif({given[0]}, {given[1]})"
-    return f"dnorm({given[0]}, pow({given[1]}, -2))" if kind == "normal" else f"dnorm(0, pow({given[0]}, -2)) T(0, )"
+        return f"dunif({arguments[0]}, {arguments[1]})"
+    if kind == "normal":
+        return f"dnorm({arguments[0]}, pow({arguments[1]}, -2))"
+    return f"dnorm(0, pow({arguments[0]}, -2)) T(0, )"
 
 
 def _rate(name: str, prior: str, sd_prior: str | None) -> str:
+    """Write the part of the model for one rate. With an `sd_prior`, the rate has random year effects."""
     link = "log" if name in ("f", "immigration") else "logit"
-    text = f"mean_{name} ~ {_prior(prior)}\nmu_{name} <- {link}(mean_{name})\n"
-    if not prior.startswith("uniform"):
-        text = f"mu_{name} ~ {_prior(prior)}\n{link}(mean_{name}) <- mu_{name}\n"
-    loop = f"for (t in 1:(T - {int(name != 'f')}))"
+    # A uniform prior is on the rate itself, and a normal one on the link scale.
+    if prior.startswith("uniform"):
+        mean = f"mean_{name} ~ {_prior(prior)}\nmu_{name} <- {link}(mean_{name})\n"
+    else:
+        mean = f"mu_{name} ~ {_prior(prior)}\n{link}(mean_{name}) <- mu_{name}\n"
+    # Young are counted in every year. The other rates belong to the intervals between years.
+    years_left_out = 0 if name == "f" else 1
+    loop = f"for (t in 1:(T - {years_left_out}))"
     if sd_prior is None:
-        return f"{text}{loop} {{ {name}[t] <- mean_{name} }}\n"
+        return f"{mean}{loop} {{ {name}[t] <- mean_{name} }}\n"
     yearly = f"eta_{name}[t] ~ dnorm(mu_{name}, pow(sd_{name}, -2))\n{link}({name}[t]) <- eta_{name}[t]"
-    return f"{text}sd_{name} ~ {_prior(sd_prior)}\n{loop} {{\n{yearly}\n}}\n"
+    return f"{mean}sd_{name} ~ {_prior(sd_prior)}\n{loop} {{\n{yearly}\n}}\n"
+
+
+def _marrays(birds: CaptureHistories) -> Floats:
+    """Count releases by (juvenile or adult, year of release, year of next capture). The last column is never."""
+    years = len(birds.years)
+    marrays = np.zeros((2, years - 1, years))
+    for history, age, number in zip(birds.codes, birds.covariates["age"].values, birds.freq, strict=True):
+        caught = np.flatnonzero(history == 1).tolist()
+        for released, recaptured in zip(caught, [*caught[1:], years], strict=True):
+            if released < years - 1:
+                is_adult = age != "juvenile" or released > caught[0]
+                marrays[int(is_adult), released, recaptured - 1] += number
+    return marrays
 
 
 def population(
@@ -140,30 +181,49 @@ def population(
     share: float,
     steps: int,
 ) -> tuple[Samples, float]:
-    """`priors` are spelled as Owlsite's. The first year's size is uniform on 1 to 200."""
-    years, rates = len(birds.years), ("phi_juvenile", "phi_adult", "p", "f", "immigration")
-    marrays = np.zeros((2, years - 1, years))
-    for history, age, number in zip(birds.codes, birds.covariates["age"].values, birds.freq, strict=True):
-        caught = np.flatnonzero(history == 1).tolist()
-        for start, end in zip(caught, [*caught[1:], years], strict=True):
-            if start < years - 1:
-                marrays[int(age != "juvenile" or start > caught[0]), start, end - 1] += number
-    data = {name: table.covariates[name].values for name in ("count", "young", "assessed")}
+    """Sample the integrated model, with year effects in the `varying` rates. Return the draws and the seconds.
+
+    `priors` are spelled as Owlsite's. `share` is the share of the young that are of the counted sex. The first year's
+    size is uniform on 1 to 200.
+    """
+    rates = ("phi_juvenile", "phi_adult", "p", "f", "immigration")
+    model = _POPULATION
+    for name in rates:
+        model += _rate(name, priors[name], priors["sd"] if name in varying else None)
+
+    marrays = _marrays(birds)
+    data: dict[str, Any] = {name: table.covariates[name].values for name in ("count", "young", "assessed")}
+    data |= {"T": len(birds.years), "m": marrays, "released": marrays.sum(axis=2), "share": share, "flat": np.ones(200)}
+
+    # The chains start from whole numbers of survivors and immigrants that add up to the counts.
     sizes = np.maximum(data["count"], 2)
-    lived = np.minimum(np.floor(0.6 * sizes[:-1]), sizes[1:])
-    more = {"T": years, "m": marrays, "released": marrays.sum(axis=2), "share": share, "flat": np.ones(200)}
-    values = {"start": sizes[0], "lived": lived, "born": 0 * lived, "came": sizes[1:] - lived}
-    model = _POPULATION + "".join(
-        _rate(name, priors[name], priors["sd"] if name in varying else None) for name in rates
-    )
-    nodes = ["abundance", "mean_lambda", *(f"mean_{name}" for name in rates), *(f"sd_{name}" for name in varying)]
-    return _run(model, data | more, values, nodes, steps, max(steps // 10_000, 1))
+    survivors = np.minimum(np.floor(0.6 * sizes[:-1]), sizes[1:])
+    start = {"start": sizes[0], "lived": survivors, "born": np.zeros_like(survivors), "came": sizes[1:] - survivors}
+
+    nodes = ["abundance", "mean_lambda"]
+    nodes += [f"mean_{name}" for name in rates]
+    nodes += [f"sd_{name}" for name in varying]
+    return _run(model, data, start, nodes, steps, thin=max(steps // 10_000, 1))
 
 
 def states(histories: DetectionHistories, steps: int) -> tuple[Samples, float]:
+    """Sample the five-state model. Return the draws of adults and young, and the seconds."""
     codes = histories.codes
-    seen = np.stack([(part[..., None] == range(5)).sum(axis=2) for part in np.split(codes, [FIRST_LATE], axis=2)], 2)
-    site, year, part = np.nonzero(seen.sum(axis=3))
-    data = {"I": len(codes), "T": codes.shape[1], "R": len(site), "site": site + 1, "year": year + 1, "part": part + 1}
-    more = {"seen": seen[site, year, part], "visits": seen[site, year, part].sum(axis=1), "tie": np.zeros((3, 3))}
-    return _run(_STATES, data | more, {"state": codes.max(axis=2).clip(0) + 1}, ["adults", "young"], steps, 1)
+    early_and_late = np.split(codes, [FIRST_LATE], axis=2)
+    # The number of visits that showed each state, as (sites, years, early or late, states).
+    tallies = np.stack([(visits[..., None] == range(5)).sum(axis=2) for visits in early_and_late], axis=2)
+    site, year, part = np.nonzero(tallies.sum(axis=3))
+    seen = tallies[site, year, part]
+    data = {
+        "I": len(codes),
+        "T": codes.shape[1],
+        "R": len(site),
+        "site": site + 1,
+        "year": year + 1,
+        "part": part + 1,
+        "seen": seen,
+        "visits": seen.sum(axis=1),
+        "tie": np.zeros((3, 3)),
+    }
+    highest_state_seen = codes.max(axis=2).clip(0) + 1
+    return _run(_STATES, data, {"state": highest_state_seen}, ["adults", "young"], steps, thin=1)

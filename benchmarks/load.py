@@ -12,13 +12,23 @@ from typing import Any
 from uuid import UUID
 
 from tests.support.crews import Crews
+from tests.support.site import Site
 
 from .serving import SET_UPS, demo, launch_set, site_from, watching
 from .timing import verdict
 
-CREWS, BROWSERS, SECONDS, LIMIT = 50, 20, 60, 0.5
-SYNC_PAUSE, READING_PAUSE, RESENT = 10, 5, 0.1
-"""Mean seconds between a crew's visits and between a person's pages, and the share of visits that are sent twice."""
+CREWS = 50
+BROWSERS = 20
+SECONDS = 60
+LIMIT = 0.5
+"""The seconds within which 95% of requests should be answered."""
+SYNC_PAUSE = 10
+"""The mean seconds between a crew's visits."""
+READING_PAUSE = 5
+"""The mean seconds between a person's pages."""
+RESENT = 0.1
+"""The share of visits that are sent twice."""
+# Run in the site's shell, this makes the users and prints a session cookie for each.
 PEOPLE = f"""
 import json
 from django.test import Client
@@ -26,56 +36,77 @@ area, cookies = StudyArea.objects.get(slug="demo"), []
 for number, role in enumerate(["crew"] * {CREWS} + ["biologist", "manager"] * {BROWSERS // 2}):
     user = User.objects.create_user(f"user{{number}}")
     Membership.objects.create(user=user, study_area=area, role=role)
-    (client := Client()).force_login(user)
+    client = Client()
+    client.force_login(user)
     cookies.append(client.cookies["sessionid"].value)
 print(json.dumps(cookies))
 """
-PAGES = [["", "board/", "visits/", "birds/", "runs/"], ["", "map/", "reports/", "territories/"]]
+BIOLOGIST_PAGES = ["", "board/", "visits/", "birds/", "runs/"]
+MANAGER_PAGES = ["", "map/", "reports/", "territories/"]
 CSRF = "c" * 32
 
 
 class Load:
-    def __init__(self, site: Any) -> None:
-        self.site, self.crews, self.cookies = site, Crews(site), json.loads(site.shell(PEOPLE))
-        self.territories = [own["id"] for own in site.api("territories/")["results"]]
+    """The simulated users, known by their numbers, and the times and errors of their requests."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.crews = Crews(site)
+        self.cookies = json.loads(site.shell(PEOPLE))
+        self.territories = [territory["id"] for territory in site.api("territories/")["results"]]
         self.times: dict[str, list[float]] = defaultdict(list)
         self.errors: Counter[str] = Counter()
 
-    def _ask(self, number: int, what: str, path: str, body: Any = None) -> bytes:
-        headers = {"Cookie": f"sessionid={self.cookies[number]}; csrftoken={CSRF}", "X-CSRFToken": CSRF}
-        server, began = HTTPConnection(self.site.url.removeprefix("http://"), timeout=30), time.perf_counter()
+    def _request(self, user: int, label: str, path: str, body: Any = None) -> bytes:
+        """Make a request and record its time under the label. Return its content, which is empty after an error."""
+        headers = {
+            "Cookie": f"sessionid={self.cookies[user]}; csrftoken={CSRF}",
+            "X-CSRFToken": CSRF,
+            "Content-Type": "application/json",
+        }
+        server = HTTPConnection(self.site.url.removeprefix("http://"), timeout=30)
+        began = time.perf_counter()
         try:
-            headers["Content-Type"] = "application/json"
             server.request("POST" if body else "GET", path, body and json.dumps(body), headers)
-            status, content = (response := server.getresponse()).status, response.read()
+            response = server.getresponse()
+            status = response.status
+            content = response.read()
         except (OSError, HTTPException):
-            status, content = 0, b""
+            status = 0
         server.close()
-        self.times[what].append(time.perf_counter() - began)
-        self.errors.update([f"{path}: {status}"] * (status != 200))
-        return content if status == 200 else b""
+        self.times[label].append(time.perf_counter() - began)
+        if status != 200:
+            self.errors[f"{path}: {status}"] += 1
+            return b""
+        return content
 
     def sync(self, number: int, rng: random.Random) -> None:
         change = self.crews.visit() | {"author": f"user{number}"}
         change["values"]["territory"] = rng.choice(self.territories)
         self.crews.sent.append(change)
-        self._ask(number, "sync", "/api/v1/sync/")
-        for _ in range(1 + (rng.random() < RESENT)):
-            if b'"state":"saved"' in self._ask(number, "sync", "/api/v1/sync/", {"changes": [change]}):
+        self._request(number, "sync", "/api/v1/sync/")
+        sendings = 2 if rng.random() < RESENT else 1
+        for _ in range(sendings):
+            if b'"state":"saved"' in self._request(number, "sync", "/api/v1/sync/", {"changes": [change]}):
                 self.crews.saved.add(UUID(change["record"]).hex)
 
     def browse(self, number: int, rng: random.Random) -> None:
-        page = rng.choice(PAGES[number % 2])
-        self._ask(number, page or "dashboard", f"/areas/demo/{page}")
+        page = rng.choice(MANAGER_PAGES if number % 2 else BIOLOGIST_PAGES)
+        self._request(number, page or "dashboard", f"/areas/demo/{page}")
 
     def repeat(self, act: Callable[[int, random.Random], None], number: int, pause: float) -> None:
-        rng, end = random.Random(number), time.monotonic() + SECONDS
-        while time.monotonic() + (wait := rng.uniform(0, 2 * pause)) < end:
+        """Act as one user, with random pauses whose mean is `pause`, until the time is up."""
+        rng = random.Random(number)
+        end = time.monotonic() + SECONDS
+        while True:
+            wait = rng.uniform(0, 2 * pause)
+            if time.monotonic() + wait >= end:
+                return
             time.sleep(wait)
             act(number, rng)
 
 
-def _measure(site: Any) -> bool:
+def _measure(site: Site) -> bool:
     load = Load(site)
     runs = [launch_set(site) for _ in range(8)]
     with ThreadPoolExecutor(CREWS + BROWSERS) as pool:
@@ -84,14 +115,17 @@ def _measure(site: Any) -> bool:
     for person in people:
         person.result()
     with watching(site) as state_of:
-        states, crews = Counter(map(state_of, runs)), load.crews
-    for what, own in sorted(load.times.items()):
-        print(f"  {what}: {len(own)} requests, median {1000 * statistics.median(own):.0f} ms")
-    every = [seconds for own in load.times.values() for seconds in own]
-    slow = statistics.quantiles(every, n=20)[-1]
+        states = Counter(map(state_of, runs))
+    all_times = []
+    for label, times in sorted(load.times.items()):
+        print(f"  {label}: {len(times)} requests, median {1000 * statistics.median(times):.0f} ms")
+        all_times += times
+    slow = statistics.quantiles(all_times, n=20)[-1]
+    crews = load.crews
+    errors = f"{load.errors.total()} errors in {len(all_times):,} requests {dict(load.errors) or ''}"
     met = [
         verdict(states["running"] > 0 and not states["failed"], f"sets ran throughout: {dict(states)}"),
-        verdict(not load.errors, f"{load.errors.total()} errors in {len(every):,} requests {dict(load.errors) or ''}"),
+        verdict(not load.errors, errors),
         verdict(
             crews.stored() == crews.saved and len(crews.saved) == len(crews.sent),
             f"{len(crews.sent)} visits sent and {len(crews.stored())} stored, each whole and once",

@@ -6,9 +6,12 @@ from analysis.engine.fitting.specification import specify
 from .timing import verdict
 from .weak_data import SIMULATORS, WeakStudy, weak_study
 
-STUDIES, MANY_STARTS = 48, 100
-MISS, MOST_MISSED = 0.01, 0.01
-"""The shortfall in -2 log L that counts as a miss, and the share of the studies that may have one."""
+STUDIES = 48
+MANY_STARTS = 100
+MISS = 0.01
+"""The shortfall in -2 log L that counts as a miss."""
+MOST_MISSED = 0.01
+"""The share of the studies that may have a miss."""
 
 
 def _neg2loglik(study: WeakStudy, settings: dict[str, int], seed: int) -> float:

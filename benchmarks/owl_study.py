@@ -8,16 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.engine import CaptureHistories, Covariate, DataTable, DetectionHistories
+from analysis.engine.arrays import Array
 from analysis.engine.data import MISSING
 from analysis.formats import read_path
-from surveys.demo.owls import Owl, simulate
+from surveys.demo.owls import Owl, Population, simulate
 
-VISITS, FIRST_LATE = 10, 4
-SURVEYED, ADULT_FOUND, YOUNG_FOUND, ADULT_CAUGHT, YOUNG_CAUGHT = 0.45, 0.7, 0.6, 0.85, 0.8
+FIRST_YEAR = 2001
+VISITS = 10
+FIRST_LATE = 4
+"""The first visit, counted from 0, on which young can be seen."""
+# The chances that a visit is made, that it finds an owl, and that an owl is caught or resighted in a year.
+SURVEYED = 0.45
+ADULT_FOUND = 0.7
+YOUNG_FOUND = 0.6
+ADULT_CAUGHT = 0.85
+YOUNG_CAUGHT = 0.8
 
 
 class OwlStudy(NamedTuple):
-    """`young` leaves out each third young, as the five states do."""
+    """The data, and the true numbers in each year. `young` leaves out each third young, as the five states do."""
 
     histories: DetectionHistories
     birds: CaptureHistories
@@ -25,48 +34,78 @@ class OwlStudy(NamedTuple):
     young: list[int]
 
 
-def owl_study(seed: int, territories: int = 45, years: int = 20) -> OwlStudy:
-    population, rng = simulate(random.Random(seed), territories, range(2001, 2001 + years)), np.random.default_rng(seed)
-    present, fledged = (
-        np.array([[len(getattr(home, name)) for home in homes] for homes in population.homes]).T[:, :, None]
-        for name in ("adults", "young")
-    )
-    shape = territories, years, VISITS
-    adults, young = rng.binomial(present, ADULT_FOUND, shape), rng.binomial(fledged, YOUNG_FOUND, shape)
-    codes = np.where((young > 0) & (adults > 0) & (np.arange(VISITS) >= FIRST_LATE), 2 + young.clip(0, 2), adults)
-    codes = np.where(rng.random(shape) < SURVEYED, codes, MISSING).astype(np.int8)
-    caught: dict[Owl, list[int]] = {}
-    for t, home in ((t, home) for t, homes in enumerate(population.homes) for home in homes):
-        for owl in (*home.adults.values(), *home.young):
-            if rng.random() < (YOUNG_CAUGHT if owl in home.young else ADULT_CAUGHT):
-                caught.setdefault(owl, []).append(t)
-    ages = ["juvenile" if owl.hatched == 2001 + when[0] else "adult" for owl, when in caught.items()]
-    birds = CaptureHistories(
-        [f"B{number}" for number in range(len(caught))],
+def _survey(rng: np.random.Generator, adults: Array, young: Array) -> Array:
+    """Draw five-state codes, as (territories, years, visits), from the owls present, as (territories, years)."""
+    shape = (*adults.shape, VISITS)
+    adults_found = rng.binomial(adults[:, :, None], ADULT_FOUND, shape)
+    young_found = rng.binomial(young[:, :, None], YOUNG_FOUND, shape)
+    is_late = np.arange(VISITS) >= FIRST_LATE
+    shows_young = (young_found > 0) & (adults_found > 0) & is_late
+    codes = np.where(shows_young, 2 + young_found.clip(0, 2), adults_found)
+    return np.where(rng.random(shape) < SURVEYED, codes, MISSING).astype(np.int8)
+
+
+def _catch(rng: np.random.Generator, population: Population) -> CaptureHistories:
+    """Draw the capture histories of the owls that are ever caught."""
+    years = len(population.years)
+    occasions_of: dict[Owl, list[int]] = {}
+    for occasion, homes in enumerate(population.homes):
+        for home in homes:
+            for owl in (*home.adults.values(), *home.young):
+                chance = YOUNG_CAUGHT if owl in home.young else ADULT_CAUGHT
+                if rng.random() < chance:
+                    occasions_of.setdefault(owl, []).append(occasion)
+    ages = []
+    for owl, occasions in occasions_of.items():
+        ages.append("juvenile" if owl.hatched == FIRST_YEAR + occasions[0] else "adult")
+    return CaptureHistories(
+        [f"B{number}" for number in range(len(ages))],
         population.years,
-        np.array([np.isin(np.arange(years), when) for when in caught.values()], dtype=np.int8),
-        np.ones(len(caught)),
+        np.array([np.isin(np.arange(years), occasions) for occasions in occasions_of.values()], dtype=np.int8),
+        np.ones(len(ages)),
         np.ones(years - 1),
         {"age": Covariate("unit", np.array(ages))},
     )
-    histories = DetectionHistories([f"T{n}" for n in range(territories)], population.years, range(1, VISITS + 1), codes)
-    return OwlStudy(histories, birds, present.sum(axis=(0, 2)).tolist(), fledged.clip(0, 2).sum(axis=(0, 2)).tolist())
+
+
+def owl_study(seed: int, territories: int = 45, years: int = 20) -> OwlStudy:
+    """Simulate a population, then its surveys and its banding."""
+    population = simulate(random.Random(seed), territories, range(FIRST_YEAR, FIRST_YEAR + years))
+    adults = np.zeros((territories, years), dtype=int)
+    young = np.zeros((territories, years), dtype=int)
+    for year, homes in enumerate(population.homes):
+        adults[:, year] = [len(home.adults) for home in homes]
+        young[:, year] = [len(home.young) for home in homes]
+
+    rng = np.random.default_rng(seed)
+    names = [f"T{number}" for number in range(territories)]
+    histories = DetectionHistories(names, population.years, range(1, VISITS + 1), _survey(rng, adults, young))
+    birds = _catch(rng, population)
+    return OwlStudy(histories, birds, adults.sum(axis=0).tolist(), young.clip(0, 2).sum(axis=0).tolist())
 
 
 def yearly_table(**columns: list[int] | range) -> DataTable:
+    """Make a table with a row for each year. One of the columns must be `year`."""
     rows = [str(row) for row in range(len(columns["year"]))]
-    return DataTable(rows, {name: Covariate("unit", np.array(own, dtype=float)) for name, own in columns.items()})
+    covariates = {name: Covariate("unit", np.array(values, dtype=float)) for name, values in columns.items()}
+    return DataTable(rows, covariates)
 
 
 HOOPOE_SETTINGS = {
-    "sexes": "female", "prior_phi_juvenile": "uniform(0, 1)", "prior_phi_adult": "uniform(0, 1)",
-    "prior_p": "uniform(0, 1)", "prior_f": "uniform(0, 20)", "prior_immigration": "uniform(0, 2)",
-    "prior_sd": "uniform(0, 2)", "prior_first": "uniform(1, 200)",
-}  # fmt: skip
+    "sexes": "female",
+    "prior_phi_juvenile": "uniform(0, 1)",
+    "prior_phi_adult": "uniform(0, 1)",
+    "prior_p": "uniform(0, 1)",
+    "prior_f": "uniform(0, 20)",
+    "prior_immigration": "uniform(0, 2)",
+    "prior_sd": "uniform(0, 2)",
+    "prior_first": "uniform(1, 200)",
+}
 """The priors of the reference collection."""
 
 
 def hoopoes(reference: Path) -> tuple[DataTable, CaptureHistories]:
+    """Read the reference collection's hoopoes: their yearly counts and broods, and their capture histories."""
     with (reference / "hoopoe/annual.csv").open() as file:
         rows = [{name: int(value) for name, value in row.items()} for row in csv.DictReader(file)]
     table = yearly_table(

@@ -33,31 +33,48 @@ suppressMessages(library(%s)); folder <- commandArgs(TRUE)[1]
 times <- replicate(%d, system.time(capture.output(value <<- suppressWarnings(suppressMessages(work()))))[["elapsed"]])
 cat("\\n", median(times), value, as.character(packageVersion("%s")))
 """
+
+
+class Script(NamedTuple):
+    """R code that defines `work()`, which fits a model and returns its -2 log L."""
+
+    package: str
+    code: str
+    repeats: int
+
+
 SCRIPTS = {
-    "simulated_occupancy_275x19x10": ("unmarked", _OCCUPANCY % "~1", 1),
-    "crossbill": ("unmarked", _OCCUPANCY % "~year - 1", 3),
-    "dipper": ("marked", _CJS, 5),
-    "hoopoe": ("lme4", _CROSSED, 21),
+    "simulated_occupancy_275x19x10": Script("unmarked", _OCCUPANCY % "~1", 1),
+    "crossbill": Script("unmarked", _OCCUPANCY % "~year - 1", 3),
+    "dipper": Script("marked", _CJS, 5),
+    "hoopoe": Script("lme4", _CROSSED, 21),
 }
 
 
 class Peer(NamedTuple):
-    words: str
+    """Another program's time. One that was recorded, and not run here, has no -2 log L."""
+
+    description: str
     seconds: float
     neg2loglik: float | None
 
 
 def has_package(package: str) -> bool:
+    """Say whether R is installed and has the package."""
+    if not shutil.which("Rscript"):
+        return False
     command = ["Rscript", "-e", f'quit(status = !requireNamespace("{package}", quietly = TRUE))']
-    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    return subprocess.run(command, capture_output=True).returncode == 0
 
 
 def peer_time(reference: Path, name: str) -> Peer | None:
-    package, script, repeats = SCRIPTS[name]
+    """Time the peer on a reference data set, or look up its recorded time. Return None if neither can be had."""
+    package, code, repeats = SCRIPTS[name]
     if has_package(package):
-        command = ["Rscript", "-e", _TIMED % (package, script, repeats, package), str(reference / name)]
-        seconds, value, version = subprocess.check_output(command, text=True).split()[-3:]
-        return Peer(f"{package} {version}, run here", float(seconds), float(value))
-    recorded = json.loads((reference / "timings.json").read_text())["maximum_likelihood"]
-    times = [e["median_seconds"] for e in recorded if e["data_set"] == name and e["program"].startswith(package)]
-    return Peer(f"{package}, not installed: its time in timings.json", times[0], None) if times else None
+        command = ["Rscript", "-e", _TIMED % (package, code, repeats, package), str(reference / name)]
+        seconds, neg2loglik, version = subprocess.check_output(command, text=True).split()[-3:]
+        return Peer(f"{package} {version}, run here", float(seconds), float(neg2loglik))
+    for timing in json.loads((reference / "timings.json").read_text())["maximum_likelihood"]:
+        if timing["data_set"] == name and timing["program"].startswith(package):
+            return Peer(f"{package}, not installed: its time in timings.json", timing["median_seconds"], None)
+    return None

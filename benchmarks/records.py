@@ -1,27 +1,28 @@
 """Pages and histories with 1,000 territories, 35 years and 250,000 visits."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
+from .pages import PageCost, measure_pages
 from .region import region, temporary_site
 from .timing import median_seconds, verdict
 
-PAGE_SECONDS, BUILD_SECONDS, GROWTH = 0.3, 5.0, 1.3
+if TYPE_CHECKING:
+    from surveys.models import StudyArea
+
+PAGE_SECONDS = 0.3
+BUILD_SECONDS = 5.0
+GROWTH = 1.3
 """Four times the visits may take 1.3 times four times as long."""
 
 
-def _pages(area: Any) -> dict[str, tuple[float, int]]:
-    """The seconds and the queries of each page."""
-    from django.db import connection
+def _pages(area: "StudyArea") -> dict[str, PageCost]:
+    """Measure every list, the slowest ways to filter and sort visits, and a territory's pages."""
     from django.db.models import Count
-    from django.test import Client
-    from django.test.utils import CaptureQueriesContext
 
     from surveys.models import Resight
     from surveys.views.columns import LISTINGS
 
-    client = Client(headers={"Host": "localhost"})
-    client.force_login(area.memberships.get().user)
     # The territory and year with the most resights, so that no query is skipped for want of rows.
     busiest = Resight.objects.filter(study_area=area, date__year=2010).values_list("territory").annotate(n=Count("id"))
     territory = busiest.order_by("-n", "territory__code")[0][0]
@@ -35,18 +36,11 @@ def _pages(area: Any) -> dict[str, tuple[float, int]]:
         "territory": f"territories/{territory}/",
         "territory in a year": f"territories/{territory}/2010/",
     }
-    measured = {}
-    for name, path in paths.items():
-        load = partial(client.get, f"/areas/{area.slug}/{path}")
-        with CaptureQueriesContext(connection) as queries:
-            assert load().status_code == 200
-        count = len(queries)
-        measured[name] = median_seconds(load, 5)[0], count
-    return measured
+    return measure_pages(area.memberships.get().user, area.slug, paths, repeats=5)
 
 
-def _builds(area: Any) -> dict[str, float]:
-    """From the records to a stored data set, with the records behind each cell."""
+def _builds(area: "StudyArea") -> dict[str, float]:
+    """Time the way from the records to a stored data set, with the records behind each cell."""
     from analysis.datasets import captures, detections, store
 
     build = partial(store.from_records, area.memberships.get().user, area, "")
@@ -59,17 +53,21 @@ def _builds(area: Any) -> dict[str, float]:
 def run() -> bool:
     print("Records: simulating 1,000 territories, 35 years and 250,000 visits, and a quarter of that", flush=True)
     with temporary_site():
-        quarter, whole = region(250, 62_500), region(1000, 250_000)
-        small, large = _pages(quarter), _pages(whole)
-        few, many = _builds(quarter), _builds(whole)
-    for name, (seconds, queries) in large.items():
-        print(f"  {name:26}{1000 * seconds:5.0f} ms {queries:3} queries ({small[name][1]} at a quarter)")
-    for name, seconds in many.items():
-        print(f"  {name:26}{seconds:5.2f} s, {seconds / few[name]:.1f} times the {few[name]:.2f} s at a quarter")
+        quarter = region(250, 62_500)
+        whole = region(1000, 250_000)
+        small = _pages(quarter)
+        large = _pages(whole)
+        small_builds = _builds(quarter)
+        large_builds = _builds(whole)
+    for name, cost in large.items():
+        print(f"  {name:26}{1000 * cost.seconds:5.0f} ms {cost.queries:3} queries ({small[name].queries} at a quarter)")
+    ratios = {name: seconds / small_builds[name] for name, seconds in large_builds.items()}
+    for name, seconds in large_builds.items():
+        print(f"  {name:26}{seconds:5.2f} s, {ratios[name]:.1f} times the {small_builds[name]:.2f} s at a quarter")
     outcomes = [
-        verdict(all(seconds < PAGE_SECONDS for seconds, _ in large.values()), "each page in under 300 ms"),
-        verdict(all(large[name][1] == small[name][1] for name in large), "the same queries at both sizes"),
-        verdict(max(many.values()) < BUILD_SECONDS, "histories in under 5 s"),
-        verdict(all(many[name] < 4 * GROWTH * few[name] for name in many), "histories grow in step with the visits"),
+        verdict(all(cost.seconds < PAGE_SECONDS for cost in large.values()), "each page in under 300 ms"),
+        verdict(all(large[name].queries == small[name].queries for name in large), "the same queries at both sizes"),
+        verdict(max(large_builds.values()) < BUILD_SECONDS, "histories in under 5 s"),
+        verdict(max(ratios.values()) < 4 * GROWTH, "histories grow in step with the visits"),
     ]
     return all(outcomes)

@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from surveys.models import StudyArea
 
 YEARS = range(1991, 2026)
 
@@ -28,7 +31,7 @@ def temporary_site() -> Iterator[None]:
         yield
 
 
-def region(territories: int, visits: int) -> Any:
+def region(territories: int, visits: int) -> "StudyArea":
     """The demo's owls and fieldwork, with further night surveys to make up the number of visits."""
     from django.db import transaction
 
@@ -38,23 +41,29 @@ def region(territories: int, visits: int) -> Any:
     from surveys.demo.owls import simulate
     from surveys.models import StudyArea, Visit
 
-    slug, rng = f"region-{territories}", random.Random(territories)
-    if found := StudyArea.objects.filter(slug=slug).first():
-        return found
+    slug = f"region-{territories}"
+    kept = StudyArea.objects.filter(slug=slug).first()
+    if kept:
+        return kept
+    rng = random.Random(territories)
     with transaction.atomic():
         user, _ = User.objects.get_or_create(username="biologist")
         area = StudyArea.objects.create(slug=slug, name=slug, is_simulated=True)
         Membership.objects.create(user=user, study_area=area, role="biologist")
-        population, ledger = simulate(rng, territories, YEARS), Ledger(area, user, rng)
+        population = simulate(rng, territories, YEARS)
+        ledger = Ledger(area, user, rng)
         # There are more birds than colour combinations, so each resight names its bird.
-        ledger.free, ledger.names_birds = cycle(list(ledger.free)), True
+        ledger.free = cycle(list(ledger.free))
+        ledger.names_birds = True
         crews = [Fieldwork(ledger, f"T{number:04}", core) for number, core in enumerate(population.cores)]
         for year, homes in zip(YEARS, population.homes, strict=True):
             for crew, home in zip(crews, homes, strict=True):
                 crew.season(year, home)
         while len(ledger.records[Visit]) < visits:
-            at, place = rng.randrange(len(YEARS)), rng.randrange(territories)
-            crews[place].night(date(YEARS[at], 4, 1) + timedelta(rng.randrange(150)), population.homes[at][place])
-        for model, made in ledger.records.items():
-            model.objects.bulk_create(made, batch_size=1000)
+            year_index = rng.randrange(len(YEARS))
+            territory = rng.randrange(territories)
+            night = date(YEARS[year_index], 4, 1) + timedelta(rng.randrange(150))
+            crews[territory].night(night, population.homes[year_index][territory])
+        for model, records in ledger.records.items():
+            model.objects.bulk_create(records, batch_size=1000)
     return area

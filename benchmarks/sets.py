@@ -15,13 +15,17 @@ from urllib.error import URLError
 from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
-from .timing import verdict
+from .timing import use_cores, verdict
 
-SET_SECONDS, FIRST_FIT_SECONDS, PASSWORD = 10, 1.5, "benchmark"
+SET_SECONDS = 10
+FIRST_FIT_SECONDS = 1.5
+PASSWORD = "benchmark"
 OWLSITE = [sys.executable, "-c", "import sys; from owlsite.cli import main; sys.exit(main())"]
 
 
 class Browser:
+    """Just enough of a browser to log in and send forms. `path` is where the last request ended up."""
+
     def __init__(self, port: int) -> None:
         self._root = f"http://127.0.0.1:{port}"
         self._opener = build_opener(ProxyHandler({}), HTTPCookieProcessor(CookieJar()))
@@ -34,12 +38,15 @@ class Browser:
             return str(response.read().decode())
 
     def form(self, path: str, **fields: Any) -> Callable[[], str]:
-        """Open a form; the result clicks its button."""
+        """Open a form, and return a function that sends it with these fields."""
         token = re.findall(r'name="csrfmiddlewaretoken" value="([^"]+)"', self.get(path))[0]
         return lambda: self.get(path, {"csrfmiddlewaretoken": token, **fields})
 
     def until_done(self, click: Callable[[], str]) -> tuple[float, str]:
-        """Asks for the progress twice a second, as the page does, then loads the result."""
+        """Launch a run and wait for it. Return the seconds taken, and the page of its result.
+
+        It asks for the progress twice a second, as the page does. A finished run's progress is empty.
+        """
         began = time.perf_counter()
         click()
         run = self.path
@@ -50,6 +57,7 @@ class Browser:
 
 
 def _log_in(browser: Browser) -> Browser:
+    """Wait up to two minutes for the site to be healthy, then log in as the biologist."""
     for _ in range(1200):
         try:
             browser.get("/healthz")
@@ -67,9 +75,8 @@ def _measure(browser: Browser) -> bool:
     claim = f"the first fit after the worker started, with no compiled code on disk before it, took {seconds:.2f} s"
     met = [verdict("-2 log L" in page and seconds < FIRST_FIT_SECONDS, f"{claim}, against {FIRST_FIT_SECONDS}")]
     for _ in range(3):
-        seconds, page = browser.until_done(
-            browser.form(f"{address}sets/occupancy-trends/", **{"occupancy-trends_data": key})
-        )
+        launch = browser.form(f"{address}sets/occupancy-trends/", **{"occupancy-trends_data": key})
+        seconds, page = browser.until_done(launch)
         is_whole = "(125 models)" in page and "could not be ranked" not in page
         met.append(verdict(is_whole and seconds < SET_SECONDS, f"125 models in {seconds:.1f} s, against {SET_SECONDS}"))
     return all(met)
@@ -80,19 +87,22 @@ def run() -> bool:
     return on_the_demo(_measure)
 
 
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
 def on_the_demo(measure: Callable[[Browser], bool]) -> bool:
-    """As its biologist, on two cores, with no compiled code on disk."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    with tempfile.TemporaryDirectory() as home, socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-        probe.close()
-        own = {key: value for key, value in os.environ.items() if key not in ("DATABASE_URL", "REDIS_URL")}
-        own |= {"OWLSITE_HOME": home, "OWLSITE_DEMO_PASSWORD": PASSWORD}
-        subprocess.run([*OWLSITE, "demo"], env=own, check=True, capture_output=True)
-        own["NUMBA_CACHE_DIR"] = f"{home}/compiled"
-        with subprocess.Popen([*OWLSITE, "serve", "--port", str(port)], env=own, stdout=subprocess.DEVNULL) as server:
+    """Serve the demo on two cores, with no compiled code on disk, and call `measure` with its biologist's browser."""
+    use_cores(slice(2))
+    port = _free_port()
+    with tempfile.TemporaryDirectory() as home:
+        variables = {name: value for name, value in os.environ.items() if name not in ("DATABASE_URL", "REDIS_URL")}
+        variables |= {"OWLSITE_HOME": home, "OWLSITE_DEMO_PASSWORD": PASSWORD}
+        subprocess.run([*OWLSITE, "demo"], env=variables, check=True, capture_output=True)
+        variables["NUMBA_CACHE_DIR"] = f"{home}/compiled"
+        command = [*OWLSITE, "serve", "--port", str(port)]
+        with subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL) as server:
             try:
                 return measure(_log_in(Browser(port)))
             finally:

@@ -8,7 +8,8 @@ from tests.support.written_positions import NOTATIONS, ordinary_figures, written
 
 from .timing import verdict
 
-EACH, ORDINARY = 2000, 10_000
+EACH = 2000
+ORDINARY = 10_000
 SEED = 2
 """Not one that the patterns were written against."""
 MOST_WRONG = 0.01
@@ -18,7 +19,8 @@ MOST_SLOWDOWN = 20
 
 def _count_found(cases: Sequence[tuple[tuple[float, float], str]]) -> tuple[int, int]:
     """How many of the texts are taken for positions, without and with the whereabouts of their study."""
-    without, with_place = 0, 0
+    without = 0
+    with_place = 0
     for (latitude, longitude), text in cases:
         without += looks_like_a_position(text)
         with_place += looks_like_a_position(text, [(round(latitude), round(longitude))])

@@ -15,10 +15,14 @@ from analysis.engine.data import MISSING
 from surveys.demo.owls import Population, simulate
 from surveys.demo.upsets import Effort, Fortunes
 
-TERRITORIES, YEARS = 80, range(2010, 2021)
-MOST_VISITS, VISIT_MISSED, BANDS_READ = 6, 0.1, 0.7
+TERRITORIES = 80
+YEARS = range(2010, 2021)
+MOST_VISITS = 6
+VISIT_MISSED = 0.1
+BANDS_READ = 0.7
+"""The chance that an adult's bands are read, in a year when owls are heard in its territory."""
 REPLICATES = 400
-"""Of the population, to find what is expected of it."""
+"""How many populations are simulated to find the expected numbers."""
 
 
 def _steady(**upsets: dict[int, float]) -> Fortunes:
@@ -66,11 +70,12 @@ def sizes(population: Population) -> dict[str, Floats]:
 def expected(fortunes: str) -> dict[str, Floats]:
     """The means over many populations with these fortunes. A model's interval is for their change."""
     rng = random.Random(0)
-    every = [sizes(simulate(rng, TERRITORIES, YEARS, fortunes=FORTUNES[fortunes])) for _ in range(REPLICATES)]
-    return {name: np.mean([each[name] for each in every], axis=0) for name in every[0]}
+    replicates = [sizes(simulate(rng, TERRITORIES, YEARS, fortunes=FORTUNES[fortunes])) for _ in range(REPLICATES)]
+    return {name: np.mean([replicate[name] for replicate in replicates], axis=0) for name in replicates[0]}
 
 
 def study(fortunes: Fortunes, effort: Effort, seed: int) -> Study:
+    """Simulate a population with these fortunes, and its detection and capture histories under this effort."""
     rng = random.Random(seed)
     population = simulate(rng, TERRITORIES, YEARS, fortunes=fortunes)
     discovered_in = effort.discoveries(rng, population.has_owls(), YEARS)
@@ -86,6 +91,7 @@ def study(fortunes: Fortunes, effort: Effort, seed: int) -> Study:
             for visit in range(effort.surveys_in(year, YEARS)):
                 if rng.random() > VISIT_MISSED:
                     codes[territory, t, visit] = bool(home.adults) and rng.random() < effort.chance_heard(year, YEARS)
+            # A site that is added for its owls has a detection on its first visit.
             if territory in discovered_in and year == first_year:
                 codes[territory, t, 0] = 1
             for owl in home.adults.values():

@@ -30,6 +30,7 @@ def _presence(rng: np.random.Generator, x: Floats, years: int) -> Bools:
 
 
 def _detected(rng: np.random.Generator, present: Bools, visits: int, p: float | Floats) -> Bools:
+    """Draw detections as (sites, years, visits), from presence as (sites, years)."""
     chance = np.broadcast_to(p, present.shape)[:, :, None]
     return present[:, :, None] & (rng.random((*present.shape, visits)) < chance)
 
@@ -61,7 +62,8 @@ def multistate(rng: np.random.Generator, variant: int) -> WeakStudy:
         (4, []),
         (4, ["psi_next ~ prev", "R_next ~ prev"]),
     ][variant]
-    x, visits = rng.normal(size=rng.integers(25, 70)), int(rng.integers(3, 5))
+    x = rng.normal(size=rng.integers(25, 70))
+    visits = int(rng.integers(3, 5))
     occupied = _presence(rng, x, years)
     has_young = occupied & (rng.random(occupied.shape) < rng.uniform(0.3, 0.7))
     p1, p2 = rng.uniform(0.2, 0.7, 2)
@@ -77,8 +79,10 @@ def two_species(rng: np.random.Generator, variant: int) -> WeakStudy:
         (1, ["psiA ~ x", "psiBA ~ x"]),
         (3, []),
     ][variant]
-    x, visits = rng.normal(size=rng.integers(30, 100)), int(rng.integers(3, 5))
-    a, b = _presence(rng, x, years), _presence(rng, -x, years)
+    x = rng.normal(size=rng.integers(30, 100))
+    visits = int(rng.integers(3, 5))
+    a = _presence(rng, x, years)
+    b = _presence(rng, -x, years)
     a_alone, a_with_b, b_alone, b_with_a = rng.uniform(0.15, 0.65, 4)
     a_seen = _detected(rng, a, visits, np.where(b, a_with_b, a_alone))
     b_seen = _detected(rng, b, visits, np.where(a, b_with_a, b_alone))
@@ -87,7 +91,8 @@ def two_species(rng: np.random.Generator, variant: int) -> WeakStudy:
 
 def _captures(rng: np.random.Generator) -> CaptureHistories:
     """An open population, in which two birds in five are there from the start."""
-    birds, years = int(rng.integers(50, 130)), int(rng.integers(5, 9))
+    birds = int(rng.integers(50, 130))
+    years = int(rng.integers(5, 9))
     entered = np.where(rng.random(birds) < 0.4, 0, rng.integers(1, years, birds))
     lifespan = rng.geometric(rng.uniform(0.08, 0.45), birds)
     age = np.arange(years) - entered[:, None]
@@ -133,12 +138,16 @@ def popan(rng: np.random.Generator, variant: int) -> WeakStudy:
 
 def nest(rng: np.random.Generator, variant: int) -> WeakStudy:
     formulas = [["s ~ x"], ["s ~ day"], ["s ~ x + day"], ["s ~ day + I(day^2)"]][variant]
-    nests, gap, checks = int(rng.integers(12, 40)), int(rng.integers(3, 8)), 4
+    nests = int(rng.integers(12, 40))
+    gap = int(rng.integers(3, 8))
+    checks = 4
     found = rng.integers(1, 20, nests)
-    survived = np.minimum((rng.geometric(rng.uniform(0.02, 0.06), nests) - 1) // gap, checks)
-    failed = survived < checks
-    active = found + gap * survived
-    names, covariates = [f"N{at}" for at in range(nests)], {"x": Covariate("unit", rng.normal(size=nests))}
+    days_survived = rng.geometric(rng.uniform(0.02, 0.06), nests) - 1
+    checks_survived = np.minimum(days_survived // gap, checks)
+    failed = checks_survived < checks
+    active = found + gap * checks_survived
+    names = [f"N{number}" for number in range(nests)]
+    covariates = {"x": Covariate("unit", rng.normal(size=nests))}
     years = np.full(nests, FIRST_YEAR)
     data = NestChecks(names, years, found, active, active + gap * failed, failed, np.ones(nests), covariates)
     return WeakStudy("nest", data, formulas)
@@ -157,4 +166,5 @@ SIMULATORS: dict[str, Callable[[np.random.Generator, int], WeakStudy]] = {
 
 def weak_study(model: str, number: int) -> WeakStudy:
     """The same study for the same number. Each family has four models, which the numbers take in turn."""
-    return SIMULATORS[model](np.random.default_rng([list(SIMULATORS).index(model), number]), number % 4)
+    rng = np.random.default_rng([list(SIMULATORS).index(model), number])
+    return SIMULATORS[model](rng, number % 4)

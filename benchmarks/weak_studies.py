@@ -11,7 +11,8 @@ from analysis.engine.arrays import Array, Bools
 
 from .studies import Study, Truth, alive_and_caught, capture_histories, happens
 
-NEAREST, FURTHEST = 0.005, 0.3
+NEAREST = 0.005
+FURTHEST = 0.3
 """The range of a rate's distance from 0 or 1. Each doubling within it is as likely as any other."""
 
 
@@ -48,10 +49,14 @@ def _untidy_birds(rng: Generator, caught: Bools) -> CaptureHistories:
 
 
 def occupancy(rng: Generator) -> Study:
-    sites, years = int(rng.integers(12, 50)), int(rng.integers(3, 7))
+    sites = int(rng.integers(12, 50))
+    years = int(rng.integers(3, 7))
     psi = _near_one(rng) if rng.random() < 0.5 else rng.uniform(0.4, 0.7)
-    gamma, epsilon, p = _near_zero(rng), _near_zero(rng), rng.uniform(0.35, 0.8)
-    present, share = [happens(rng, psi, sites)], psi
+    gamma = _near_zero(rng)
+    epsilon = _near_zero(rng)
+    p = rng.uniform(0.35, 0.8)
+    present = [happens(rng, psi, sites)]
+    share = psi
     for _ in range(years - 1):
         present.append(happens(rng, np.where(present[-1], 1 - epsilon, gamma)))
         share = share * (1 - epsilon) + (1 - share) * gamma
@@ -63,11 +68,18 @@ def occupancy(rng: Generator) -> Study:
 
 
 def multistate(rng: Generator) -> Study:
-    sites, years = int(rng.integers(15, 50)), int(rng.integers(2, 5))
-    psi, young = _near_one(rng), rng.uniform(0.25, 0.6)
-    psi_next, young_next = np.array([rng.uniform(0.2, 0.5), _near_one(rng)]), rng.uniform(0.25, 0.6)
-    p1, p2, delta = rng.uniform(0.4, 0.8), _near_one(rng), _near_one(rng)
-    states, share = [happens(rng, psi, sites) * (1 + happens(rng, young, sites))], psi
+    sites = int(rng.integers(15, 50))
+    years = int(rng.integers(2, 5))
+    psi = _near_one(rng)
+    young = rng.uniform(0.25, 0.6)
+    # The chance of occupancy after an empty year, and after an occupied one.
+    psi_next = np.array([rng.uniform(0.2, 0.5), _near_one(rng)])
+    young_next = rng.uniform(0.25, 0.6)
+    p1 = rng.uniform(0.4, 0.8)
+    p2 = _near_one(rng)
+    delta = _near_one(rng)
+    states = [happens(rng, psi, sites) * (1 + happens(rng, young, sites))]
+    share = psi
     for _ in range(years - 1):
         is_occupied = happens(rng, psi_next[np.minimum(states[-1], 1)])
         states.append(is_occupied * (1 + happens(rng, young_next, sites)))
@@ -82,7 +94,9 @@ def multistate(rng: Generator) -> Study:
 
 def two_species(rng: Generator) -> Study:
     sites = int(rng.integers(25, 80))
-    psi_a, with_a, without_a = rng.uniform(0.3, 0.7), _near_zero(rng), _near_one(rng)
+    psi_a = rng.uniform(0.3, 0.7)
+    with_a = _near_zero(rng)
+    without_a = _near_one(rng)
     p_a, p_b = rng.uniform(0.4, 0.8, 2)
     has_a = happens(rng, psi_a, sites)
     has_b = happens(rng, np.where(has_a, with_a, without_a))
@@ -95,47 +109,64 @@ def two_species(rng: Generator) -> Study:
 
 
 def cjs(rng: Generator) -> Study:
-    birds, years = int(rng.integers(20, 80)), int(rng.integers(4, 8))
+    birds = int(rng.integers(20, 80))
+    years = int(rng.integers(4, 8))
     phi = _near_one(rng)
     p = _near_one(rng) if rng.random() < 0.3 else rng.uniform(0.4, 0.8)
     _, caught = alive_and_caught(rng, rng.integers(years - 1, size=birds), phi, p, years)
     truth: Truth = [("phi", {}, phi), ("p", {}, p), ("mean_phi", {}, phi)]
-    return Study("cjs", ["phi ~ year"] if rng.random() < 0.5 else [], _untidy_birds(rng, caught), truth)
+    formulas = ["phi ~ year"] if rng.random() < 0.5 else []
+    return Study("cjs", formulas, _untidy_birds(rng, caught), truth)
 
 
 def pradel(rng: Generator) -> Study:
-    birds, years = int(rng.integers(15, 50)), int(rng.integers(4, 7))
-    phi, f, p = _near_one(rng), _near_zero(rng), rng.uniform(0.4, 0.9)
+    birds = int(rng.integers(15, 50))
+    years = int(rng.integers(4, 7))
+    phi = _near_one(rng)
+    f = _near_zero(rng)
+    p = rng.uniform(0.4, 0.9)
     expected = birds * np.append(1, f * (phi + f) ** np.arange(years - 1))
-    _, caught = alive_and_caught(rng, np.repeat(np.arange(years), rng.poisson(expected)), phi, p, years)
+    arrivals = np.repeat(np.arange(years), rng.poisson(expected))
+    _, caught = alive_and_caught(rng, arrivals, phi, p, years)
     truth: Truth = [("phi", {}, phi), ("f", {}, f), ("p", {}, p), ("mean_lambda", {}, phi + f)]
     return Study("pradel", [], _untidy_birds(rng, caught), truth)
 
 
 def popan(rng: Generator) -> Study:
-    birds, years = int(rng.integers(25, 80)), int(rng.integers(4, 7))
+    birds = int(rng.integers(25, 80))
+    years = int(rng.integers(4, 7))
     phi = _near_one(rng)
     p = _near_one(rng) if rng.random() < 0.3 else rng.uniform(0.4, 0.8)
     entry = 0.5 / (years - 1)
-    _, caught = alive_and_caught(rng, rng.choice(years, birds, p=[0.5, *[entry] * (years - 1)]), phi, p, years)
-    last = birds * (0.5 * phi ** (years - 1) + entry * (phi ** np.arange(years - 1)).sum())
-    truth: Truth = [("phi", {}, phi), ("p", {}, p), ("realized_change", {"year": years}, last / (0.5 * birds))]
+    arrivals = rng.choice(years, birds, p=[0.5, *[entry] * (years - 1)])
+    _, caught = alive_and_caught(rng, arrivals, phi, p, years)
+    last_size = birds * (0.5 * phi ** (years - 1) + entry * (phi ** np.arange(years - 1)).sum())
+    truth: Truth = [("phi", {}, phi), ("p", {}, p), ("realized_change", {"year": years}, last_size / (0.5 * birds))]
     return Study("popan", [], _untidy_birds(rng, caught), truth)
 
 
 def nest(rng: Generator) -> Study:
     """Nests in two habitats, found at any age if they are still active, and checked at a steady gap to day 40."""
-    count, gap, period = int(rng.integers(10, 40)), int(rng.integers(3, 9)), 40
+    count = int(rng.integers(10, 40))
+    gap = int(rng.integers(3, 9))
+    period = 40
     success = np.array([_near_one(rng), _near_one(rng)])
-    daily, habitat = success ** (1 / period), np.arange(count) % 2
-    age, lasts = rng.integers(0, 25, count), rng.geometric(1 - daily[habitat]) - 1
-    habitat, age, lasts = (values[lasts >= age] for values in (habitat, age, lasts))
-    failed = lasts < period
-    active = np.where(failed, age + (lasts - age) // gap * gap, period)
-    names, ones = [str(at) for at in range(len(age))], np.ones(len(age), dtype=np.int64)
+    daily = success ** (1 / period)
+    habitat = np.arange(count) % 2
+    age_found = rng.integers(0, 25, count)
+    days_survived = rng.geometric(1 - daily[habitat]) - 1
+    is_found = days_survived >= age_found
+    habitat = habitat[is_found]
+    age_found = age_found[is_found]
+    days_survived = days_survived[is_found]
+
+    failed = days_survived < period
+    last_active = np.where(failed, age_found + (days_survived - age_found) // gap * gap, period)
+    last_checked = np.minimum(last_active + gap, period)
+    names = [str(number) for number in range(len(failed))]
+    years = np.ones(len(failed), dtype=np.int64)
     covariates = {"habitat": Covariate("unit", habitat)}
-    last_checked, freq = np.minimum(active + gap, period), np.ones(len(age))
-    data = NestChecks(names, ones, age, active, last_checked, failed, freq, covariates)
+    data = NestChecks(names, years, age_found, last_active, last_checked, failed, np.ones(len(failed)), covariates)
     truth: Truth = []
     for kind in (0, 1):
         truth += [("s", {"habitat": kind}, daily[kind]), ("nest_success", {"habitat": kind}, success[kind])]

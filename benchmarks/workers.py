@@ -4,21 +4,47 @@ import statistics
 import time
 from typing import Any
 
-from tests.support.site import timeless, workers
+from tests.support.site import Site, timeless, workers
 
 from .serving import SET_UPS, demo, launch_set, site_from, watching
 from .timing import verdict
 
-SPEED_UP, REPEATS = 1.7, 5
+LEAST_SPEED_UP = 1.7
+REPEATS = 5
 """On a shared host the same work varies by a fifth from minute to minute, so one worker and two take turns."""
+GIVE_UP_SECONDS = 600
 
 
-def _timed(site: Any, count: int) -> tuple[float, Any]:
-    with workers(site, count, site.home), watching(site) as state_of:
-        began, run = time.perf_counter(), launch_set(site)
-        while state_of(run) not in ("done", "failed") and time.perf_counter() - began < 600:
+def _time_a_set(site: Site, worker_count: int) -> tuple[float, dict[str, Any]]:
+    """Return the seconds that the set took, and its result without its own timings."""
+    with workers(site, worker_count, site.home), watching(site) as state_of:
+        began = time.perf_counter()
+        run = launch_set(site)
+        while state_of(run) not in ("done", "failed") and time.perf_counter() - began < GIVE_UP_SECONDS:
             time.sleep(0.1)
-        return time.perf_counter() - began, timeless(site.api(f"runs/{run['id']}/")["result"])
+        seconds = time.perf_counter() - began
+        return seconds, timeless(site.api(f"runs/{run['id']}/")["result"])
+
+
+def _compare_one_worker_with_two(site: Site, set_up_name: str) -> bool:
+    # Or the first time would include the making of a token.
+    site.api("runs/")
+    times: dict[int, list[float]] = {1: [], 2: []}
+    results = []
+    for worker_count in (1, 2) * REPEATS:
+        seconds, result = _time_a_set(site, worker_count)
+        times[worker_count].append(seconds)
+        results.append(result)
+
+    print(f"{len(results[0]['stages'][0]['models'])} models, {set_up_name}")
+    for worker_count, label in ((1, "one worker"), (2, "two")):
+        print(f"  {label}: {', '.join(f'{seconds:.1f}' for seconds in times[worker_count])} s")
+    one = statistics.mean(times[1])
+    two = statistics.mean(times[2])
+    claim = f"{one:.1f} s on one worker and {two:.1f} s on two: {one / two:.2f} times, against {LEAST_SPEED_UP}"
+    is_faster = verdict(one / two >= LEAST_SPEED_UP, claim)
+    is_same = verdict(all(result == results[0] for result in results), "every result is the same")
+    return is_faster and is_same
 
 
 def run() -> bool:
@@ -26,14 +52,5 @@ def run() -> bool:
     with demo() as home:
         for name, is_team in SET_UPS.items():
             with site_from(home, is_team) as site, site.serving(healthy=False, more=["--no-worker"]):
-                # Or the first time would include the making of a token.
-                site.api("runs/")
-                times, results = zip(*(_timed(site, count) for count in (1, 2) * REPEATS), strict=True)
-            one, two = statistics.mean(times[::2]), statistics.mean(times[1::2])
-            print(f"{len(results[0]['stages'][0]['models'])} models, {name}")
-            for words, own in (("one worker", times[::2]), ("two", times[1::2])):
-                print(f"  {words}: {', '.join(f'{seconds:.1f}' for seconds in own)} s")
-            claim = f"{one:.1f} s on one worker and {two:.1f} s on two: {one / two:.2f} times, against {SPEED_UP}"
-            met += [verdict(one / two >= SPEED_UP, claim)]
-            met += [verdict(all(own == results[0] for own in results), "every result is the same")]
+                met.append(_compare_one_worker_with_two(site, name))
     return all(met)
