@@ -18,7 +18,13 @@ settings.load_profile("seeded")
 
 # These take minutes each. `make wheel-check` names them.
 collect_ignore = ["installed"]
-pytest_plugins = ["tests.support.suites", "tests.support.study", "tests.support.site", "tests.support.phones"]
+pytest_plugins = [
+    "tests.support.suites",
+    "tests.support.study",
+    "tests.support.site",
+    "tests.support.browser",
+    "tests.support.phones",
+]
 
 
 @pytest.fixture(scope="session")

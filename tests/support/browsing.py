@@ -9,8 +9,8 @@ LONG = 1000 * LONG_SECONDS
 """In milliseconds, as Playwright takes it."""
 # Only the faults are sent back, since Playwright takes longer over axe's whole report than axe does.
 _SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
-    .filter((found) => ["serious", "critical"].includes(found.impact))
-    .map((found) => [found.id, found.nodes[0].html])"""
+    .filter((violation) => ["serious", "critical"].includes(violation.impact))
+    .map((violation) => [violation.id, violation.nodes[0].html])"""
 
 
 def _click(page, target, timeout=None):
@@ -22,23 +22,28 @@ def _click(page, target, timeout=None):
 
 
 def press(page, name, timeout=None):
+    """Click the button with this name."""
     _click(page, page.get_by_role("button", name=name, exact=True), timeout)
 
 
 def follow(page, name):
+    """Click the first link with this name."""
     _click(page, page.get_by_role("link", name=name, exact=True).first)
 
 
 def choose(scope, group, choice):
+    """Pick a radio button in a named group."""
     scope.get_by_role("group", name=group, exact=True).get_by_role("radio", name=choice, exact=True).check()
 
 
 def fill(scope, **by_label):
+    """Type into fields by their labels. An underscore in a keyword stands for a space."""
     for label, value in by_label.items():
         scope.get_by_label(label.replace("_", " "), exact=True).first.fill(str(value))
 
 
 def shows(page, text, timeout=None):
+    """Wait until the page's main part contains the text."""
     expect(page.locator("main")).to_contain_text(text, timeout=timeout)
 
 
@@ -49,6 +54,7 @@ def start_visit(page, territory, kind, date, start, end):
 
 
 def add_row(page, button):
+    """Press a button that adds a row to a form, and return the new row."""
     adder = page.get_by_role("button", name=button, exact=True)
     adder.click()
     rows = page.locator("[data-section]", has=adder).locator("[data-row]")
@@ -56,7 +62,7 @@ def add_row(page, button):
 
 
 def check_usable(page):
-    """No serious accessibility fault, and nothing wider than the screen."""
+    """Assert that the page has no serious accessibility fault, and nothing wider than the screen."""
     page.wait_for_load_state()
     if not page.evaluate("'axe' in window"):
         page.evaluate(f"() => {{ {AXE_SCRIPT}\n}}")

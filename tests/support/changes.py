@@ -8,9 +8,12 @@ SYNC = "/api/v1/sync/"
 
 
 def change(study, kind, /, *, corrects=None, **values):
-    """A new record, or a correction of the change that it `corrects`."""
+    """Make a change that adds a record, or that corrects the change given as `corrects`.
+
+    Two underscores in a field's name stand for a hyphen.
+    """
     values = {name.replace("__", "-"): str(value) for name, value in values.items()}
-    own = {
+    envelope = {
         "format": 1,
         "id": str(uuid4()),
         "author": study.crew.username,
@@ -18,8 +21,12 @@ def change(study, kind, /, *, corrects=None, **values):
         "kind": kind,
     }
     if corrects:
-        return own | {"record": corrects["record"], "follows": corrects["id"], "values": corrects["values"] | values}
-    return own | {"record": str(uuid4()), "values": values}
+        return envelope | {
+            "record": corrects["record"],
+            "follows": corrects["id"],
+            "values": corrects["values"] | values,
+        }
+    return envelope | {"record": str(uuid4()), "values": values}
 
 
 def visit(study, **values):
@@ -28,17 +35,22 @@ def visit(study, **values):
 
 
 def chained(*changes):
-    return [one | {"after": changes[at - 1]["id"] if at else None} for at, one in enumerate(changes)]
+    """Make each change wait for the one before it, as in a phone's outbox."""
+    previous_ids = [None, *(change["id"] for change in changes)]
+    return [change | {"after": previous} for change, previous in zip(changes, previous_ids, strict=False)]
 
 
 def send(study, *changes):
+    """Sync the changes as the crew, and return the state of each receipt."""
     return [receipt["state"] for receipt in study.api().post(SYNC, {"changes": changes}).json()["receipts"]]
 
 
 def captured(study, **values):
+    """Make the change for a new bird's capture."""
     usual = {"territory": study.territory.id, "date": "2024-05-01", "band_number": "1387-04215", "is_new_bird": "on"}
     return change(study, "captures", **usual | {"colour": "red", "leg": "left"} | values)
 
 
 def review(study):
+    """Return the address of the page that reviews the newest held change."""
     return study.url(f"submissions/{Submission.objects.filter(state='held').latest('id').pk}/")

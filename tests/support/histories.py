@@ -11,24 +11,35 @@ HJA = Path(analysis.__file__).parent / "demo" / "hja-adults-marray.csv"
 CODE = {"0": 0, "1": 1, "2": 2, "3": 3, "4": 4, ".": -1}
 
 
-def covariates(given):
-    return {name: v if isinstance(v, Covariate) else Covariate("unit", np.array(v)) for name, v in given.items()}
+def covariates(columns):
+    """Wrap plain lists as covariates of sites or birds. One that is a Covariate already is kept."""
+    wrapped = {}
+    for name, values in columns.items():
+        wrapped[name] = values if isinstance(values, Covariate) else Covariate("unit", np.array(values))
+    return wrapped
 
 
-def detections(rows, **given):
-    """Histories such as '010 1.1', a word for each year from 2001."""
-    codes = np.array([[[CODE[c] for c in year] for year in row.split()] for row in rows], dtype=np.int8)
-    return from_codes(codes, **given)
+def _codes_of(texts):
+    """Turn texts such as '01.' into an array with a row for each text."""
+    return np.array([[CODE[character] for character in text] for text in texts], dtype=np.int8)
 
 
-def from_codes(codes, **given):
+def detections(rows, **columns):
+    """Make detection histories from rows such as '010 1.1', which have a word for each year from 2001."""
+    codes = np.array([_codes_of(row.split()) for row in rows])
+    return from_codes(codes, **columns)
+
+
+def from_codes(codes, **columns):
+    """Make detection histories from an array of (sites, years, visits)."""
     sites, years, visits = codes.shape
     names = [f"S{site + 1}" for site in range(sites)]
-    return DetectionHistories(names, range(2001, 2001 + years), range(1, visits + 1), codes, covariates(given))
+    return DetectionHistories(names, range(2001, 2001 + years), range(1, visits + 1), codes, covariates(columns))
 
 
-def captures(rows, freq=None, lengths=None, **given):
-    codes = np.array([[CODE[c] for c in row] for row in rows], dtype=np.int8)
+def captures(rows, freq=None, lengths=None, **columns):
+    """Make capture histories from rows such as '0101', which have a character for each year from 2001."""
+    codes = _codes_of(rows)
     birds, years = codes.shape
     return CaptureHistories(
         [f"B{bird + 1}" for bird in range(birds)],
@@ -36,22 +47,25 @@ def captures(rows, freq=None, lengths=None, **given):
         codes,
         np.array(freq or [1] * birds, dtype=float),
         np.array(lengths or [1] * (years - 1), dtype=float),
-        covariates(given),
+        covariates(columns),
     )
 
 
-def nests(rows, year=2001, **given):
-    """Rows of (found, last active, last checked, failed)."""
+def nests(rows, year=2001, **columns):
+    """Make nest checks from rows of (day found, day last active, day last checked, failed)."""
     found, active, checked, failed = np.array(rows).T
-    names, years = [f"N{nest + 1}" for nest in range(len(rows))], np.broadcast_to(year, len(rows))
-    return NestChecks(names, years, found, active, checked, failed == 1, np.ones(len(rows)), covariates(given))
+    names = [f"N{nest + 1}" for nest in range(len(rows))]
+    years = np.broadcast_to(year, len(rows))
+    return NestChecks(names, years, found, active, checked, failed == 1, np.ones(len(rows)), covariates(columns))
 
 
 def table(**columns):
-    return DataTable([str(row + 1) for row in range(len(next(iter(columns.values()))))], covariates(columns))
+    first_column = next(iter(columns.values()))
+    return DataTable([str(row + 1) for row in range(len(first_column))], covariates(columns))
 
 
 def simulate_detections(rng, sites, years, visits, psi=0.7, gamma=0.2, epsilon=0.15, p=0.5):
+    """Draw the codes of dynamic occupancy with constant rates, as (sites, years, visits)."""
     occupied = np.zeros((sites, years), dtype=bool)
     occupied[:, 0] = rng.random(sites) < psi
     for t in range(1, years):
@@ -60,10 +74,12 @@ def simulate_detections(rng, sites, years, visits, psi=0.7, gamma=0.2, epsilon=0
 
 
 def simulate_captures(rng, birds, years, phi=0.8, p=0.7):
+    """Draw rows such as '0101' from a CJS model with constant rates."""
     rows = []
     for bird in range(birds):
         first = bird % (years - 1)
-        alive, row = True, "0" * first + "1"
+        alive = True
+        row = "0" * first + "1"
         for _ in range(first + 1, years):
             alive = alive and rng.random() < phi
             row += "1" if alive and rng.random() < p else "0"
@@ -72,6 +88,7 @@ def simulate_captures(rng, birds, years, phi=0.8, p=0.7):
 
 
 def pick(rows, **labels):
+    """Return the one row that has these labels."""
     (row,) = (row for row in rows if all(row.get(name) == value for name, value in labels.items()))
     return row
 
@@ -79,19 +96,24 @@ def pick(rows, **labels):
 def with_counts(counts, sites=80, p=0.8, visits=4, first=2010, seed=0):
     """Exactly so many sites are occupied in each year. Two change places each year, besides the rise or fall.
 
-    `p` may be given by year. A count of None is a year with no surveys.
+    `p` may be columns by year. A count of None is a year with no surveys.
     """
-    rng, order, occupied = np.random.default_rng(seed), np.arange(sites), []
+    rng = np.random.default_rng(seed)
+    order = np.arange(sites)
+    occupied = []
     for count in counts:
+        # The first `count` sites of `order` are the occupied ones.
         occupied.append(np.isin(np.arange(sites), order[: count or 0]))
         if count and 2 <= count <= sites - 2:
-            leaving, arriving = rng.choice(count, 2, replace=False), count + rng.choice(sites - count, 2, replace=False)
-            order[leaving], order[arriving] = order[arriving], order[leaving]
+            leaving = rng.choice(count, 2, replace=False)
+            arriving = count + rng.choice(sites - count, 2, replace=False)
+            order[leaving] = order[arriving]
+            order[arriving] = order[leaving]
     is_heard = rng.random((sites, len(counts), visits)) < np.reshape(p, (-1, 1))
     codes = (np.transpose(occupied)[:, :, None] & is_heard).astype(np.int8)
     codes[:, [count is None for count in counts]] = -1
     return DetectionHistories(
-        [f"S{at}" for at in range(sites)], range(first, first + len(counts)), range(1, visits + 1), codes
+        [f"S{site}" for site in range(sites)], range(first, first + len(counts)), range(1, visits + 1), codes
     )
 
 

@@ -20,7 +20,7 @@ _TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
 
 
 def drawn(text):
-    """Digits are classes, and a dot is no data."""
+    """Read a map from text, in which digits are classes and a dot is no data."""
     return np.array([[255 if cell == "." else int(cell) for cell in row] for row in text.split()], np.uint8)
 
 
@@ -29,32 +29,41 @@ def tiff(values, cell=100, corner=CORNER, crs=CRS, **more):
 
 
 def box(left, top, right, bottom):
-    """In metres east and south of the corner; the result is in degrees."""
+    """Return a rectangle in degrees, from its edges in metres east and south of the map's corner."""
     shape = shapely.box(CORNER[0] + left, CORNER[1] - bottom, CORNER[0] + right, CORNER[1] - top)
     return shapely.transform(shape, lambda points: np.column_stack(_TO_DEGREES.transform(*points.T)))
 
 
 def square(left, top, right, bottom, name="A"):
+    """Return a plot with the outline of `box`."""
     shape = box(left, top, right, bottom)
     return Plot(name, (shape.centroid.y, shape.centroid.x), 100, shape)
 
 
 def circle(east, south, radius, name="A"):
+    """Return a circular plot, from its centre in metres east and south of the map's corner."""
     return plot_at(name, CORNER[0] + east, CORNER[1] - south, radius)
 
 
 def geojson(*features):
-    listed = [{"type": "Feature", "geometry": shapely.geometry.mapping(s), "properties": p} for s, p in features]
+    """Write pairs of a shape and its properties as a GeoJSON file."""
+    listed = []
+    for shape, properties in features:
+        listed.append({"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": properties})
     return json.dumps({"type": "FeatureCollection", "features": listed}).encode()
 
 
 def measure(folder, maps, classes, plots, years=None, events=(), name="canopy", **options):
-    """`maps` are files' contents by year. Gives the measures, and a function from a metric to its array."""
+    """Measure plots on `maps`, which are files' contents by year.
+
+    Return the measures, and a function that gives a metric's array.
+    """
     with ExitStack() as files:
         sheets = []
         for year, content in maps.items():
-            (path := folder / f"{year}.tif").write_bytes(content)
+            path = folder / f"{year}.tif"
+            path.write_bytes(content)
             sheets.append(Sheet(year, files.enter_context(open_raster(path, path.name))))
         layers = measuring.Layers([Series(name, read_legend(classes), sheets)], events=list(events))
-        found = measuring.measure(layers, plots, years or range(min(maps), max(maps) + 1), Options(**options))
-    return found, lambda metric: found.arrays[f"{name}.{metric}"]
+        measures = measuring.measure(layers, plots, years or range(min(maps), max(maps) + 1), Options(**options))
+    return measures, lambda metric: measures.arrays[f"{name}.{metric}"]

@@ -16,13 +16,15 @@ KEPT = ROOT / "build" / "migrated"
 
 
 def migrated_database():
-    """Made by `owlsite migrate`, and kept between runs until a migration, the settings or Django change."""
+    """Return the database's path. It is kept between runs until a migration, the settings or Django change."""
     sources = [ROOT / "owlsite/settings.py", *sorted(ROOT.glob("[a-z]*/migrations/*.py"))]
     sources += sorted(ROOT.glob("owlsite/*/migrations/*.py"))
-    digest = hashlib.sha256(b"".join([django.__version__.encode(), *map(Path.read_bytes, sources)])).hexdigest()
+    content = b"".join(source.read_bytes() for source in sources)
+    digest = hashlib.sha256(django.__version__.encode() + content).hexdigest()
     path = KEPT / f"{digest[:16]}.sqlite3"
     KEPT.mkdir(parents=True, exist_ok=True)
     with (KEPT / "lock").open("w") as lock:
+        # The first of the tests' processes migrates, and the others wait for it.
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not path.exists():
             with tempfile.TemporaryDirectory(dir=KEPT) as home:

@@ -47,4 +47,5 @@ STUDY = {
 
 
 def visit_rows(titles, *rows):
+    """Write a CSV file of one visit, with further columns and a row for each of `rows`."""
     return f"Site,Date,Start,End,{titles}\n" + "".join(f"T1,2024-06-14,2100,2200,{row}\n" for row in rows)

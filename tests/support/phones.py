@@ -34,6 +34,7 @@ def _load_small_study(site):
 
 @contextmanager
 def small_site(tmp_path_factory, database="SQLite"):
+    """Serve a simulated study of four territories and two years."""
     home = tmp_path_factory.mktemp("small") / "home"
     with ExitStack() as stack:
         if database == "PostgreSQL":
@@ -53,7 +54,7 @@ def field_site(tmp_path_factory):
 
 
 def photo(seed, side=500):
-    """Noise, so that it takes several pieces to send."""
+    """Make a photo for Playwright to upload. It is noise, so that it takes several pieces to send."""
     file = io.BytesIO()
     Image.frombytes("RGB", (side, side), random.Random(seed).randbytes(3 * side * side)).save(file, "PNG")
     return {"name": "image.png", "mimeType": "image/png", "buffer": file.getvalue()}
@@ -66,40 +67,67 @@ def tonight():
 
 
 class Phone:
-    """Its visits carry a tag of its own as their observers, by which they are counted on the server."""
+    """A browser with a profile on disk, which outlasts a restart.
+
+    Its visits carry a tag of its own as their observers, by which they are counted on the server.
+    """
 
     def __init__(self, chromium, site, proxy, profile, options):
-        self.chromium, self.site, self.proxy, self.profile, self.options = chromium, site, proxy, profile, options
-        self.tag, self.faults, self.dialogs = f"Phone {next(_tags)}", [], []
+        self.chromium = chromium
+        self.site = site
+        self.proxy = proxy
+        self.profile = profile
+        self.options = options
+        self.tag = f"Phone {next(_tags)}"
+        self.faults = []
+        self.dialogs = []
 
     def switch_on(self, offline=False, quota=None, address="/field/"):
+        """Start the browser. `quota` is a function from the bytes now stored to the most that may be."""
         self.context = self.chromium.browser_type.launch_persistent_context(
-            self.profile, executable_path=self.chromium.path, args=QUIET, base_url=self.proxy.url, viewport=PHONE,
-            offline=offline, **self.options,
-        )  # fmt: skip
+            self.profile,
+            executable_path=self.chromium.path,
+            args=QUIET,
+            base_url=self.proxy.url,
+            viewport=PHONE,
+            offline=offline,
+            **self.options,
+        )
         self.context.set_default_timeout(1000 * services.USUAL_SECONDS)
         if quota:
-            tools, origin = self.context.new_cdp_session(self.context.pages[0]), {"origin": self.proxy.url}
+            tools = self.context.new_cdp_session(self.context.pages[0])
+            origin = {"origin": self.proxy.url}
             used = tools.send("Storage.getUsageAndQuota", origin)["usage"]
             tools.send("Storage.overrideQuotaForOrigin", origin | {"quotaSize": quota(used)})
         self.page = self.tab(address)
 
     def lose_power(self):
         """Kill the browser, which is this test's own."""
-        own = [pid for pid, command in services.descendants(os.getpid()).items() if str(self.profile) in command]
-        assert own
-        for pid in own:
+        pids = [pid for pid, command in services.descendants(os.getpid()).items() if str(self.profile) in command]
+        assert pids
+        for pid in pids:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         with suppress(Error):
             self.context.close()
 
     def tab(self, address="/field/"):
+        """Open another tab, and return its page."""
         page = self.context.new_page()
         page.on("pageerror", self.faults.append)
-        page.on("dialog", lambda dialog: (self.dialogs.append(dialog.message), dialog.accept()))
+        page.on("dialog", self._accept)
         page.goto(address)
         return page
+
+    def _accept(self, dialog):
+        self.dialogs.append(dialog.message)
+        dialog.accept()
+
+    def switch_off(self):
+        """Close the browser, and fail the test if a script raised an error."""
+        self.context.close()
+        if self.faults:
+            pytest.fail(str(self.faults))
 
     def log_in(self, username):
         fill(self.page, Username=username, Password=PASSWORD)
@@ -107,7 +135,8 @@ class Phone:
 
     def prepare(self, username):
         """Log in and download. Returns the login's cookies."""
-        if cookies := self.site.resume_login(self.context, username):
+        cookies = self.site.resume_login(self.context, username)
+        if cookies:
             self.page.reload()
         else:
             follow(self.page, "Log in")
@@ -140,8 +169,9 @@ class Phone:
         expect(self.page.get_by_role("button", name="Remove the photo")).to_have_count(len(pictures))
 
     def save(self, page=None):
-        press(page or self.page, "Save")
-        (page or self.page).get_by_role("link", name="Done").wait_for()
+        page = page or self.page
+        press(page, "Save")
+        page.get_by_role("link", name="Done").wait_for()
 
     def log_visits(self, *dates):
         for date in dates:
@@ -156,13 +186,16 @@ class Phone:
         )
 
     def says(self, text):
+        """Wait until the outbox's summary contains the text."""
         expect(self.page.locator("#summary")).to_contain_text(text)
 
     def visits(self):
-        found = self.site.api("visits/?date_from=2025-01-01&page_size=2000")["results"]
-        return sorted((visit for visit in found if visit["observers"] == self.tag), key=lambda visit: visit["date"])
+        """Return this phone's visits as the server has them, by date."""
+        visits = self.site.api("visits/?date_from=2025-01-01&page_size=2000")["results"]
+        return sorted((visit for visit in visits if visit["observers"] == self.tag), key=lambda visit: visit["date"])
 
     def stored(self, store):
+        """Return everything in one store of the phone's IndexedDB."""
         return self.page.evaluate(
             "async (name) => (await import('/static/js/field/store.js')).read((stores) => stores[name].getAll())", store
         )
@@ -170,16 +203,17 @@ class Phone:
 
 @pytest.fixture
 def new_phone(chromium, field_site, tmp_path):
-    """Gives a phone that is logged in, and has downloaded the study area."""
+    """A function that makes a phone which is logged in, and has downloaded the study area."""
     with ExitStack() as stack:
 
-        def made(username="crew", **options):
+        def make_phone(username="crew", **options):
             profile = tmp_path / f"profile-{next(_tags)}"
             phone = Phone(chromium, field_site, stack.enter_context(proxy_before(field_site)), profile, options)
             stack.callback(shutil.rmtree, profile, ignore_errors=True)
-            stack.callback(lambda: phone.context.close() or (phone.faults and pytest.fail(str(phone.faults))))
+            stack.callback(phone.switch_off)
             phone.switch_on()
-            stack.callback(field_site.spare_logins[username].append, phone.prepare(username))
+            cookies = phone.prepare(username)
+            stack.callback(field_site.spare_logins[username].append, cookies)
             return phone
 
-        yield made
+        yield make_phone

@@ -40,14 +40,16 @@ _numbers = count(1)
 
 
 def position(length=None):
-    """Never the same twice, since some fields are unique."""
+    """Return a position as text. It is never the same twice, since some fields are unique."""
     return f"47.3769, 8.5417{next(_numbers)}"[:length]
 
 
 def _planted_in(value):
     if isinstance(value, dict):
         return value | {"planted": position()}
-    return [*value, position()] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [*value, position()]
+    return value
 
 
 def _plant_in_result(stored):
@@ -98,7 +100,7 @@ def text_fields():
 
 
 def plant_everywhere():
-    """Returns the fields that had no row to plant in."""
+    """Plant a position in every text field of every row. Return the labels of the models that have no rows."""
     without_rows = set()
     for field in text_fields():
         rows = field.model._base_manager

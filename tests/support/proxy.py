@@ -12,6 +12,8 @@ LOGIN_PAGE = 200, [("Content-Type", "text/html")], b"<h1>Welcome to the Wi-Fi</h
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """One request. It is passed to the proxy's rule, which may `forward` it to the site."""
+
     def relay(self):
         self.body = self.rfile.read(int(self.headers.get("Content-Length") or 0))
         self.server.seen.append((self.command, self.path))
@@ -42,6 +44,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     @property
     def is_batch(self):
+        """Whether the request sends changes from an outbox."""
         return (self.command, self.path) == ("POST", "/api/v1/sync/")
 
     def log_message(self, *args):
@@ -55,18 +58,23 @@ class Proxy(ThreadingHTTPServer):
 
     def __init__(self, site):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.site, self.seen, self.url = site, [], f"http://127.0.0.1:{self.server_port}"
+        self.site = site
+        self.seen = []
+        self.url = f"http://127.0.0.1:{self.server_port}"
         self.mend()
 
     def mend(self):
+        """Forward every request."""
         self.rule = _Handler.forward
 
     def cut(self):
+        """Drop every connection, as when there is no signal."""
         self.rule = lambda request: None
 
 
 @contextmanager
 def proxy_before(site):
+    """Run a proxy in front of the site until the block ends."""
     with Proxy(site) as proxy:
         threading.Thread(target=proxy.serve_forever, args=[0.05], daemon=True).start()
         try:

@@ -1,4 +1,4 @@
-"""The real product in its own processes, and a real browser."""
+"""The real product in its own processes, and the settings of the browsers that visit it."""
 
 import fcntl
 import json
@@ -12,7 +12,7 @@ import sys
 from collections import defaultdict
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.error import URLError
+from urllib.error import HTTPError, URLError
 from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
@@ -26,7 +26,8 @@ _NOT_INHERITED = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
 PASSWORD = "a test password"
 STALE_SECONDS = 8
 """For tests that kill a worker. With much less, one that is only starved of the processor is taken for dead."""
-PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 900}
+PHONE = {"width": 360, "height": 740}
+DESKTOP = {"width": 1280, "height": 900}
 # The first two draw the address bar, at a second's work for each window. The rest are Playwright's own, which naming
 # any would otherwise switch on again.
 _UNUSED = """
@@ -36,15 +37,22 @@ _UNUSED = """
     SuppressFullscreenFromUnfocusedView ThirdPartyStoragePartitioning
 """
 QUIET = [
-    "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
     f"--disable-features={','.join(_UNUSED.split())}",
-]  # fmt: skip
+]
 
 
 class Site:
+    """A data folder, with the environment in which to run `owlsite` on it."""
+
     def __init__(self, home, command=OWLSITE, **variables):
-        inherited = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
-        self.home, self.command, self.token = home, command, None
+        inherited = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
+        self.home = home
+        self.command = command
+        self.token = None
         self.variables = inherited | {"OWLSITE_HOME": str(home), "OWLSITE_DEMO_PASSWORD": PASSWORD}
         # Other tests keep the processor busy, and would starve a worker that gives way.
         self.variables |= {"OWLSITE_URGENT_WORKERS": "1"} | variables
@@ -52,6 +60,7 @@ class Site:
         home.mkdir(exist_ok=True)
 
     def run(self, *arguments, check=True):
+        """Run an `owlsite` command to its end. With `check`, assert that it succeeds."""
         done = subprocess.run(
             [*self.command, *arguments],
             env=self.variables,
@@ -69,6 +78,10 @@ class Site:
 
     @contextmanager
     def serving(self, port=0, healthy=True, more=()):
+        """Run `owlsite serve`, with `more` arguments, until the block ends.
+
+        With `healthy`, wait for /healthz first, and assert at the end that no traceback was logged.
+        """
         with (self.home / "serve.log").open("w") as log:
             command = [*self.command, "serve", "--port", str(port), *more]
             self.process = subprocess.Popen(
@@ -90,18 +103,22 @@ class Site:
         wait_for(lambda: self.get("/healthz")[0] == 200, "/healthz")
 
     def get(self, path, body=None, method=None):
-        headers = {"Content-Type": "application/json"} | (
-            {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        )
-        request = Request(self.url + path, None if body is None else json.dumps(body).encode(), headers, method=method)
+        """Make a request, a POST if it has a body. Return the status, or None with no answer, and the content."""
+        headers = {"Content-Type": "application/json"}
+        if self.token:
+            headers["Authorization"] = f"Bearer {self.token}"
+        payload = None if body is None else json.dumps(body).encode()
+        request = Request(self.url + path, payload, headers, method=method)
         try:
             with build_opener(ProxyHandler({})).open(request, timeout=USUAL_SECONDS) as response:
                 return response.status, response.read()
-        except URLError as error:
-            return getattr(error, "code", None), getattr(error, "read", bytes)()
+        except HTTPError as error:
+            return error.code, error.read()
+        except URLError:
+            return None, b""
 
     def api(self, path, body=None, method=None):
-        """As the demo's biologist."""
+        """Call the API as the demo's biologist, and return the JSON of its answer."""
         if not self.token:
             user = "User.objects.get(username='biologist')"
             self.token = self.shell(f"from owlsite.accounts.tokens import issue; print(issue({user}, 'test'))")
@@ -110,50 +127,62 @@ class Site:
         return json.loads(content or "null")
 
     def shell(self, code):
+        """Run code in Django's shell, and return the last line that it prints."""
         return self.run("shell", "--command", code).stdout.splitlines()[-1]
 
     def resume_login(self, context, username):
         """Give the browser a login that an earlier test has finished with, and return it; None if there is none."""
         while self.spare_logins[username]:
-            context.add_cookies(cookies := self.spare_logins[username].pop())
+            cookies = self.spare_logins[username].pop()
+            context.add_cookies(cookies)
             if context.request.get("/accounts/", max_redirects=0).ok:
                 return cookies
         return None
 
     def wait_for_run(self, run, *states):
-        return wait_for(lambda: (found := self.api(f"runs/{run['id']}/"))["state"] in states and found, states)
+        """Wait until the run is in one of the states, and return it as the API gives it then."""
+
+        def run_if_ready():
+            current = self.api(f"runs/{run['id']}/")
+            return current if current["state"] in states else None
+
+        return wait_for(run_if_ready, states)
 
 
 @contextmanager
 def workers(site, count, tmp_path, **variables):
-    """As on other machines: in team mode each has a data folder of its own."""
+    """Run so many more workers, as on other machines: in team mode each has a data folder of its own."""
     started = []
     for number in range(count):
-        home = {"OWLSITE_HOME": str(tmp_path / f"far-{number}")} if "DATABASE_URL" in site.variables else {}
+        environment = dict(site.variables)
+        if "DATABASE_URL" in site.variables:
+            environment["OWLSITE_HOME"] = str(tmp_path / f"far-{number}")
         command = [*site.command, "worker", "--concurrency=1"]
-        started.append(
-            subprocess.Popen(
-                command, env=site.variables | home | variables, stdout=subprocess.DEVNULL, start_new_session=True
-            )
+        worker = subprocess.Popen(
+            command, env=environment | variables, stdout=subprocess.DEVNULL, start_new_session=True
         )
+        started.append(worker)
     try:
-        names = {f"{socket.gethostname()}:{own.pid}" for own in started}
+        names = {f"{socket.gethostname()}:{worker.pid}" for worker in started}
         wait_for(lambda: names <= {row["name"] for row in contents.query(site, "SELECT name FROM analysis_worker")})
         yield
     finally:
-        for own in started:
-            own.terminate()
+        for worker in started:
+            worker.terminate()
             with suppress(subprocess.TimeoutExpired):
-                own.wait(10)
+                worker.wait(10)
             with suppress(ProcessLookupError):
-                os.killpg(own.pid, signal.SIGKILL)
-            own.wait()
+                os.killpg(worker.pid, signal.SIGKILL)
+            worker.wait()
 
 
 def timeless(result):
+    """Copy a result without its timings, so that two results can be compared."""
     if isinstance(result, dict):
-        return {key: timeless(own) for key, own in result.items() if key != "seconds"}
-    return list(map(timeless, result)) if isinstance(result, list) else result
+        return {key: timeless(value) for key, value in result.items() if key != "seconds"}
+    if isinstance(result, list):
+        return [timeless(item) for item in result]
+    return result
 
 
 def _shared_folder(tmp_path_factory):
@@ -185,6 +214,7 @@ def copy_of(home, folder):
 
 @pytest.fixture(scope="session")
 def demo_home(tmp_path_factory):
+    """A data folder with the demo loaded. Copy it before use."""
     return made_once(tmp_path_factory, "demo", lambda site: site.run("demo"))
 
 
@@ -194,7 +224,8 @@ def set_up(source, folder, is_team, is_durable=False, **variables):
     if not is_team:
         yield Site(copy_of(source, folder), **variables)
         return
-    Site(shutil.copytree(source, folder / "source")).run("backup", backup := folder / "source.zip")
+    backup = folder / "source.zip"
+    Site(shutil.copytree(source, folder / "source")).run("backup", backup)
     with postgresql(is_durable=is_durable) as database, redis() as broker:
         team = Site(folder / "home", **{"DATABASE_URL": database, "REDIS_URL": broker} | variables)
         team.run("restore", backup)
@@ -203,60 +234,7 @@ def set_up(source, folder, is_team, is_durable=False, **variables):
 
 @pytest.fixture(scope="module")
 def site(demo_home, tmp_path_factory):
+    """The demo, served for one file's tests. Under `make test-postgresql` it is in team mode."""
     is_team = "OWLSITE_TEST_DATABASE_URL" in os.environ
     with set_up(demo_home, tmp_path_factory.mktemp("site"), is_team) as made, made.serving() as running:
         yield running
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    """For one module only: while Playwright's event loop runs, Django refuses to use the database."""
-    from playwright.sync_api import expect, sync_playwright
-
-    expect.set_options(timeout=1000 * USUAL_SECONDS)
-    with sync_playwright() as playwright:
-        names = [os.environ.get("OWLSITE_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
-        path = next(filter(None, map(shutil.which, [*names, playwright.chromium.executable_path])), None)
-        if not path:
-            pytest.skip("No browser found. Install chromium, or run: .venv/bin/playwright install chromium")
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
-        browser.path = path
-        yield browser
-
-
-@pytest.fixture
-def open_page(chromium):
-    """Opens a browser of its own for each person. A script error, or a request to another host, fails the test."""
-    contexts, logins, faults = [], [], []
-
-    def opened(site, username=None, viewport=DESKTOP, password=PASSWORD, **options):
-        contexts.append(chromium.new_context(base_url=site.url, viewport=viewport, **options))
-        contexts[-1].set_default_timeout(1000 * USUAL_SECONDS)
-        page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-        page.on(
-            "request",
-            lambda request: site.url in request.url or request.url.startswith("data:") or faults.append(request.url),
-        )
-        page.on("dialog", lambda dialog: dialog.accept() if dialog.type != "alert" else faults.append(dialog.message))
-        if not username:
-            return page
-        if cookies := site.resume_login(page.context, username):
-            page.goto("/")
-        else:
-            page.goto("/accounts/login/")
-            page.get_by_label("Username").fill(username)
-            page.get_by_label("Password").fill(password)
-            page.get_by_role("button", name="Log in").click()
-        page.get_by_role("link", name="Account").wait_for()
-        page.wait_for_load_state()
-        logins.append((site.spare_logins[username], cookies or page.context.cookies()))
-        return page
-
-    yield opened
-    for context in contexts:
-        context.close()
-    for spare, cookies in logins:
-        spare.append(cookies)
-    assert not faults

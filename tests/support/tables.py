@@ -14,8 +14,9 @@ def as_csv(rows, delimiter=",", encoding="utf-8", end="\n"):
 
 
 def as_xlsx(sheets, epoch=None):
-    """Written by another library than Owlsite's."""
-    workbook, file = openpyxl.Workbook(), io.BytesIO()
+    """Write rows by sheet as a workbook, with another library than Owlsite's."""
+    workbook = openpyxl.Workbook()
+    file = io.BytesIO()
     workbook.remove(workbook.active)
     workbook.epoch = epoch or workbook.epoch
     for name, rows in sheets.items():
@@ -43,11 +44,12 @@ def run_import(study, content, name="old.csv", kind=None, save=True, **choices):
     """Check the file and save it, accepting rare values. `choices` add to the plan of its first table."""
     from surveys.imports import jobs
 
-    job = jobs.begin(
-        study.biologist, study.area, name, content.encode() if isinstance(content, str) else content, kind=kind
-    )
-    first = job.plans[0]
-    first |= {key: first[key] | value if isinstance(value, dict) else value for key, value in choices.items()}
+    if isinstance(content, str):
+        content = content.encode()
+    job = jobs.begin(study.biologist, study.area, name, content, kind=kind)
+    plan = job.plans[0]
+    for key, choice in choices.items():
+        plan[key] = plan[key] | choice if isinstance(choice, dict) else choice
     work(study, job, "checking", plans=job.plans)
     if save and not job.report["levels"].get("error"):
         work(study, job, "saving", accepted_rare=job.report["levels"].get("rare", 0))
@@ -56,6 +58,7 @@ def run_import(study, content, name="old.csv", kind=None, save=True, **choices):
 
 
 def work(study, job, state, **changes):
+    """Take an import through one step, "checking" or "saving", in this process."""
     from surveys.imports import jobs
 
     jobs.ask(study.biologist, job, state, on_worker=False, **changes)
@@ -66,8 +69,10 @@ def work(study, job, state, **changes):
 
 
 def problems(job, level="error"):
-    return [(row, column, text) for own, _, row, column, text in job.report["problems"] if own == level]
+    """List the row, column and text of each of an import's problems at one level."""
+    return [(row, column, text) for severity, _, row, column, text in job.report["problems"] if severity == level]
 
 
 def new_in(job):
+    """Return how many records of each kind an import adds."""
     return {kind: new for kind, new, _ in job.report["counts"] if new}

@@ -14,28 +14,35 @@ YEARLY = "gamma ~ 0 + year", "epsilon ~ 0 + year"
 
 
 def histories(study, shares, sites=200, first=2011):
-    """So many of the sites are occupied in each year, and an owl is found at 7 of 10 visits to them."""
+    """Store detection histories, and return the data set and its codes.
+
+    `shares` is each year's occupancy, or NaN for no surveys. An owl is found at 7 of 10 visits to an occupied site.
+    """
     rng = np.random.default_rng(1)
     present = rng.random((sites, len(shares))) < shares
     codes = (present[:, :, None] & (rng.random((sites, len(shares), 3)) < 0.7)).astype(np.int8)
     codes[:, np.isnan(shares)] = -1
     cover = {"cover": Covariate("unit", rng.uniform(0.1234, 0.9, sites))}
     data = DetectionHistories(
-        [f"S{at}" for at in range(sites)], range(first, first + len(shares)), range(1, 4), codes, cover
+        [f"S{site}" for site in range(sites)], range(first, first + len(shares)), range(1, 4), codes, cover
     )
     return store.from_read(study.biologist, study.area, "", {"sites.csv": b""}, data, store.Interview()), codes
 
 
 def publish(study, shares, *formulas, **more):
+    """Fit occupancy to such histories, by year unless formulas are given, and publish the run."""
     run = fitted(study, histories(study, shares, **more)[0], *(formulas or YEARLY))
     publishing.publish(study.biologist, run)
     return run
 
 
 def derived(run, quantity, **labels):
+    """Return the first row of a run's derived quantity that has these labels."""
     return next(row for row in run.result["derived"] if row["quantity"] == quantity and labels.items() <= row.items())
 
 
 def lead(study, query=""):
+    """Return the text of the verdict that a manager reads at the top of the dashboard."""
     page = study.browser("manager").get(study.url(query))
-    return " ".join(re.sub("<.*?>", " ", re.search(r'id="verdict">(.*?)</section>', page.text, re.DOTALL)[1]).split())
+    section = re.search(r'id="verdict">(.*?)</section>', page.text, re.DOTALL)[1]
+    return " ".join(re.sub("<.*?>", " ", section).split())

@@ -6,9 +6,16 @@ from pyproj import Transformer
 
 # South, north, west and east of some land on each continent.
 LANDS = [
-    (33, 49, -124, -105), (30, 60, -100, -70), (43, 60, -5, 30), (-30, 10, 12, 38), (-40, 5, -72, -50),
-    (-38, -15, 116, 150), (10, 60, 70, 135), (-46, -36, 168, 177), (60, 69, -160, -140),
-]  # fmt: skip
+    (33, 49, -124, -105),
+    (30, 60, -100, -70),
+    (43, 60, -5, 30),
+    (-30, 10, 12, 38),
+    (-40, 5, -72, -50),
+    (-38, -15, 116, 150),
+    (10, 60, 70, 135),
+    (-46, -36, 168, 177),
+    (60, 69, -160, -140),
+]
 SENTENCES = ["{}", "Nest at {}.", "The pair ({}) fledged 2 young in 2024.", "roost: {}", "See {} for the snag"]
 MARKS = ["°'\"", "º'\"", "˚’”", "°′″", "o'\"", "*'\"", "dms", "°´¨", "   ", ":: ", "-- "]
 DIGITS = ["０１２３４５６７８９", "٠١٢٣٤٥٦٧٨٩", "०१२३४५६७८९"]
@@ -16,15 +23,19 @@ WORDS = {"N": "north", "S": "south", "E": "east", "W": "west"}
 
 
 def place(rng):
+    """Draw a latitude and a longitude."""
     south, north, west, east = rng.choice(LANDS)
     return rng.uniform(south, north), rng.uniform(west, east)
 
 
 def _with_hemispheres(rng, point, write, styles=("before", "after", "word", "sign")):
-    style, parts = rng.choice(styles), []
+    """Write both coordinates with `write`, marking their hemispheres by a letter, a word or a sign."""
+    style = rng.choice(styles)
+    parts = []
     space = rng.choice(["", " "])
     for value, letters in zip(point, ("NS", "EW"), strict=True):
-        letter, angle = letters[value < 0], write(abs(value)).strip()
+        letter = letters[value < 0]
+        angle = write(abs(value)).strip()
         forms = {
             "before": f"{letter}{space}{angle}",
             "after": f"{angle}{space}{letter}",
@@ -38,7 +49,9 @@ def _with_hemispheres(rng, point, write, styles=("before", "after", "word", "sig
 
 
 def decimal_degrees(rng, point):
-    decimals, mark, unit = rng.randint(4, 7), rng.choice("..,"), rng.choice(["", "", "°"])
+    decimals = rng.randint(4, 7)
+    mark = rng.choice("..,")
+    unit = rng.choice(["", "", "°"])
     return _with_hemispheres(rng, point, lambda angle: f"{angle:.{decimals}f}{unit}".replace(".", mark))
 
 
@@ -48,10 +61,12 @@ def degrees_and_minutes(rng, point):
 
 
 def degrees_minutes_seconds(rng, point):
-    marks, decimals = rng.choice(MARKS), rng.choice([0, 1, 2])
+    marks = rng.choice(MARKS)
+    decimals = rng.choice([0, 1, 2])
 
     def write(angle):
-        seconds = f"{angle * 60 % 1 * 59:0{3 + decimals if decimals else 2}.{decimals}f}"
+        width = 3 + decimals if decimals else 2
+        seconds = f"{angle * 60 % 1 * 59:0{width}.{decimals}f}"
         return f"{int(angle)}{marks[0]}{int(angle % 1 * 60):02}{marks[1]}{seconds}{marks[2]}"
 
     return _with_hemispheres(rng, point, write)
@@ -61,7 +76,7 @@ _TO_UTM = Transformer.from_crs(4326, 32631, always_xy=True)
 
 
 def _utm(point):
-    """Every zone is zone 31 turned about the axis."""
+    """Return a point's zone and band, easting and northing. Every zone is zone 31 turned about the axis."""
     latitude, longitude = point
     easting, northing = _TO_UTM.transform(longitude % 6, latitude)
     band = "CDEFGHJKLMNPQRSTUVWX"[int((latitude + 80) // 8)]
@@ -69,6 +84,7 @@ def _utm(point):
 
 
 def _grouped(rng, *numbers):
+    """Write numbers with one random mark, or none, between their thousands."""
     mark = rng.choice(["", "", ",", " ", "'", "."])
     return [f"{number:,}".replace(",", mark) for number in numbers]
 
@@ -83,15 +99,18 @@ def utm(rng, point):
 
 def mgrs(rng, point):
     zone, easting, northing = _utm(point)
-    length, space = rng.randint(3, 5), rng.choice(["", " "])
+    length = rng.randint(3, 5)
+    space = rng.choice(["", " "])
     square = rng.choice("ABCDEFGHJKLMNPQRSTUVWXYZ") + rng.choice("ABCDEFGHJKLMNPQRSTUV")
     return space.join([zone, square, f"{easting:07}"[2:][:length], f"{northing:07}"[2:][:length]])
 
 
 def national_grids(rng, point):
-    length, space = rng.randint(3, 5), rng.choice(["", " "])
-    digits = [str(rng.randrange(10**length)).zfill(length) for _ in "en"]
-    east, north = rng.randint(490_000, 830_000), rng.randint(100_000, 295_000)
+    length = rng.randint(3, 5)
+    space = rng.choice(["", " "])
+    digits = [str(rng.randrange(10**length)).zfill(length) for _ in range(2)]
+    east = rng.randint(490_000, 830_000)
+    north = rng.randint(100_000, 295_000)
     return rng.choice(
         [
             space.join([rng.choice(["SU", "TQ", "NN", "NY", "SK", "SX"]), *digits]),
@@ -103,31 +122,51 @@ def national_grids(rng, point):
 
 
 def land_survey(rng, point):
-    t, r, s = rng.randint(1, 48), rng.randint(1, 40), rng.randint(1, 36)
-    ns, ew = rng.choice("NS"), rng.choice("EW")
+    t = rng.randint(1, 48)
+    r = rng.randint(1, 40)
+    s = rng.randint(1, 36)
+    ns = rng.choice("NS")
+    ew = rng.choice("EW")
     forms = [f"T{t}{ns} R{r}{ew} S{s} NW1/4", f"T. {t} {ns}., R. {r} {ew}., Sec. {s}", f"{t}{ns}-{r}{ew}-{s}"]
     forms += [f"SE¼ Sec {s}, T{t}{ns}, R{r}{ew}", f"t{t}{ns}r{r}{ew}s{s}".lower(), f"{s}-{t}{ns}-{r}{ew}"]
     return rng.choice([*forms, f"Township {t} {WORDS[ns]}, Range {r} {WORDS[ew]}, Section {s}"])
 
 
 def plus_codes(rng, point):
-    latitude, longitude, code = point[0] + 90, point[1] + 180, ""
+    latitude = point[0] + 90
+    longitude = point[1] + 180
+    code = ""
     for size in (20, 1, 1 / 20, 1 / 400, 1 / 8000):
         code += "".join("23456789CFGHJMPQRVWX"[int(angle / size) % 20] for angle in (latitude, longitude))
     return f"{code[rng.choice([0, 4]) : 8]}+{code[8:]}"
 
 
 def links(rng, point):
-    a, b = (f"{angle:.5f}" for angle in point)
-    forms = [f"geo:{a},{b}", f"https://www.google.com/maps/@{a},{b},15z", f"https://maps.example.org/?q={a}%2C{b}"]
-    forms += [f"https://www.openstreetmap.org/#map=17/{a}/{b}", f"POINT({b} {a})", f'{{"lat": {a}, "lng": {b}}}']
-    return rng.choice([*forms, f"[{b}, {a}]", f'<trkpt lat="{a}" lon="{b}">'])
+    lat, lon = (f"{angle:.5f}" for angle in point)
+    forms = [
+        f"geo:{lat},{lon}",
+        f"https://www.google.com/maps/@{lat},{lon},15z",
+        f"https://maps.example.org/?q={lat}%2C{lon}",
+    ]
+    forms += [
+        f"https://www.openstreetmap.org/#map=17/{lat}/{lon}",
+        f"POINT({lon} {lat})",
+        f'{{"lat": {lat}, "lng": {lon}}}',
+    ]
+    return rng.choice([*forms, f"[{lon}, {lat}]", f'<trkpt lat="{lat}" lon="{lon}">'])
 
 
 NOTATIONS = [
-    decimal_degrees, degrees_and_minutes, degrees_minutes_seconds, utm, mgrs, national_grids, land_survey, plus_codes,
+    decimal_degrees,
+    degrees_and_minutes,
+    degrees_minutes_seconds,
+    utm,
+    mgrs,
+    national_grids,
+    land_survey,
+    plus_codes,
     links,
-]  # fmt: skip
+]
 
 
 def written_positions(notation, number, seed=0):
@@ -135,7 +174,8 @@ def written_positions(notation, number, seed=0):
     rng = random.Random(seed)
     for _ in range(number):
         point = place(rng)
-        text, chance = notation(rng, point), rng.random()
+        text = notation(rng, point)
+        chance = rng.random()
         if chance < 0.1 and notation not in (links, plus_codes):
             text = text.translate(str.maketrans("0123456789", rng.choice(DIGITS)))
         elif chance < 0.2:
@@ -146,19 +186,22 @@ def written_positions(notation, number, seed=0):
 def ordinary_figures(number, seed=0):
     """Each place where a study might be, and a sentence that its biologist might write."""
     rng = random.Random(seed)
+    # A short name, so that the sentences below stay readable.
+    n = rng.randint
     for _ in range(number):
-        d, n, year = rng.randint(1, 4), rng.randint, rng.randint(1985, 2025)
+        decimals = rng.randint(1, 4)
+        year = rng.randint(1985, 2025)
         size = rng.choice([1, 1, 3, 30, 150])
-        low, mid, high = (f"{value:.{d}f}" for value in sorted(rng.uniform(0, size) for _ in range(3)))
+        low, mid, high = (f"{value:.{decimals}f}" for value in sorted(rng.uniform(0, size) for _ in range(3)))
         aicc = rng.uniform(50, 5000)
-        clock = [f"{n(0, 23):02}:{n(0, 59):02}:{n(0, 59):02}" for _ in "ab"]
+        clock = [f"{n(0, 23):02}:{n(0, 59):02}:{n(0, 59):02}" for _ in range(2)]
         sentences = [
             f"It was {mid} ({low} to {high}).",
             f"It was {mid} ({low}, {high}).",
             f"{mid} (95% CI {low}–{high})",
             f"{mid} ± {low}, or {mid} (SE = {low})",
             f"β = -{low}, SE = {mid}, n = {n(10, 900)}",
-            f"AICc {aicc:.{d}f}, {aicc + rng.uniform(0, 9):.{d}f}; ΔAICc = {low}, w = 0.{n(100, 999)}",
+            f"AICc {aicc:.{decimals}f}, {aicc + rng.uniform(0, 9):.{decimals}f}; ΔAICc = {low}, w = 0.{n(100, 999)}",
             f"Surveys of {year}–{year + n(1, 20)}, and of {year - 3}, {year - 2} and {year - 1}",
             f"{year}-{n(1, 12):02}-{n(1, 28):02} {clock[0]} - {clock[1]}",
             f"{n(1, 28)}.{n(1, 12)}.{year}, {n(1, 12)}/{n(1, 28)}/{year % 100:02}, {clock[0]}, {clock[1]}",
