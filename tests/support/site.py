@@ -187,7 +187,7 @@ def timeless(result):
 
 def _shared_folder(tmp_path_factory):
     """The folder that all processes of this run share, or that all suites share if .ci/run has named one."""
-    if "OWLSITE_TEST_HOMES" in os.environ:
+    if os.environ.get("OWLSITE_TEST_HOMES"):
         return Path(os.environ["OWLSITE_TEST_HOMES"])
     folder = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
