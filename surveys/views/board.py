@@ -3,11 +3,12 @@
 from collections import Counter
 from datetime import date
 
+from django.db.models import Exists, OuterRef
 from django.http import HttpResponse
 from django.shortcuts import render
 
 from owlsite.accounts.access import Ability
-from surveys.models import Visit
+from surveys.models import Revision, Visit
 from surveys.protocol.status import style_of
 from surveys.queries.board import Row, board, current_year
 from surveys.queries.rows import as_uuid, key
@@ -51,9 +52,10 @@ def season_board(request: AreaRequest) -> HttpResponse:
     page = page_of(request, sorted(rows, key=list(_COLUMNS.values())[chosen], reverse=reverse), 100)
 
     last_ids = [as_uuid(survey.id) for row in page for survey in row.visits]
-    visits = (
-        Visit.objects.filter(id__in=last_ids).select_related("created_by").order_by("date", "started_at", "sequence")
-    )
+    # An imported visit has no first revision, or one that was filled in later and so has no request behind it.
+    entry = Revision.objects.filter(kind="visits", record_id=OuterRef("id"), version=1, user=OuterRef("created_by"))
+    visits = Visit.objects.filter(id__in=last_ids).annotate(was_entered=Exists(entry.exclude(request_digest="")))
+    visits = visits.select_related("created_by").order_by("date", "started_at", "sequence")
     last = {key(visit.territory_id): visit for visit in visits}
     base = f"{request.path.removesuffix('board/')}territories"
 

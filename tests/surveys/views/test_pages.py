@@ -11,6 +11,7 @@ from surveys.views.columns import LISTINGS
 from tests.support.filled import fill
 from tests.support.pages import submit, words
 from tests.support.study import RED_LEFT, TestStudy, mice, owl, young
+from tests.support.tables import run_import
 
 
 @pytest.mark.slow
@@ -115,6 +116,22 @@ def test_the_board_says_what_is_needed_by_when_and_who_was_last_there(study):
     assert "T1 Unknown 1 more night survey was due 31 Aug 20 Apr, Crew B" in board
     assert board.index("T2 Pair") < board.index("T1 Unknown")
     assert "Retired" not in board
+
+
+def test_the_board_names_who_entered_a_visit_but_not_who_imported_one(study):
+    def board():
+        return words(study.browser().get(study.url("board/?year=2024")))
+
+    run_import(study, "territory,date,result\nT1,2024-06-19,single\n")
+    assert "19 Jun" in board()
+    assert "19 Jun," not in board()
+
+    # A correction gives the imported visit a history, whose first version is in the importer's name.
+    study.change(Visit.objects.get(), notes="Checked")
+    assert "19 Jun," not in board()
+
+    study.visit("2024-06-25")
+    assert "25 Jun, creek-biologist" in board()
 
 
 def test_an_override_keeps_the_rest_of_a_yearly_summary(study):
