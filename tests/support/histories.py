@@ -107,8 +107,7 @@ def with_counts(counts, sites=80, p=0.8, visits=4, first=2010, seed=0):
         if count and 2 <= count <= sites - 2:
             leaving = rng.choice(count, 2, replace=False)
             arriving = count + rng.choice(sites - count, 2, replace=False)
-            order[leaving] = order[arriving]
-            order[arriving] = order[leaving]
+            order[leaving], order[arriving] = order[arriving], order[leaving]
     is_heard = rng.random((sites, len(counts), visits)) < np.reshape(p, (-1, 1))
     codes = (np.transpose(occupied)[:, :, None] & is_heard).astype(np.int8)
     codes[:, [count is None for count in counts]] = -1
