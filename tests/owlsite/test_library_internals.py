@@ -139,6 +139,7 @@ def task_pool(monkeypatch):
     pool.stop()
 
 
+@pytest.mark.slow
 def test_an_idle_child_holds_our_lock_on_the_pipe_and_its_death_frees_it(task_pool):
     lock = task_pool._pool._inqueue._rlock
     assert isinstance(lock, FileLock)
