@@ -2,7 +2,11 @@
 
 from collections import defaultdict
 from statistics import fmean, stdev
-from typing import Any
+
+from analysis.catalog import CATALOG
+from analysis.catalog.models.cjs import true_survival_at
+from analysis.engine.fitting.pipeline import fit_model
+from analysis.engine.results import Estimate
 
 from .region import temporary_site
 from .timing import verdict
@@ -16,39 +20,43 @@ EXPECTED = "yearly occupancy, with a landscape"
 
 
 def _covered(seed: int, with_landscape: bool, slopes: dict[str, list[float]]) -> dict[str, list[bool]]:
-    from analysis.dashboards.charts import rows_of, truth_at
     from analysis.datasets import captures, detections
     from analysis.demo.layers import add_layers
     from analysis.demo.load import OCCUPANCY, SURVIVAL
-    from analysis.engine import fit
     from owlsite.accounts.models import Role, User
     from surveys.demo.study import add_simulated_study
 
     people = {role: User.objects.get_or_create(username=role)[0] for role in Role.values}
     area = add_simulated_study(f"seed-{seed}", people, seed, add_layers=add_layers if with_landscape else None)
-    truth, formulas = area.truth.values, (OCCUPANCY, SURVIVAL) if with_landscape else PLAIN
-    sites = fit("occupancy", detections.build(area, detections.DetectionOptions()).data, formulas[0]).as_dict()
-    birds = fit("cjs", captures.build(area, captures.CaptureOptions(age_classes=2)).data, formulas[1]).as_dict()
+    truth = area.truth.values
     truth["realized_change"] = [share / truth["occupancy"][0] for share in truth["occupancy"]]
+    site_formulas, bird_formulas = (OCCUPANCY, SURVIVAL) if with_landscape else PLAIN
+    sites = fit_model("occupancy", detections.build(area, detections.DetectionOptions()).data, site_formulas)
+    birds = fit_model("cjs", captures.build(area, captures.CaptureOptions(age_classes=2)).data, bird_formulas)
 
-    def covers(row: dict[str, Any], quantity: str) -> bool:
-        true = truth_at(truth, row)[quantity][truth["years"].index(row["year"])]
-        return row["lower"] is not None and row["lower"] - 1e-9 <= true <= row["upper"] + 1e-9
+    def covers(row: Estimate, quantity: str) -> bool:
+        true = true_survival_at(truth, row)[quantity][truth["years"].index(row.year)]
+        return row.has_interval and row.interval[0] - 1e-9 <= true <= row.interval[1] + 1e-9
 
-    found = {
-        "yearly occupancy": [covers(row, "occupancy") for row in rows_of(sites, "occupancy")],
-        "yearly smoothed occupancy": [covers(row, "occupancy") for row in rows_of(sites, "smoothed_occupancy")],
-        "change in occupancy": [covers(rows_of(sites, "realized_change")[-1], "realized_change")],
+    def of_sites(quantity: str) -> list[Estimate]:
+        return CATALOG["occupancy"].surveyed_rows(sites, quantity)
+
+    hits = {
+        "yearly occupancy": [covers(row, "occupancy") for row in of_sites("occupancy")],
+        "yearly smoothed occupancy": [covers(row, "occupancy") for row in of_sites("smoothed_occupancy")],
+        "change in occupancy": [covers(of_sites("realized_change")[-1], "realized_change")],
     }
+    survivals = CATALOG["cjs"].surveyed_rows(birds, "phi")
     for age in ("adult", "juvenile"):
-        found[f"yearly {age} survival"] = [
-            covers(row, f"phi_{age}") for row in rows_of(birds, "phi") if row["age"] == age
-        ]
+        hits[f"yearly {age} survival"] = [covers(row, f"phi_{age}") for row in survivals if row.labels["age"] == age]
     for name, true in truth["effects"].get("phi", {}).items():
-        row = next(row for row in birds["coefficients"] if (row["parameter"], row["term"]) == ("phi", name))
-        found[f"the effect of {name} on survival"] = [row["lower"] <= true <= row["upper"]]
-        slopes[name].append(row["estimate"])
-    return {name + ", with a landscape" * with_landscape: hits for name, hits in found.items()}
+        slope = next(row for row in birds.coefficients if (row.name, row.term) == ("phi", name))
+        lower, upper = slope.interval
+        hits[f"the effect of {name} on survival"] = [lower <= true <= upper]
+        slopes[name].append(slope.estimate)
+    if with_landscape:
+        return {f"{name}, with a landscape": covered for name, covered in hits.items()}
+    return hits
 
 
 def run() -> bool:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from analysis.dashboards.judging import direction_of_ratio, judge_change
-from analysis.engine import fit
 from analysis.engine.curve_checks.checking import check_curves
-from analysis.engine.loading import load_result
-from analysis.engine.results import Row
+from analysis.engine.fitting.pipeline import fit_model
+from analysis.engine.results import Estimate
+from analysis.presentation import Direction
+from analysis.presentation.judgement import direction_of_ratio, judge_change
 
 from . import untidy
 from .timing import verdict
@@ -21,9 +21,13 @@ MODELS = {
     "by year": ("occupancy", ["gamma ~ year", "epsilon ~ year", "p ~ year"]),
     "Pradel trend": ("pradel", ["phi ~ 1", "f ~ T"]),
 }
-STUDIES_EACH, DECLINES_EACH = 15, 40
-"""For each pair of fortunes and effort; and for each effort, in the measure of power."""
-MOST_WRONG, LEAST_COVERED, MOST_COVERED = 0.025, 0.92, 0.98
+STUDIES_EACH = 15
+"""For each pair of fortunes and effort."""
+DECLINES_EACH = 40
+"""For each effort, in the measure of power."""
+MOST_WRONG = 0.025
+LEAST_COVERED = 0.92
+MOST_COVERED = 0.98
 
 
 class Span(NamedTuple):
@@ -35,8 +39,8 @@ class Span(NamedTuple):
     first: int
     truth: float
     realised: float
-    unchecked: Row
-    shown: Row | None
+    unchecked: Estimate
+    shown: Estimate | None
 
 
 def spans(fortunes: str, effort: str, model: str, seed: int) -> Iterator[Span]:
@@ -45,31 +49,39 @@ def spans(fortunes: str, effort: str, model: str, seed: int) -> Iterator[Span]:
     family, formulas = MODELS[model]
     is_of_birds = family == "pradel"
     data = study.captures if is_of_birds else study.detections
-    result = fit(family, data, formulas).as_dict()
-    if not result["converged"]:
+    result = fit_model(family, data, formulas)
+    if not result.converged:
         return
-    check = check_curves(load_result(result), data, study.entry_years if is_of_birds else ())
+    check = check_curves(result, data, study.entry_years if is_of_birds else ())
     measure = "adults" if is_of_birds else "occupancy"
-    expected, realised = untidy.expected(fortunes)[measure], untidy.sizes(study.population)[measure]
-    for row in result["derived"]:
-        is_change = row["quantity"] in ("realized_change", "change_since") and row["year"] == YEARS[-1]
-        if not is_change or row["lower"] is None:
+    expected = untidy.expected(fortunes)[measure]
+    realised = untidy.sizes(study.population)[measure]
+    for ratio in result.quantity("realized_change", "change_since"):
+        if ratio.year != YEARS[-1] or not ratio.has_interval:
             continue
-        first = row.get("from_year", YEARS[0])
-        at = YEARS.index(first)
-        shown = judge_change(check, {}, first, YEARS[-1], row).row
-        yield Span(fortunes, effort, model, first, expected[-1] / expected[at], realised[-1] / realised[at], row, shown)
+        first = ratio.labels.get("from_year", YEARS[0])
+        position = YEARS.index(first)
+        yield Span(
+            fortunes,
+            effort,
+            model,
+            first,
+            truth=expected[-1] / expected[position],
+            realised=realised[-1] / realised[position],
+            unchecked=ratio,
+            shown=judge_change(check, {}, first, YEARS[-1], ratio).ratio,
+        )
 
 
-def is_wrong_way(row: Row, truth: float) -> bool:
-    direction = direction_of_ratio(row)
-    return (direction == "decline" and truth >= 1) or (direction == "increase" and truth <= 1)
+def is_wrong_way(ratio: Estimate, truth: float) -> bool:
+    direction = direction_of_ratio(ratio)
+    return (direction == Direction.DECLINE and truth >= 1) or (direction == Direction.INCREASE and truth <= 1)
 
 
-def shares(pairs: Sequence[tuple[Row, float]]) -> tuple[float, float]:
+def shares(pairs: Sequence[tuple[Estimate, float]]) -> tuple[float, float]:
     """Of figures and their truths: the share that point the wrong way, and the share whose intervals cover."""
     wrong = sum(is_wrong_way(row, truth) for row, truth in pairs)
-    covered = sum(row["lower"] <= truth <= row["upper"] for row, truth in pairs)
+    covered = sum(row.interval[0] <= truth <= row.interval[1] for row, truth in pairs)
     return wrong / max(len(pairs), 1), covered / max(len(pairs), 1)
 
 

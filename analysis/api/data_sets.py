@@ -98,7 +98,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     def ranking(self, request: Request, pk: str) -> Response:
         """The newest 200 finished fits of this data set, in a table for each group that can be compared."""
         data_set, given = self.get_object(), valid(RankingSerializer, request.query_params)
-        return Response(rankings.fits_of(data_set, given["criterion"]))
+        return Response([ranking.as_dict() for ranking in rankings.fits_of(data_set, given["criterion"])])
 
     @extend_schema(responses=OpenApiTypes.OBJECT)
     @action(detail=True)

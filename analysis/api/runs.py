@@ -12,14 +12,13 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from analysis import result_tables
-from analysis.engine import predict
-from analysis.engine.results import SetResult
+from analysis.engine.fitting.prediction import restore
+from analysis.engine.results import Predictions, SetResult, SingleResult
 from analysis.engine.sets.comparing import compare
 from analysis.engine.sets.designs import ready_text
 from analysis.models import DataSet, Run, SavedSet
 from analysis.runs import analyses, guided, jobs, launch, publishing, rankings
-from analysis.runs.folder import draws_of, folder_of
+from analysis.runs.folder import draws_of, folder_of, workbook_of
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from surveys.api.records import AreaObjects, valid
@@ -126,18 +125,20 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def predict(self, request: Request, pk: str) -> Response:
         """A finished fit's estimates at other values of its covariates."""
         run, given = self._finished(), valid(serializers.PredictSerializer, request.data)
-        if "covariance_roots" not in run.result:
+        if not isinstance(run.result, SingleResult) or not run.result.covariance_roots:
             raise Invalid("This needs a finished fit.")
         with launch.as_invalid("values"):
-            return Response(predict(run.result, jobs.data_of(run), given["values"]))
+            predictions, warnings = restore(run.result, jobs.data_of(run)).predict(given["values"])
+        return Response(Predictions(predictions=predictions, warnings=warnings).as_dict())
 
     @extend_schema(request=serializers.CompareSerializer, responses=results.ComparisonSerializer)
     @action(detail=True, methods=["post"])
     def compare(self, request: Request, pk: str) -> Response:
         """A likelihood-ratio test of two models of a finished set, or an analysis of deviance of three."""
         run, given = self._finished(Run.Kind.SET), valid(serializers.CompareSerializer, request.data)
+        assert isinstance(run.result, SetResult)
         with launch.as_invalid("models"):
-            return Response(compare(SetResult.from_dict(run.result), jobs.data_of(run), given["models"]).as_dict())
+            return Response(compare(run.result, jobs.data_of(run), given["models"]).as_dict())
 
     @extend_schema(request=serializers.RerankSerializer, responses=RunSerializer)
     @action(detail=True, methods=["post"])
@@ -149,9 +150,11 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @extend_schema(responses={(200, XLSX): OpenApiTypes.BINARY})
     @action(detail=True)
     def workbook(self, request: Request, pk: str) -> HttpResponse:
-        if not (result := publishing.result_for(self.user, self.get_object())):
+        run = self.get_object()
+        if not run.is_done:
             raise Invalid("This run has no result.")
-        return attachment(result_tables.workbook(result), "result.xlsx", XLSX)
+        run.result = publishing.result_for(self.user, run)
+        return attachment(workbook_of(run), "result.xlsx", XLSX)
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     @action(detail=True)
@@ -178,7 +181,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
 
     def _finished(self, kind: str | None = None) -> Run:
         run: Run = self.load(self.ability)
-        if not run.result or kind not in (None, run.kind):
+        if not run.is_done or kind not in (None, run.kind):
             raise Invalid(f"This needs a finished {kind or 'run'}.")
         return run
 

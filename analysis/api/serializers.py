@@ -5,6 +5,7 @@ from uuid import UUID
 from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
 from rest_framework import serializers
 
+from analysis.catalog.recipes import SURVIVAL_OVER_YEARS
 from analysis.datasets.visit_occasions import MAX_MOST_VISITS
 from analysis.engine.analyses import METHODS
 from analysis.engine.data.combine import MAX_AREAS
@@ -22,7 +23,7 @@ from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet
 from analysis.runs import curve_checks, jobs, publishing, secrecy
 from analysis.runs.analyses import MAX_RUNS
-from analysis.runs.guided import SURVIVAL
+from analysis.runs.redaction import redact_for_managers
 from owlsite.accounts import access
 from surveys.api.serializers import Strict
 from surveys.protocol.capture_histories import MOVER_RULES
@@ -134,7 +135,7 @@ class _FromRecords(Strict):
 
 
 class GuidedSerializer(_FromRecords):
-    survival = serializers.ChoiceField(list(SURVIVAL), default="constant")
+    survival = serializers.ChoiceField(list(SURVIVAL_OVER_YEARS), default="constant")
     settings = _pairs()
 
 
@@ -230,7 +231,9 @@ class RunSerializer(serializers.ModelSerializer[Run]):
 
     @extend_schema_field(PolymorphicProxySerializer("Result", RESULTS, None, allow_null=True))
     def get_result(self, run: Run) -> Any:
-        return publishing.result_for(self.context["request"].user, run)
+        if not run.is_done or publishing.sees_everything(self.context["request"].user, run):
+            return run.stored_result
+        return redact_for_managers(run).as_dict()
 
     def get_curve_warnings(self, run: Run) -> list[str] | None:
         # Checking a whole page of an earlier release's runs would take too long.
@@ -240,4 +243,6 @@ class RunSerializer(serializers.ModelSerializer[Run]):
 
     @extend_schema_field(results.StageSerializer(many=True))
     def get_stages_so_far(self, run: Run) -> Any:
-        return [] if run.result else jobs.stages_so_far(run)
+        if run.is_done:
+            return []
+        return [stage.as_dict() for stage in jobs.stages_so_far(run)]

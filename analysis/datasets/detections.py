@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.codings import CODINGS
+from analysis.catalog import DataKind
+from analysis.catalog.codings import CODINGS
 from analysis.engine import Covariate, DetectionHistories
 from analysis.engine.arrays import Array
 from analysis.engine.data import MISSING
@@ -44,9 +45,6 @@ ABOUT = {
 # What an occasion can be.
 HALF_MONTHS = "half-months"
 VISITS = "visits"
-
-_CODINGS_WITH_BARRED_OWLS = ("two-species", "two-species-pairs")
-_CODING_WITH_BROOD_SIZES = "five-state"
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def build(area: StudyArea, options: DetectionOptions) -> BuiltData:
         grid.append([years_by_territory[territory].get(year, UNVISITED) for year in years])
     codes = _study_species_codes(grid, options)
     covariates = _season_covariates(grid, codes) | _occasion_covariates(grid, codes, options, protocol)
-    if options.coding in _CODINGS_WITH_BARRED_OWLS:
+    if CODINGS[options.coding].kind == DataKind.TWO_SPECIES:
         codes = _with_barred_owls(grid, codes)
         del covariates["barred"]
     stored = stored_covariates(area, years, territories)
@@ -97,7 +95,7 @@ def build(area: StudyArea, options: DetectionOptions) -> BuiltData:
 def _check(options: DetectionOptions) -> None:
     if options.most_visits is not None and options.occasions != VISITS:
         raise Invalid({"most_visits": ["This applies only where each visit is an occasion."]})
-    if options.occasions == VISITS and options.coding == _CODING_WITH_BROOD_SIZES:
+    if options.occasions == VISITS and CODINGS[options.coding].kind == DataKind.FIVE_STATES:
         why = "The five-state model needs half-months, to tell the occasions before fledging from those after."
         raise Invalid({"occasions": [why]})
 
@@ -174,7 +172,7 @@ def _occasion_covariates(
 
 def _notes_on_visits(grid: Grid, options: DetectionOptions, protocol: Protocol) -> list[str]:
     notes = []
-    if options.coding in _CODINGS_WITH_BARRED_OWLS:
+    if CODINGS[options.coding].kind == DataKind.TWO_SPECIES:
         notes.append(CODINGS[options.coding].key)
     notes += detection_notes.on_visits_left_out(grid, protocol)
     if options.occasions == VISITS:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from django.utils.text import slugify
 
-from analysis.codings import CODINGS
+from analysis.catalog.codings import CODINGS
 from analysis.formats.writers import as_zip, layouts_for
 from analysis.models import DataSet
 from surveys.editing import Invalid

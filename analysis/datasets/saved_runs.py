@@ -11,49 +11,66 @@ from analysis.engine import DataTable
 from analysis.engine.analyses.base import Earlier
 from analysis.engine.data import Data
 from analysis.engine.loading import load_upstream_result
+from analysis.engine.results import Result
 from surveys.formats.errors import FileError
 
 from . import frozen
 
-RESULT, DATA = "result.json", "data.json"
+RESULT = "result.json"
+DATA = "data.json"
 _NEEDED = {"model": str, "surveyed": list, "converged": bool, "estimates": list, "derived": list, "warnings": list}
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile, zlib.error)
+"""What reading a damaged or hand-edited run can raise."""
 
 
-def files_of(result: Mapping[str, Any], data: Data) -> dict[str, str]:
-    return {RESULT: json.dumps(result), DATA: frozen.freeze(data)}
+def files_of(result_json: Mapping[str, Any], data: Data) -> dict[str, str]:
+    """Return the text of each file of a saved run, by name."""
+    return {RESULT: json.dumps(result_json), DATA: frozen.freeze(data)}
 
 
-def write(path: str, result: Mapping[str, Any], data: Data) -> None:
+def write(path: str, result_json: Mapping[str, Any], data: Data) -> None:
+    folder = Path(path)
     try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-        for name, text in files_of(result, data).items():
-            (Path(path) / name).write_text(text, encoding="utf-8")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in files_of(result_json, data).items():
+            (folder / name).write_text(text, encoding="utf-8")
     except OSError as error:
         raise FileError(f"{path}: {(error.strerror or 'cannot be written').lower()}.") from None
 
 
-def _contents(path: Path) -> dict[str, bytes]:
-    root: Path | zipfile.Path = zipfile.Path(path) if path.suffix.lower() == ".zip" else path
-    found = {}
-    for name in (name for name in (RESULT, DATA) if (root / RESULT).is_file() and (root / name).is_file()):
-        with (root / name).open("rb") as file:
-            found[name] = file.read(frozen.MAX_BYTES)
-    return found
-
-
 def read(path: str) -> Earlier | None:
-    """None if this is not a saved run."""
+    """Return the run that is saved at the path, or None if the path holds something else."""
     try:
-        if not (files := _contents(Path(path))):
+        files = _contents(Path(path))
+        if not files:
             return None
-        result = json.loads(files[RESULT])
-        is_whole = all(isinstance(result[key], kind) for key, kind in _NEEDED.items())
-        typed_result = load_upstream_result(result)
+        result_json = json.loads(files[RESULT])
+        result = _load(result_json)
     except OSError as error:
         raise FileError(f"{path}: {(error.strerror or 'cannot be read').lower()}.") from None
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile, zlib.error):
-        is_whole = False
-    if not is_whole:
-        raise FileError(f"{path}: this is not a whole run as Owlsite saves them.")
-    data = frozen.read_content(f"{path}/{DATA}", files[DATA]) if DATA in files else DataTable([], {})
-    return Earlier(typed_result, data, str(result.get("area") or Path(path).resolve().stem))
+    except _DAMAGE:
+        raise FileError(f"{path}: this is not a whole run as Owlsite saves them.") from None
+
+    data: Data = DataTable([], {})
+    if DATA in files:
+        data = frozen.read_content(f"{path}/{DATA}", files[DATA])
+    return Earlier(result, data, str(result_json.get("area") or Path(path).resolve().stem))
+
+
+def _contents(path: Path) -> dict[str, bytes]:
+    root: Path | zipfile.Path = zipfile.Path(path) if path.suffix.lower() == ".zip" else path
+    if not (root / RESULT).is_file():
+        return {}
+    contents = {}
+    for name in (RESULT, DATA):
+        if (root / name).is_file():
+            with (root / name).open("rb") as file:
+                contents[name] = file.read(frozen.MAX_BYTES)
+    return contents
+
+
+def _load(result_json: Mapping[str, Any]) -> Result:
+    for key, expected_type in _NEEDED.items():
+        if not isinstance(result_json[key], expected_type):
+            raise TypeError(key)
+    return load_upstream_result(result_json)

@@ -10,6 +10,7 @@ from typing import Any
 
 from django.db import transaction
 
+from analysis.catalog import DataKind, suitability
 from analysis.engine import DataTable, ModelError, combine
 from analysis.engine.data import Data
 from analysis.formats import Interview, Unanswered, read_files
@@ -180,7 +181,7 @@ def from_read(
     summary = {"notes": interview.notes}
     # Two species that were never found on one visit have no code 3, and would pass for states of reproduction.
     if "dominant" in interview.asked or answers.get("states", "").casefold() == "species":
-        summary["models"] = ["two-species"]
+        summary["models"] = suitability.families_for(DataKind.TWO_SPECIES)
     data_set = describe(user, area, name, data, origin, summary)
     data_set.save()
     return data_set

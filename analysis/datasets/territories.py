@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.catalog import suitability
 from analysis.engine import Covariate, DataTable
 from analysis.engine.arrays import Array
 from surveys.models import StudyArea
@@ -47,7 +48,7 @@ def build(area: StudyArea, options: TerritoryOptions) -> BuiltData:
     table = DataTable(codes, {name: Covariate("unit", values) for name, values in columns.items()})
 
     traces = [_trace(territory, yearly) for territory, yearly in statuses.items()]
-    summary = {"analyses": ["drivers"], "span": [years[0], years[-1]]}
+    summary = {"analyses": suitability.FOR_TERRITORY_TABLES, "span": [years[0], years[-1]]}
     return BuiltData(table, traces, _notes(years, unsurveyed_finds), summary)
 
 

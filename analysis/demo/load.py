@@ -3,6 +3,7 @@ from uuid import UUID, uuid4
 
 from django.db import transaction
 
+from analysis.catalog import recipes
 from analysis.datasets import store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
@@ -88,14 +89,16 @@ def _add_studies(people: dict[str, User]) -> None:
     broods = store.from_records(biologist, simulated, "", ReproductionOptions())
     name = "Young fledged, with canopy and spring rain"
     young = analyses.prepare(
-        biologist, simulated, "reproduction", [], [broods], REPRODUCTION, {"missing": "drop"}, 0, name, group
+        biologist, simulated, recipes.FECUNDITY.name, [], [broods], REPRODUCTION, {"missing": "drop"}, 0, name, group
     )
-    analyses.prepare(biologist, simulated, "fitness", [survival, young], name="Habitat fitness", group=group)
+    analyses.prepare(
+        biologist, simulated, recipes.HABITAT_FITNESS.name, [survival, young], name="Habitat fitness", group=group
+    )
     tallying.count(simulated)
     rates = store.from_table(
         biologist, andrews, "Vital rates of 11 study areas (Burnham et al. 1996)", RATES.name, RATES.read_bytes()
     )
-    analyses.prepare(biologist, andrews, "matrix", [], [rates], name="Lambda in 11 study areas")
+    analyses.prepare(biologist, andrews, recipes.LAMBDA.name, [], [rates], name="Lambda in 11 study areas")
     tallying.count(andrews)
     marray = store.from_files(biologist, andrews, "Adults, 1987–1993", {MARRAY.name: MARRAY.read_bytes()}, None)
     queue(marray, "Constant survival", ["p ~ sex + T"])

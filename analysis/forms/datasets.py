@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
-from analysis import codings
+from analysis.catalog import codings
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import HALF_MONTHS, VISITS, DetectionOptions
 from analysis.datasets.nests import NestOptions

@@ -8,9 +8,9 @@ from django.db.models import QuerySet
 from analysis.engine.analyses.integrated.ipm import PRIORS, RATES, Integrated
 from analysis.engine.analyses.integrated.mcmc import SAMPLING
 from analysis.models import DataSet, Run
-from analysis.wording import capital
+from analysis.presentation.wording import capital
 
-from .analyses import WithOwnSettings
+from .analysis_settings import WithOwnSettings
 from .datasets import FilesField
 from .settings import name_field, seed_field
 

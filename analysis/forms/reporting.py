@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 from django.conf import settings
 
-from analysis.reporting.annual import SECTIONS
+from analysis.reporting.annual_content import PARTS
 from analysis.reporting.withheld import Rewritable
 from owlsite.accounts.models import User
 
@@ -30,13 +30,13 @@ class RemarksForm(forms.Form):
 
     def __init__(self, data: Any, initial: dict[str, Any]) -> None:
         super().__init__(data, initial=initial)
-        for name, title in SECTIONS.items():
+        for name, title in PARTS.items():
             self.fields[name] = forms.CharField(
                 label=title, required=False, max_length=20_000, widget=forms.Textarea({"rows": 2})
             )
 
     def remarks(self) -> dict[str, str]:
-        return {name: self.cleaned_data[name] for name in SECTIONS}
+        return {name: self.cleaned_data[name] for name in PARTS}
 
 
 class RewriteForm(forms.Form):

@@ -7,7 +7,7 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
-from analysis.engine.analyses import METHODS
+from analysis.catalog.recipes import FECUNDITY, SCENARIO, SURVIVAL
 from analysis.habitat.scenarios import EFFECTS, Plan
 from analysis.habitat_metrics import events, polygons
 from analysis.habitat_metrics.legends import Legend
@@ -16,13 +16,15 @@ from analysis.models import Run
 from surveys.editing import Invalid
 from surveys.formats.errors import FileError
 
-from .analyses import MOST_OFFERED, WithOwnSettings
+from .analyses import MOST_OFFERED
+from .analysis_settings import WithOwnSettings
 from .datasets import read_uploads
 from .launch import CODE
 from .layers import VECTORS, PolygonOptions
 from .settings import name_field
 
-SLOTS = {"occupancy": "Occupancy fit", "cjs": "Survival fit", "reproduction": "Reproduction fit"}
+SLOTS = {field.models[0]: field.label for field in SCENARIO.run_fields}
+"""The label of each field that takes a fit. The field is named after its model."""
 _CORNER = re.compile(r"(-?\d{1,2}(?:\.\d+)?)[,;\s]+(-?\d{1,3}(?:\.\d+)?)", re.ASCII)
 
 
@@ -54,8 +56,8 @@ class ScenarioForm(WithOwnSettings, PolygonOptions):
                 label=label, choices=choices, initial=initial, required=False, help_text=words
             )
             self._runs |= own
-        if not (self.fields["cjs"].initial and self.fields["reproduction"].initial):
-            self.fields["cjs"].initial = self.fields["reproduction"].initial = ""
+        if not (self.fields[SURVIVAL.name].initial and self.fields[FECUNDITY.name].initial):
+            self.fields[SURVIVAL.name].initial = self.fields[FECUNDITY.name].initial = ""
         for source, legend in classes.items():
             choices = [("", "Stays as it is"), *((name, name) for name in legend.classes)]
             self.fields[f"becomes_{source}"] = forms.ChoiceField(
@@ -63,7 +65,7 @@ class ScenarioForm(WithOwnSettings, PolygonOptions):
             )
         if grades:
             self.fields["grade"] = forms.ChoiceField(choices=[("", "None"), *((g, g) for g in grades)], required=False)
-        self._add_settings(METHODS["scenario"].settings)
+        self._add_settings(SCENARIO.method.settings)
 
     def groups(self) -> list[tuple[str, list[forms.BoundField]]]:
         effects = ["kind", "grade", "effect", "amount", *(f"becomes_{source}" for source in self._classes)]
@@ -77,9 +79,9 @@ class ScenarioForm(WithOwnSettings, PolygonOptions):
         given = self.cleaned_data
         if given.get("effect") != "none" and given.get("amount", 0) is None:
             self.add_error("amount", "Give a number from 0 to 100.")
-        if bool(given.get("cjs")) != bool(given.get("reproduction")):
+        if bool(given.get(SURVIVAL.name)) != bool(given.get(FECUNDITY.name)):
             self.add_error(
-                "reproduction", "Fitness needs both a survival fit and a reproduction fit. Choose both or neither."
+                FECUNDITY.name, "Fitness needs both a survival fit and a reproduction fit. Choose both or neither."
             )
 
     def runs(self) -> list[Run]:

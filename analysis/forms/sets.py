@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from django import forms
 
+from analysis.catalog import FAMILY_ENTRIES
 from analysis.engine.sets.definition import MAX_TEXT, Definition, read_definition
 from analysis.engine.sets.designs import DESIGNS, ready_text
 from analysis.models import DataSet
-from analysis.wording import capital
+from analysis.presentation.wording import capital
 
-from .launch import CODE, meanings_for, terms_for
+from .launch import CODE, all_terms, terms_for
 from .settings import WithSettings
 
 BUILT_IN = ("year", "T", "lnT", "visit", "J", "lnJ", "prev", "since_marking", "day")
@@ -93,8 +94,8 @@ class OwnSetForm(WithSettings):
     ) -> None:
         super().__init__(data, initial=dict(initial or {}))
         self.model, self._terms = model, terms_for(data_set, model)
-        self.add_settings([model], self._terms.get("phi", ()), is_set=True)
-        meanings = meanings_for(model, self._terms)
+        self.add_settings([model], all_terms(self._terms), is_set=True)
+        meanings = FAMILY_ENTRIES[model].form_meanings({}, self._terms)
         for parameter, terms in self._terms.items():
             self.fields[f"of_{parameter}"] = forms.CharField(
                 label=f"{capital(meanings[parameter])} ({parameter})", required=False, max_length=10_000,

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
+from analysis.catalog import DataKind, suitability
 from owlsite.positions import withhold_positions
 from surveys.models import StudyArea, Whereabouts
 
@@ -47,13 +48,22 @@ class DataSet(models.Model):
         return "Files" if "files" in self.origin else "Study areas" if "data_sets" in self.origin else "Records"
 
     @property
+    def habitat_covariates(self) -> list[dict[str, str]]:
+        """Its covariates from habitat layers, each with its `name`, its `measure` and what it is `about`."""
+        return list(self.origin.get("habitat", {}).get("covariates", ()))
+
+    @property
     def is_table(self) -> bool:
         return self.kind in (self.Kind.REPRODUCTION, self.Kind.TABLE)
 
     @property
     def suits(self) -> list[str]:
         """The models that it is for, the usual one first."""
-        return list(self.summary.get("models", ["occupancy" if self.kind == self.Kind.DETECTIONS else "cjs"]))
+        if "models" in self.summary:
+            return suitability.families_like(self.summary["models"])
+        # The earliest data sets do not list them, and were only for the first model of their kind.
+        kind = DataKind.PRESENCE if self.kind == self.Kind.DETECTIONS else DataKind.M_ARRAY
+        return suitability.families_for(kind)
 
 
 class Entry(NamedTuple):

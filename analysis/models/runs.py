@@ -8,6 +8,9 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
+from analysis.catalog import CATALOG, Entry
+from analysis.engine.loading import load_result
+from analysis.engine.results import GoodnessOfFit, Result
 from owlsite.positions import withhold_positions
 from surveys.models import StudyArea, Whereabouts
 
@@ -89,9 +92,43 @@ class Run(models.Model):
         behind = DataSet.objects.filter(id__in=self.plan["data_sets"]).exclude(records_revision=None)
         return behind.exclude(records_revision=F("study_area__revision")).exists()
 
-    @cached_property
-    def result(self) -> Any:
+    @property
+    def entry(self) -> Entry[Any]:
+        """All that the site knows of its model."""
+        return CATALOG[self.model]
+
+    @property
+    def is_done(self) -> bool:
+        return self.state == self.State.DONE
+
+    @property
+    def stored_result(self) -> Any:
+        """The result's JSON as it was stored, or None. It is not redacted, so it is only for those who analyse."""
         return json.loads(self.result_json) if self.result_json else None
+
+    @cached_property
+    def result(self) -> Result | None:
+        """The result of a finished fit, set or analysis."""
+        if not self.result_json or self.kind == self.Kind.CHECK:
+            return None
+        return load_result(self.stored_result)
+
+    @cached_property
+    def goodness_of_fit(self) -> GoodnessOfFit | None:
+        """The result of a finished check of fit."""
+        if not self.result_json or self.kind != self.Kind.CHECK:
+            return None
+        return GoodnessOfFit.from_dict(self.stored_result)
+
+    @property
+    def warnings(self) -> list[str]:
+        outcome = self.result or self.goodness_of_fit
+        return outcome.warnings if outcome else []
+
+    @property
+    def data_set_ids(self) -> list[str]:
+        """The IDs of all the data sets behind it, including those of the runs that it builds on."""
+        return list(self.plan.get("data_sets", [str(self.data_set_id)]))
 
 
 class Part(models.Model):

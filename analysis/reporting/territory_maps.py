@@ -1,14 +1,17 @@
-"""Territories by status or fitness. Without the right to locate them, only the cells of a fixed grid."""
+"""Maps of territories by status or fitness. Without the right to locate them, only the cells of a fixed grid."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from math import nan
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from analysis.catalog import CATALOG
 from analysis.datasets.tallies import NOT_MONITORED
+from analysis.engine.results import Estimate
 from analysis.habitat_metrics.plots import Extent
 from analysis.models import Publication, Tally
-from analysis.result_tables import Report
+from analysis.presentation import Column, Table
 from analysis.runs import publishing
 from surveys.models import StudyArea, Territory
 from surveys.protocol.evidence import Point
@@ -18,132 +21,168 @@ from surveys.queries import places
 from surveys.queries.rows import as_uuid, rows
 from surveys.views import maps
 
+Value = TypeVar("Value")
+
 LEAST_IN_CELL = 3
 """One territory's fitness follows from its habitat, so it could be searched for on a public map."""
 
 
 class Place(NamedTuple):
     key: str
+    """The territory's ID."""
     code: str
     point: Point
 
 
+class TerritoryMap(NamedTuple):
+    drawing: Any
+    """What static/js/map.js draws. It is empty or None if there is nothing to draw."""
+    table: Table
+
+
+class Cell(NamedTuple):
+    """A cell of the grid as it is drawn."""
+
+    middle: Point
+    label: str
+    shade: float
+    text: str
+
+
 def places_of(area: StudyArea) -> list[Place]:
-    """The core as entered, else the centre of its nests and roosts."""
-    listed = sorted(rows(Territory.objects.filter(study_area=area), "code", "id", "latitude", "longitude"))
-    centres = places.circles(area).centres if any(row[2] is None for row in listed) else {}
-    found = ((key, code, centres.get(key) if a is None else (a, b)) for code, key, a, b in listed)
-    return [Place(str(as_uuid(key)), code, point) for key, code, point in found if point]
+    """Return each territory that has a position: its core as entered, or else the centre of its nests and roosts."""
+    territories = sorted(rows(Territory.objects.filter(study_area=area), "code", "id", "latitude", "longitude"))
+    lacks_a_core = any(latitude is None for _, _, latitude, _ in territories)
+    centres = places.circles(area).centres if lacks_a_core else {}
+    located = []
+    for code, key, latitude, longitude in territories:
+        point = centres.get(key) if latitude is None else (latitude, longitude)
+        if point:
+            located.append(Place(str(as_uuid(key)), code, point))
+    return located
 
 
-def extent_of(found: list[Place]) -> Extent:
-    """Of their cells."""
-    latitudes, longitudes = zip(*(coarsen(place.point) for place in found), strict=True)
+def extent_of(territories: Sequence[Place]) -> Extent:
+    """Return the extent of their cells, which says no more of where they are than the cells do."""
+    latitudes, longitudes = zip(*(coarsen(place.point) for place in territories), strict=True)
     half = GRID_DEGREES / 2
-    west, south, east, north = (
-        min(longitudes) - half,
-        min(latitudes) - half,
-        max(longitudes) + half,
-        max(latitudes) + half,
-    )
-    return round(west, 4), round(south, 4), round(east, 4), round(north, 4)
+    west = round(min(longitudes) - half, 4)
+    south = round(min(latitudes) - half, 4)
+    east = round(max(longitudes) + half, 4)
+    north = round(max(latitudes) + half, 4)
+    return west, south, east, north
 
 
 def statuses_in(tally: Tally, year: int) -> dict[str, str]:
-    at = year - tally.years[0]["year"]
-    return {key: STYLES[int(letters[at])] for key, letters in tally.statuses.items() if letters[at] != NOT_MONITORED}
+    """Return each monitored territory's status by its ID. A tally has one character for each territory and year."""
+    position = year - tally.years[0]["year"]
+    statuses = {}
+    for key, characters in tally.statuses.items():
+        if characters[position] != NOT_MONITORED:
+            statuses[key] = STYLES[int(characters[position])]
+    return statuses
 
 
-def fitness_of(area: StudyArea) -> tuple[Publication | None, dict[str, Any]]:
-    """The published run, and its rows by the territory's code."""
-    found = publishing.current().filter(study_area=area, topic="fitness").select_related("run").first()
-    return found, {
-        row["territory"]: row for row in (found.run.result["derived"] if found else ()) if row["quantity"] == "fitness"
-    }
+def fitness_of(area: StudyArea) -> tuple[Publication | None, dict[str, Estimate]]:
+    """Return the published run that has a value for each territory, and those values by the territory's code."""
+    models = [name for name, entry in CATALOG.items() if entry.mapped_quantity]
+    publication = publishing.current().filter(study_area=area, topic__in=models).select_related("run").first()
+    if not publication or not publication.run.result:
+        return None, {}
+    values = publication.run.result.quantity(publication.run.entry.mapped_quantity)
+    return publication, {row.labels["territory"]: row for row in values}
 
 
-def exact_status(area: StudyArea, found: list[Place], statuses: dict[str, str]) -> tuple[Any, Report]:
-    shown = [(place, statuses[place.key]) for place in found if place.key in statuses]
-    markers = [maps.marker(place.point, f"{place.code}: {maps.STATUSES[style]}", style) for place, style in shown]
-    table = Report(
-        "Territories", ["Territory", "Status"], ["", ""], [[p.code, maps.STATUSES[style]] for p, style in shown]
-    )
-    return maps.drawing(area, markers), table
+def exact_status(area: StudyArea, territories: Sequence[Place], statuses: Mapping[str, str]) -> TerritoryMap:
+    markers = []
+    lines = []
+    for place in territories:
+        if place.key in statuses:
+            style = statuses[place.key]
+            markers.append(maps.marker(place.point, f"{place.code}: {maps.STATUSES[style]}", style))
+            lines.append([place.code, maps.STATUSES[style]])
+    table = Table("Territories", [Column("Territory"), Column("Status")], lines)
+    return TerritoryMap(maps.drawing(area, markers), table)
 
 
-def exact_fitness(area: StudyArea, found: list[Place], fitness: dict[str, Any]) -> tuple[Any, Report]:
-    shown = [
-        (place, *(fitness[place.code][key] for key in ("estimate", "lower", "upper")))
-        for place in found
-        if place.code in fitness
-    ]
-    markers = [
-        maps.marker(p.point, f"{p.code}: {value:.2f} ({low:.2f} to {high:.2f})", "") for p, value, low, high in shown
-    ]
-    table = Report(
-        "Fitness",
-        ["Territory", "Fitness", "Lower 95%", "Upper 95%"],
-        ["", *[".3f"] * 3],
-        [[p.code, *own] for p, *own in shown],
-    )
-    return (drawn := maps.drawing(area, markers)) and maps.shaded(drawn, [own[1] for own in shown]), table
+def exact_fitness(area: StudyArea, territories: Sequence[Place], fitness: Mapping[str, Estimate]) -> TerritoryMap:
+    markers = []
+    values = []
+    lines = []
+    for place in territories:
+        if place.code in fitness:
+            row = fitness[place.code]
+            markers.append(maps.marker(place.point, f"{place.code}: {_with_limits(row.estimate, *row.interval)}", ""))
+            values.append(row.estimate)
+            lines.append([place.code, row.estimate, row.lower, row.upper])
+
+    drawing = maps.drawing(area, markers)
+    if drawing:
+        drawing = maps.shaded(drawing, values)
+    columns = [Column("Territory"), Column("Fitness", ".3f"), Column("Lower 95%", ".3f"), Column("Upper 95%", ".3f")]
+    return TerritoryMap(drawing, Table("Fitness", columns, lines))
 
 
-def _cells(found: list[Place], known: Any, by: str) -> dict[Point, list[Any]]:
-    """In the order of the grid, so that the order tells nothing either."""
+def coarse_status(territories: Sequence[Place], statuses: Mapping[str, str]) -> TerritoryMap:
+    """Show how many of each cell's territories were occupied, of those whose status is known."""
+    cells = []
+    lines = []
+    located = [(place.point, statuses[place.key]) for place in territories if place.key in statuses]
+    for middle, styles in _by_cell(located).items():
+        counts = Counter(styles)
+        label = ", ".join(f"{name}: {counts[style]}" for style, name in maps.STATUSES.items() if counts[style])
+        occupied = counts["breeding"] + counts["pair"] + counts["occupied"]
+        known = counts.total() - counts["unknown"]
+        if known:
+            cells.append(Cell(middle, label, occupied / known, f"{occupied} of {known}"))
+        else:
+            cells.append(Cell(middle, label, nan, "?"))
+        lines.append([_cell_name(middle), *(counts[style] for style in maps.STATUSES)])
+
+    headings = maps.STATUSES | {"occupied": "Otherwise occupied"}
+    columns = [Column("Middle of the cell"), *(Column(heading, "d") for heading in headings.values())]
+    return TerritoryMap(_draw_cells(cells), Table("Cells", columns, lines))
+
+
+def coarse_fitness(territories: Sequence[Place], fitness: Mapping[str, Estimate]) -> TerritoryMap:
+    """Show each cell's mean fitness. The mean of the limits is no narrower than the mean's own interval."""
+    cells = []
+    lines: list[list[Any]] = []
+    located = [(place.point, fitness[place.code]) for place in territories if place.code in fitness]
+    for middle, estimates in _by_cell(located).items():
+        if len(estimates) < LEAST_IN_CELL:
+            cells.append(Cell(middle, "Too few territories to show", nan, "?"))
+            lines.append([_cell_name(middle), len(estimates), None, None, None])
+            continue
+        mean = round(fmean(row.estimate for row in estimates), 2)
+        lower = round(fmean(row.interval[0] for row in estimates), 2)
+        upper = round(fmean(row.interval[1] for row in estimates), 2)
+        cells.append(Cell(middle, _with_limits(mean, lower, upper), mean, f"{mean:.2f}"))
+        lines.append([_cell_name(middle), len(estimates), mean, lower, upper])
+
+    columns = [Column("Middle of the cell"), Column("Territories", "d")]
+    columns += [Column("Mean fitness", ".2f"), Column("Lower 95%", ".2f"), Column("Upper 95%", ".2f")]
+    return TerritoryMap(_draw_cells(cells), Table("Cells", columns, lines))
+
+
+def _with_limits(value: float, lower: float, upper: float) -> str:
+    return f"{value:.2f} ({lower:.2f} to {upper:.2f})"
+
+
+def _cell_name(middle: Point) -> str:
+    return f"{middle[0]}, {middle[1]}"
+
+
+def _by_cell(located: Iterable[tuple[Point, Value]]) -> dict[Point, list[Value]]:
+    """Group values by the middle of their cell, from north-west to south-east, so that the order tells nothing."""
     cells = defaultdict(list)
-    for place in (own for own in found if getattr(own, by) in known):
-        cells[coarsen(place.point)].append(known[getattr(place, by)])
-    return dict(sorted(cells.items(), key=lambda item: (-item[0][0], item[0][1])))
+    for point, value in located:
+        cells[coarsen(point)].append(value)
+    return {middle: cells[middle] for middle in sorted(cells, key=lambda middle: (-middle[0], middle[1]))}
 
 
-def _drawn(labels: dict[Point, str], values: list[float], texts: list[str]) -> Any:
-    markers = [
-        maps.marker(cell, label, "") | {"cell": GRID_DEGREES, "text": text}
-        for (cell, label), text in zip(labels.items(), texts, strict=True)
-    ]
-    return maps.shaded({"markers": markers}, values) if markers else None
-
-
-def coarse_status(found: list[Place], statuses: dict[str, str]) -> tuple[Any, Report]:
-    counts = {cell: Counter(own) for cell, own in _cells(found, statuses, "key").items()}
-    occupied = [
-        (own["breeding"] + own["pair"] + own["occupied"], own.total() - own["unknown"]) for own in counts.values()
-    ]
-    labels = {
-        cell: ", ".join(f"{words}: {own[style]}" for style, words in maps.STATUSES.items() if own[style])
-        for cell, own in counts.items()
-    }
-    lines = [[f"{cell[0]}, {cell[1]}", *(own[style] for style in maps.STATUSES)] for cell, own in counts.items()]
-    titles = (maps.STATUSES | {"occupied": "Otherwise occupied"}).values()
-    table = Report("Cells", ["Middle of the cell", *titles], ["", *["d"] * len(STYLES)], lines)
-    return _drawn(
-        labels,
-        [part / whole if whole else nan for part, whole in occupied],
-        [f"{part} of {whole}" if whole else "?" for part, whole in occupied],
-    ), table
-
-
-def coarse_fitness(found: list[Place], fitness: dict[str, Any]) -> tuple[Any, Report]:
-    """The mean of the limits is no narrower than the mean's own interval."""
-    cells, lines = _cells(found, fitness, "code"), list[list[Any]]()
-    for cell, own in cells.items():
-        means = [
-            round(fmean(row[key] for row in own), 2) if len(own) >= LEAST_IN_CELL else None
-            for key in ("estimate", "lower", "upper")
-        ]
-        lines.append([f"{cell[0]}, {cell[1]}", len(own), *means])
-    words = [
-        f"{mean:.2f} ({low:.2f} to {high:.2f})" if mean is not None else "Too few territories to show"
-        for *_, mean, low, high in lines
-    ]
-    table = Report(
-        "Cells",
-        ["Middle of the cell", "Territories", "Mean fitness", "Lower 95%", "Upper 95%"],
-        ["", "d", *[".2f"] * 3],
-        lines,
-    )
-    values = [nan if line[2] is None else line[2] for line in lines]
-    return _drawn(
-        dict(zip(cells, words, strict=True)), values, ["?" if line[2] is None else f"{line[2]:.2f}" for line in lines]
-    ), table
+def _draw_cells(cells: Sequence[Cell]) -> Any:
+    if not cells:
+        return None
+    markers = [maps.marker(cell.middle, cell.label, "") | {"cell": GRID_DEGREES, "text": cell.text} for cell in cells]
+    return maps.shaded({"markers": markers}, [cell.shade for cell in cells])

@@ -1,6 +1,5 @@
 """Each run's check against its own data. It is kept beside the result, which stays as the command line gives it."""
 
-import json
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +7,12 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Min
 
+from analysis.catalog import AnalysisEntry
 from analysis.engine.curve_checks import built_on
 from analysis.engine.curve_checks.checking import NOT_CHECKED, check_curves
 from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.engine.loading import load_result
+from analysis.engine.results import Result
 from analysis.models import DataSet, Publication, Run, StoredCheck
 from analysis.signals import publications_changed
 from owlsite.positions import withhold_within
@@ -19,16 +20,17 @@ from surveys.models import Summary, Visit, Whereabouts
 
 from . import jobs
 
-COUNTING_BIRDS = ("pradel", "popan", "ipm")
-BUILT_ON_RUNS = ("ipm", "matrix", "areas", "fitness")
 logger = logging.getLogger(__name__)
 
 
-def make(run: Run, result: Any, tick: Callable[[], None] = lambda: None) -> CurveCheck:
-    """Check the run, and store what is found. `tick` is called often, and may raise Stopped."""
+def make(run: Run, result: Result | None, tick: Callable[[], None] = lambda: None) -> CurveCheck:
+    """Check the run, and store what is found. A goodness of fit has no `result` to check.
+
+    `tick` is called often, and may raise to stop.
+    """
     # This can be a page's doing, for a run from before there were checks, so a fault must not take the page down.
     try:
-        check = _check(run, result, tick)
+        check = _check(run, result, tick) if result else CurveCheck()
     except (ArithmeticError, LookupError, MemoryError, ValueError):
         logger.exception("Run %s could not be checked against its data", run.id)
         check = CurveCheck(objection=NOT_CHECKED, warnings=[NOT_CHECKED])
@@ -37,13 +39,15 @@ def make(run: Run, result: Any, tick: Callable[[], None] = lambda: None) -> Curv
 
 
 def of(run: Run) -> CurveCheck:
-    """The worker checks a run as it finishes it. One from an earlier release is checked when it is first read."""
+    """Return the run's check. A worker makes it as the run ends; a run from an earlier release is checked now."""
     if not run.result_json:
         return CurveCheck()
     try:
         return _without_positions(run, run.stored_check.findings)
     except StoredCheck.DoesNotExist:
-        check = make(run, json.loads(run.result_json))
+        # Not `run.result`, which a manager's page has replaced with the redacted one.
+        result = None if run.kind == Run.Kind.CHECK else load_result(run.stored_result)
+        check = make(run, result)
     if run.publications.filter(withdrawn_at=None).exists():
         # Thresholds were judged without the check.
         with transaction.atomic():
@@ -56,29 +60,24 @@ def _without_positions(run: Run, findings: dict[str, Any]) -> CurveCheck:
     return CurveCheck.from_dict(withhold_within(findings, Whereabouts(run.study_area_id)))
 
 
-def _check(run: Run, result: Any, tick: Callable[[], None]) -> CurveCheck:
-    if run.kind == Run.Kind.CHECK:
-        return CurveCheck()
-    data = None
-    if run.kind != Run.Kind.ANALYSIS or result["model"] == "five-state":
-        data = jobs.data_of(run)
-    check = check_curves(load_result(result), data, _entry_years(run, result), tick)
-    if result["model"] not in BUILT_ON_RUNS:
+def _check(run: Run, result: Result, tick: Callable[[], None]) -> CurveCheck:
+    entry = run.entry
+    if not isinstance(entry, AnalysisEntry):
+        return check_curves(result, jobs.data_of(run), _entry_years(run), tick)
+
+    data = jobs.data_of(run) if entry.takes_histories else None
+    check = check_curves(result, data, _entry_years(run), tick)
+    if not entry.inherits_checks:
         return check
-    upstream = [
-        built_on.Upstream(load_result(earlier.result), of(earlier))
-        for earlier in jobs.earlier_runs(run)
-        if earlier.result
-    ]
-    return built_on.inherit(load_result(result), check, upstream)
+    upstream = [built_on.Upstream(earlier.result, of(earlier)) for earlier in jobs.earlier_runs(run) if earlier.result]
+    return built_on.inherit(result, check, upstream)
 
 
-def _entry_years(run: Run, result: Any) -> list[int]:
-    """For a count of birds from the study's own records, the year in which each territory was first surveyed."""
-    if result["model"] not in COUNTING_BIRDS:
+def _entry_years(run: Run) -> list[int]:
+    """For a count of birds from the study's own records, return the year in which each territory was first surveyed."""
+    if not run.entry.counts_marked_birds:
         return []
-    behind = DataSet.objects.filter(id__in=run.plan.get("data_sets", [run.data_set_id]))
-    if behind.filter(records_revision=None).exists():
+    if DataSet.objects.filter(id__in=run.data_set_ids, records_revision=None).exists():
         return []
     visits = Visit.objects.filter(study_area=run.study_area_id).exclude(territory=None)
     first_visits = visits.values("territory").annotate(first=Min("date")).values_list("territory", "first")

@@ -3,19 +3,18 @@
 from collections.abc import Mapping, Sequence
 from uuid import uuid4
 
-import numpy as np
 from django.db import transaction
 
+from analysis.catalog import recipes
 from analysis.datasets import frozen, store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.reproduction import ReproductionOptions
-from analysis.engine import CaptureHistories
-from analysis.engine.analyses.integrated.ipm import Integrated, varying
+from analysis.engine import CaptureHistories, DataTable
+from analysis.engine.analyses.integrated.ipm import varying
 from analysis.engine.analyses.integrated.mcmc import SAMPLING
 from analysis.engine.analyses.matrix import recaptures
 from analysis.engine.analyses.matrix.matrices import has_juveniles
-from analysis.engine.analyses.matrix.stage_matrix import StageMatrix
 from analysis.engine.settings import read_settings
 from analysis.models import DataSet, Run
 from owlsite.accounts.models import User
@@ -23,20 +22,89 @@ from surveys.editing import Invalid
 from surveys.models import StudyArea
 
 from . import analyses, launch
+from .sending import send_on_commit
 
-SURVIVAL = {"constant": "", "trend": " + T", "yearly": " + year"}
-LEAST_LEVELS, LEAST_ROWS = 3, 5
+DROP_BLANKS = {"missing": "drop"}
 
 
-def _young_formula(data_set: DataSet) -> str:
-    """With each term that the data can support."""
-    columns = frozen.thaw(data_set.content).covariates
-    rows = ~np.isnan(columns["young"].values)
-    ages = columns["age"].values[rows]
-    is_by_age = (ages == "adult").sum() >= LEAST_ROWS and np.isin(ages, ("S1", "S2")).sum() >= LEAST_ROWS
-    rows &= (columns["age"].values != "") | (not is_by_age)
-    random = [n for n in ("territory", "year") if LEAST_LEVELS <= len(np.unique(columns[n].values[rows])) < rows.sum()]
-    return " + ".join([f"young ~ {'age' if is_by_age else 1}", *(f"(1|{name})" for name in random)])
+def start(
+    user: User,
+    area: StudyArea,
+    first_year: int | None,
+    last_year: int | None,
+    survival: str,
+    settings: Mapping[str, str],
+) -> Run:
+    """Queue survival, fecundity and the stage matrix. Returns the stage matrix's run, whose `settings` these are.
+
+    `survival` is a key of `recipes.SURVIVAL_OVER_YEARS`.
+    """
+    with launch.as_invalid():
+        chosen = read_settings(recipes.LAMBDA.method.settings, settings)
+    captures = store.from_records(user, area, "", CaptureOptions(first_year, last_year, age_classes=2))
+    _require_survival(captures)
+    if chosen["phi_juvenile"] is None and has_juveniles(chosen["matrix"]):
+        _require_juvenile_survival(captures)
+
+    years = captures.summary["years"]
+    broods = store.from_records(user, area, "", ReproductionOptions(years[0], years[-1]))
+    brood_table = frozen.thaw(broods.content)
+    assert isinstance(brood_table, DataTable)
+    survival_terms = dict(dict(captures.summary["terms"])["phi"])
+    survival_formulas = recipes.survival_formulas(survival_terms, survival)
+    fecundity_formula = recipes.fecundity_formula(brood_table)
+
+    group = uuid4()
+    with transaction.atomic():
+        name = f"Survival: {survival_formulas[0]}"
+        survival_run = launch.prepare(
+            user, captures, recipes.SURVIVAL.name, survival_formulas, DROP_BLANKS, 0, name, group=group
+        )
+        fecundity_run = analyses.prepare(
+            user, area, recipes.FECUNDITY.name, [], [broods], [fecundity_formula], DROP_BLANKS, group=group
+        )
+        name = f"Population growth, {years[0]}–{years[-1]}"
+        lambda_run = analyses.prepare(
+            user, area, recipes.LAMBDA.name, [survival_run, fecundity_run], settings=settings, name=name, group=group
+        )
+        # The last run is sent when these two end.
+        send_on_commit(survival_run)
+        send_on_commit(fecundity_run)
+    return lambda_run
+
+
+def start_integrated(
+    user: User,
+    area: StudyArea,
+    first_year: int | None,
+    last_year: int | None,
+    formulas: Sequence[str],
+    settings: Mapping[str, str],
+    seed: int,
+    name: str,
+) -> Run:
+    """Queue the five-state model, whose counts go on to the integrated model. Returns the integrated model's run."""
+    with launch.as_invalid():
+        # Both raise for what they cannot read, which is better known before the long first run than after it.
+        read_settings(recipes.INTEGRATED.method.settings, settings)
+        varying(formulas)
+    states = store.from_records(user, area, "", DetectionOptions(first_year, last_year, recipes.COUNTS_CODING))
+    years = states.summary["years"]
+    captures = store.from_records(user, area, "", CaptureOptions(years[0], years[-1], age_classes=2))
+    _require_survival(captures)
+
+    sampling = {setting: value for setting, value in settings.items() if setting in SAMPLING}
+    span = f"{years[0]}–{years[-1]}"
+    group = uuid4()
+    with transaction.atomic():
+        counts = analyses.prepare(
+            user, area, recipes.COUNTS.name, [], [states], [], sampling, seed, f"Adults and young, {span}", group
+        )
+        send_on_commit(counts)
+        name = name or f"Integrated population model, {span}"
+        return analyses.prepare(
+            user, area, recipes.INTEGRATED.name, [counts], [captures], formulas, settings, seed, name, group
+        )
 
 
 def _require_survival(captures: DataSet) -> None:
@@ -60,67 +128,3 @@ def _birds_in(captures: DataSet) -> CaptureHistories:
     birds = frozen.thaw(captures.content)
     assert isinstance(birds, CaptureHistories)
     return birds
-
-
-def start(
-    user: User,
-    area: StudyArea,
-    first_year: int | None,
-    last_year: int | None,
-    survival: str,
-    settings: Mapping[str, str],
-) -> Run:
-    """With the models of Forsman et al. 1996. Returns the stage matrix's run, whose `settings` these are."""
-    with launch.as_invalid():
-        chosen = read_settings(StageMatrix.settings, settings)
-    captures = store.from_records(user, area, "", CaptureOptions(first_year, last_year, age_classes=2))
-    _require_survival(captures)
-    if chosen["phi_juvenile"] is None and has_juveniles(chosen["matrix"]):
-        _require_juvenile_survival(captures)
-    years = captures.summary["years"]
-    broods = store.from_records(user, area, "", ReproductionOptions(years[0], years[-1]))
-    terms = {term for parameter, own in captures.summary["terms"] if parameter == "phi" for term, _ in own}
-    phi = ("age" if "age" in terms else "1") + SURVIVAL[survival]
-    formulas, dropping, group = (
-        [f"phi ~ {phi}", "p ~ year" if survival != "yearly" else "p ~ T"],
-        {"missing": "drop"},
-        uuid4(),
-    )
-    with transaction.atomic():
-        runs = [
-            launch.prepare(user, captures, "cjs", formulas, dropping, 0, f"Survival: phi ~ {phi}", group=group),
-            analyses.prepare(user, area, "reproduction", [], [broods], [_young_formula(broods)], dropping, group=group),
-        ]
-        name = f"Population growth, {years[0]}–{years[-1]}"
-        last = analyses.prepare(user, area, "matrix", runs, settings=settings, name=name, group=group)
-        for run in runs:
-            launch.send_on_commit(run)
-    return last
-
-
-def start_integrated(
-    user: User,
-    area: StudyArea,
-    first_year: int | None,
-    last_year: int | None,
-    formulas: Sequence[str],
-    settings: Mapping[str, str],
-    seed: int,
-    name: str,
-) -> Run:
-    """The five-state model's counts go on to the integrated model, whose run this returns."""
-    with launch.as_invalid():
-        read_settings(Integrated.settings, settings)
-        varying(formulas)
-    states = store.from_records(user, area, "", DetectionOptions(first_year, last_year, "five-state"))
-    years, group = states.summary["years"], uuid4()
-    captures = store.from_records(user, area, "", CaptureOptions(years[0], years[-1], age_classes=2))
-    _require_survival(captures)
-    effort, span = {key: value for key, value in settings.items() if key in SAMPLING}, f"{years[0]}–{years[-1]}"
-    with transaction.atomic():
-        counts = analyses.prepare(
-            user, area, "five-state", [], [states], [], effort, seed, f"Adults and young, {span}", group
-        )
-        launch.send_on_commit(counts)
-        name = name or f"Integrated population model, {span}"
-        return analyses.prepare(user, area, "ipm", [counts], [captures], formulas, settings, seed, name, group)

@@ -8,7 +8,6 @@ from analysis.models import Part, Run
 
 from .jobs import is_waiting
 
-LONG_ANALYSES = ("five-state", "ipm", "power", "drivers")
 MOST_QUICK_STARTS = 10
 """A fit from more starting points than this is long work."""
 
@@ -17,12 +16,8 @@ def is_long(run: Run) -> bool:
     if run.kind == Run.Kind.FIT:
         return float(run.settings.get("starts") or 0) > MOST_QUICK_STARTS
     if run.kind == Run.Kind.ANALYSIS:
-        return _is_long_analysis(run)
+        return run.entry.is_long
     return True
-
-
-def _is_long_analysis(run: Run) -> bool:
-    return run.model in LONG_ANALYSES
 
 
 def runs_waiting_for_slot() -> Iterator[Run]:

@@ -1,6 +1,6 @@
 """The fits of a data set ranked together, and a finished set ranked by another criterion."""
 
-from analysis.engine.results import FitResult, Row
+from analysis.engine.results import FitRanking, FitResult
 from analysis.engine.sets.ranking import criterion_name
 from analysis.engine.sets.separate_fits import NamedFit, rank_fits
 from analysis.models import DataSet, Run
@@ -10,10 +10,9 @@ from surveys.editing import Invalid
 from . import jobs, launch
 
 MOST_FITS = 200
-MAX_NAME = 120
 
 
-def fits_of(data_set: DataSet, criterion: str) -> list[Row]:
+def fits_of(data_set: DataSet, criterion: str) -> list[FitRanking]:
     """Tables of the data set's newest finished fits, numbered from the oldest of them."""
     finished = data_set.runs.filter(kind=Run.Kind.FIT, state=Run.State.DONE)
     runs = list(finished.order_by("-created_at")[:MOST_FITS])
@@ -21,8 +20,11 @@ def fits_of(data_set: DataSet, criterion: str) -> list[Row]:
         return []
     with launch.as_invalid():
         data = jobs.data_of(runs[0])
-    fits = [NamedFit(FitResult.from_dict(run.result), data, run.name, str(run.id)) for run in reversed(runs)]
-    return [table.as_dict() for table in rank_fits(fits, criterion)]
+    fits = []
+    for run in reversed(runs):
+        assert isinstance(run.result, FitResult)
+        fits.append(NamedFit(run.result, data, run.name, str(run.id)))
+    return rank_fits(fits, criterion)
 
 
 def rerank(user: User, run: Run, criterion: str) -> Run:
@@ -42,6 +44,6 @@ def rerank(user: User, run: Run, criterion: str) -> Run:
             return other
     ending = f", by {criterion_name(criterion, run.plan['c_hat'])}"
     stem = run.name.removesuffix(f", by {criterion_name(run.plan['criterion'], run.plan['c_hat'])}")
-    name = stem[: MAX_NAME - len(ending)] + ending
+    name = stem[: launch.MAX_NAME - len(ending)] + ending
     made = launch.prepare_set(user, run.data_set, run.plan["definition"], settings, run.plan["use"], run.seed, name)
     return launch.send_on_commit(made)

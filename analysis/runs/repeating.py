@@ -4,6 +4,8 @@ import re
 from dataclasses import fields, replace
 from uuid import UUID, uuid4
 
+from analysis.catalog import FAMILY_ENTRIES, DataKind
+from analysis.catalog.occupancy_entry import OccupancyEntry
 from analysis.datasets import store
 from analysis.datasets.captures import CaptureOptions
 from analysis.datasets.detections import DetectionOptions
@@ -24,25 +26,19 @@ _LAST_YEAR_OF_SPAN = re.compile(r"(?<=\d{4}–)\d{4}$")
 
 def can_repeat(run: Run) -> bool:
     """Return whether the run is of a kind that is repeated, and some of its data are its own study area's records."""
-    if run.kind == Run.Kind.CHECK or not _model_is_repeated(run):
+    if run.kind == Run.Kind.CHECK or not run.entry.is_repeatable:
         return False
-    data_set_ids = run.plan.get("data_sets", [run.data_set_id])
-    return DataSet.objects.filter(id__in=data_set_ids).exclude(records_revision=None).exists()
-
-
-def _model_is_repeated(run: Run) -> bool:
-    return run.model not in ("areas", "scenario")
+    return DataSet.objects.filter(id__in=run.data_set_ids).exclude(records_revision=None).exists()
 
 
 def _usual_options(model: str) -> store.Options:
     """Return how to build the data that a model usually takes."""
-    by_model: dict[str, store.Options] = {
-        "occupancy": DetectionOptions(),
-        "multistate": DetectionOptions(coding="three-state"),
-        "two-species": DetectionOptions(coding="two-species"),
-        "nest": NestOptions(),
-    }
-    return by_model.get(model, CaptureOptions())
+    entry = FAMILY_ENTRIES[model]
+    if isinstance(entry, OccupancyEntry):
+        return DetectionOptions(coding=entry.usual_coding)
+    if DataKind.NESTS in entry.reads:
+        return NestOptions()
+    return CaptureOptions()
 
 
 def last_run_of(saved_set: SavedSet) -> Run | None:

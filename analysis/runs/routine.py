@@ -29,13 +29,9 @@ class SavedAnalyses(NamedTuple):
 def keep(user: User, run: Run) -> None:
     """Have the routine repeat the run, whether or not it is published."""
     access.require(user, run.study_area_id, Ability.ANALYSE)
-    if not _has_result(run) or not can_repeat(run):
+    if not run.is_done or not can_repeat(run):
         raise Invalid("Only a finished run on the study's own records can be repeated.")
     YearlyRun.objects.get_or_create(run=run)
-
-
-def _has_result(run: Run) -> bool:
-    return bool(run.result)
 
 
 def forget(user: User, run: Run) -> None:

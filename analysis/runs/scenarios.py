@@ -7,6 +7,7 @@ from uuid import UUID
 import numpy as np
 from django.db import transaction
 
+from analysis.catalog.recipes import SCENARIO
 from analysis.datasets.covariates import typed_covariates
 from analysis.datasets.describing import describe
 from analysis.engine import Covariate
@@ -19,6 +20,7 @@ from surveys.models import StudyArea
 from surveys.queries.rows import key
 
 from . import analyses
+from .launch import MAX_NAME
 
 
 def prepare(
@@ -29,12 +31,17 @@ def prepare(
     if not runs:
         raise Invalid("Choose an occupancy fit, or a survival fit and a reproduction fit.")
     table, touched, year, notes = scenarios.table_for(plan, runs)
-    typed = typed_covariates(area, range(year - 1, year), [key(UUID(own)) for own in touched])
-    same = {n: Covariate("unit", np.repeat(own.values.ravel(), 2)) for n, own in typed.items() if own.scope != "year"}
-    table = replace(table, covariates={**table.covariates, **{n: c for n, c in same.items() if not table.find(n)}})
+    covariates = dict(table.covariates)
+    territory_keys = [key(UUID(territory_id)) for territory_id in touched]
+    for covariate_name, typed in typed_covariates(area, range(year - 1, year), territory_keys).items():
+        if typed.scope != "year" and not table.find(covariate_name):
+            # Each territory has two rows, before and after.
+            covariates[covariate_name] = Covariate("unit", np.repeat(typed.values.ravel(), 2))
+    table = replace(table, covariates=covariates)
+
     origin = {"scenario": previews.drawn(plan.shape, str(plan), "planned")}
-    name = (name or str(plan))[:120]
+    name = (name or str(plan))[:MAX_NAME]
     with transaction.atomic():
         data_set = describe(user, area, name, table, origin, {"notes": notes})
         data_set.save()
-        return analyses.prepare(user, area, "scenario", runs, [data_set], (), settings, 0, name)
+        return analyses.prepare(user, area, SCENARIO.name, runs, [data_set], (), settings, 0, name)

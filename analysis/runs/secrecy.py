@@ -1,9 +1,6 @@
 """The typed text that a published run shows to managers."""
 
-from collections.abc import Iterator
-from typing import Any
-
-from analysis.engine.results import labels_of
+from analysis.engine.results import Labels, SingleResult
 from analysis.models import DataSet, Run
 from owlsite.positions import texts_with_positions, withhold_within
 from surveys.models import Whereabouts
@@ -21,7 +18,7 @@ def withhold_from(run: Run) -> None:
 
 
 def named_with(run: Run) -> list[Run | DataSet]:
-    """The run, and the data sets and earlier runs that its page and a report's methods name."""
+    """Return the run, and the data sets and earlier runs that its page and a report's methods name."""
     named: list[Run | DataSet] = [run, *jobs.data_sets_of(run)]
     for earlier in jobs.earlier_runs(run):
         named += named_with(earlier)
@@ -29,18 +26,23 @@ def named_with(run: Run) -> list[Run | DataSet]:
 
 
 def positions_in_model(run: Run) -> list[str]:
-    """The run's formulas, settings, covariates and categories that hold a position. Only a new run can mend them."""
-    typed = [run.formulas, run.settings, run.plan, list(_labels(run))]
+    """Return the run's formulas, settings, covariates and categories that hold a position. A new run can mend them."""
+    typed = [run.formulas, run.settings, run.plan, _labels(run), _habitat_meanings(run)]
     return texts_with_positions(typed, Whereabouts(run.study_area_id))
 
 
-def _labels(run: Run) -> Iterator[Any]:
-    result = run.result or {}
-    for table in ("coefficients", "estimates", "derived"):
-        for row in result.get(table, ()):
-            # A fitness run's rows by territory are not shown to managers.
-            if "territory" not in row:
-                yield labels_of(row)
-    for covariate in run.data_set.origin.get("habitat", {}).get("covariates", ()):
+def _labels(run: Run) -> list[Labels]:
+    """Return the labels of the estimates that managers would see."""
+    if not run.result:
+        return []
+    result = run.entry.for_managers(run.result)
+    coefficients = result.coefficients if isinstance(result, SingleResult) else []
+    return [row.labels for row in coefficients + result.estimates + result.derived]
+
+
+def _habitat_meanings(run: Run) -> list[str]:
+    meanings = []
+    for covariate in run.data_set.habitat_covariates:
         if any(covariate["name"] in formula for formula in run.formulas):
-            yield covariate["about"]
+            meanings.append(covariate["about"])
+    return meanings

@@ -1,5 +1,6 @@
 """Annual reports: drafts for biologists, and issued ones for everyone in the study area."""
 
+from dataclasses import replace
 from uuid import UUID
 
 from django.contrib import messages
@@ -63,7 +64,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         else:
             messages.success(request, "The report is issued. Everyone in the study area can now read it.")
             return redirect(request.path)
-    content = annual.issued_content(user, report) or annual.compose(report, annual.fresh_tally(request.area))
+    content = annual.issued_content(user, report) if report.edition else annual.draft_content(report)
     later = (
         request.area.reports.defer(*_LARGE)
         .filter(year=report.year, edition__gt=report.edition or 999)
@@ -80,6 +81,6 @@ def file(request: AreaRequest, pk: UUID) -> HttpResponse:
     if report.edition:
         content = annual.issued_file(request.user, report, kind)
     else:
-        draft = annual.compose(report, annual.fresh_tally(request.area))
-        content = documents.write(draft | {"subtitle": f"Draft: not issued. {draft['subtitle']}"}, [kind])[kind]
+        draft = annual.draft_content(report)
+        content = documents.write(replace(draft, subtitle=f"Draft: not issued. {draft.subtitle}"), [kind])[kind]
     return attachment(content, f"{request.area.slug}-{slugify(str(report))}.{kind}", documents.TYPES[kind])

@@ -4,7 +4,8 @@ from uuid import UUID
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
-from analysis.codings import CODINGS, title_of
+from analysis.catalog import CATALOG
+from analysis.catalog.codings import CODINGS
 from analysis.datasets import downloads, frozen, store
 from analysis.datasets.describing import known_coding
 from analysis.datasets.detections import VISITS
@@ -22,7 +23,6 @@ from analysis.forms.datasets import (
 )
 from analysis.models import DataSet
 from analysis.models.data_sets import Entry
-from analysis.names import TITLES
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
@@ -46,7 +46,7 @@ def load(request: AreaRequest, pk: UUID) -> DataSet:
 
 def models_of(data_set: DataSet) -> dict[str, str]:
     settings = {"coding": known_coding(data_set)}
-    return {name: title_of({"model": name, "settings": settings}) for name in data_set.suits}
+    return {name: CATALOG[name].title_with(settings) for name in data_set.suits}
 
 
 def chosen_model(request: AreaRequest, data_set: DataSet) -> str:
@@ -132,7 +132,7 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         **history_table(data, page, _is_by_visit(data_set)),
         "key": CODINGS[coding].key if coding else "",
         "layouts": layouts_for(data),
-        "analyses": {name: TITLES[name] for name in data_set.summary.get("analyses", ())},
+        "analyses": {name: CATALOG[name].title for name in data_set.summary.get("analyses", ())},
         "protocol": [(name, used[name], used[name] != usual[name]) for name in usual if name in used],
         "runs": data_set.runs.defer("result_json").order_by("-created_at")[:20],
     }

@@ -9,10 +9,11 @@ from django.shortcuts import render
 from django.utils.safestring import mark_safe
 from markdown_it import MarkdownIt
 
-from analysis.names import TITLES
+from analysis.catalog import CATALOG
 from owlsite.accounts.access import any_user
 
-TOPICS = TITLES | {
+TOPICS = {
+    **{name: entry.title for name, entry in CATALOG.items()},
     "formulas": "Formulas and settings",
     "results": "Reading a result",
     "sets": "Sets of models",

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
+from analysis.catalog.recipes import COUNTS, INTEGRATED
 from analysis.datasets import store
 from analysis.forms.datasets import read_uploads
 from analysis.forms.integrated import IntegratedForm
@@ -17,7 +18,7 @@ from surveys.views.base import AreaRequest, attempt
 
 def new(request: AreaRequest) -> HttpResponse:
     user, area, data, made = request.user, request.area, posted(request), list[UUID]()
-    runs = area.runs.filter(model="five-state", state=Run.State.DONE).defer("result_json").order_by("-created_at")
+    runs = area.runs.filter(model=COUNTS.name, state=Run.State.DONE).defer("result_json").order_by("-created_at")
     data_sets = area.data_sets.filter(kind__in=[DataSet.Kind.CAPTURES, DataSet.Kind.TABLE]).defer("content")
     initial = {"run": request.GET.get("run"), "data_sets": request.GET.getlist("table")}
     form = IntegratedForm(
@@ -37,7 +38,7 @@ def new(request: AreaRequest) -> HttpResponse:
                 else []
             )
             run = analyses.prepare(
-                user, area, "ipm", [*filter(None, [given["run"]])], [*given["data_sets"], *read], *plan
+                user, area, INTEGRATED.name, [*filter(None, [given["run"]])], [*given["data_sets"], *read], *plan
             )
             made.append(launch.send_on_commit(run).id)
 

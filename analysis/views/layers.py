@@ -11,10 +11,9 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
-from analysis.dashboards import layer_charts
 from analysis.forms.habitat import SettingsForm
 from analysis.forms.layers import FORMS
-from analysis.habitat import joining, layers, previews, recipes
+from analysis.habitat import joining, layer_charts, layers, previews, recipes
 from analysis.habitat_metrics.plots import Plot, extent_of
 from analysis.models import Layer
 from analysis.runs import measuring

@@ -1,6 +1,8 @@
 """The yearly routine: this year's runs beside last year's, and publishing them."""
 
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from uuid import UUID
 
 from django.contrib import messages
 from django.db import transaction
@@ -8,10 +10,12 @@ from django.db.models import Max
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis.dashboards import topics
-from analysis.dashboards.charts import Chart
+from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.models import Repeat, Routine, Run
+from analysis.presentation import Chart, Finding
+from analysis.presentation.wording import counted
 from analysis.runs import curve_checks, publishing, routine
+from analysis.runs.redaction import redact_for_managers
 from owlsite.accounts.access import Ability
 from surveys.editing import Invalid
 from surveys.models import Season
@@ -20,48 +24,114 @@ from surveys.views.base import AreaRequest, area_view, number_in
 from .dashboard import version_of
 
 
-def _both(now: Run, then: Run | None) -> Chart:
-    """The first line of each run's headline."""
-    new, *old = (
-        topics.headline(publishing.guarded(own), own.data_set.summary["years"], {})[0]
-        for own in (now, then)
-        if own and own.result
-    )
-    names = [line["name"] for line in new["series"]]
-    name = next((own for own in names if "adult" in own), next(iter(names), ""))
-    lines = [
-        line | {"name": words}
-        for chart, words in zip([new, *old], ("now", "before"), strict=False)
-        for line in chart["series"]
-        if line["name"] == name and chart["axis"] == new["axis"]
-    ]
-    return new | {"series": lines, "hidden": 0, "title": new["title"] + f" ({name})" * (len(names) > 1)}
+@dataclass
+class RepeatCard:
+    """One repeated analysis on the page: what it found `now`, beside what it found `before`."""
+
+    repeat: Repeat
+    before: Finding | None = None
+    now: Finding | None = None
+    curve_check: CurveCheck | None = None
+    chart: Chart | None = None
+    is_published: bool = False
+    can_publish: bool = False
+    is_chosen: bool = False
+    """Whether its box is ticked at first."""
 
 
-def _compared(repeat: Repeat, shown: set[Any]) -> dict[str, Any]:
-    run, earlier = repeat.run, repeat.earlier
-    found: dict[str, Any] = {"repeat": repeat, "run": run, "earlier": earlier}
+@area_view(Ability.ANALYSE)
+def yearly(request: AreaRequest) -> HttpResponse:
+    area = request.area
+    routines = area.routines.order_by("-created_at")
+    year = number_in(request, "year", 1, 9999)
+    shown = routines.filter(year=year).first() if year else routines.first()
+    version = _version(shown)
+    if "version" in request.GET:
+        return HttpResponse(version, "text/plain")
+
+    last_locked = Season.objects.filter(study_area=area, locked=True).aggregate(last=Max("year"))["last"]
+    if request.method == "POST":
+        return _act(request, shown, last_locked)
+
+    published_ids = set(publishing.current().filter(study_area=area).values_list("run", flat=True))
+    repeats = shown.repeats.select_related("run", "earlier").order_by("id") if shown else []
+    cards = [_card(repeat, published_ids) for repeat in repeats]
+    context = {
+        "routine": shown,
+        "items": cards,
+        "version": version,
+        "locked": last_locked,
+        "saved": routine.saved(area),
+        "can_publish": any(card.can_publish for card in cards),
+        "years": sorted(set(routines.values_list("year", flat=True))),
+    }
+    return render(request, "reporting/routine.html", context)
+
+
+def _version(shown: Routine | None) -> str:
+    if not shown:
+        return version_of()
+    return version_of(shown.id, shown.state, list(shown.repeats.order_by("id").values_list("run__state")))
+
+
+def _card(repeat: Repeat, published_ids: Collection[UUID]) -> RepeatCard:
+    card = RepeatCard(repeat)
+    earlier = repeat.earlier
     if earlier and earlier.result:
-        found["before"] = topics.finding(earlier.result, curve_checks.of(earlier))
-    if run and run.result:
-        found["curve_check"] = check = curve_checks.of(run)
-        found |= {"now": topics.finding(run.result, check), "is_published": run.id in shown}
-        found["can_publish"] = run.model in publishing.PUBLISHED and run.result["converged"] and run.id not in shown
-        found["is_chosen"] = repeat.earlier_id in shown and not found["now"].is_withheld
-        if run.model in publishing.PUBLISHED and run.result["converged"]:
-            found["chart"] = _both(run, earlier)
-    return found
+        card.before = earlier.entry.finding(earlier.result, curve_checks.of(earlier))
+    run = repeat.run
+    if not run or not run.result:
+        return card
+
+    card.curve_check = curve_checks.of(run)
+    card.now = run.entry.finding(run.result, card.curve_check)
+    card.is_published = run.id in published_ids
+    card.is_chosen = repeat.earlier_id in published_ids and not card.now.is_withheld
+    if run.entry.publishing and run.result.converged:
+        card.can_publish = not card.is_published
+        card.chart = _now_and_before(run, earlier)
+    return card
 
 
-def _act(request: AreaRequest, latest: Routine | None, locked: int | None) -> None:
-    if "start" in request.POST and locked:
-        routine.start(request.user, request.area, locked)
-        return
-    chosen = [
-        own.run
-        for own in (latest.repeats.all() if latest else ())
-        if own.run and str(own.run.id) in request.POST.getlist("run")
-    ]
+def _headline(run: Run) -> Chart:
+    return run.entry.headline(redact_for_managers(run), run.data_set.summary["years"], {}).chart
+
+
+def _now_and_before(run: Run, earlier: Run | None) -> Chart:
+    """Draw one line of each run's headline: that of adults, or else the first."""
+    now = _headline(run)
+    charts = {"now": now}
+    if earlier and earlier.result:
+        charts["before"] = _headline(earlier)
+
+    names = [series.name for series in now.series]
+    of_adults = [name for name in names if "adult" in name]
+    drawn_name = next(iter(of_adults or names), "")
+    lines = []
+    for when, chart in charts.items():
+        if chart.axis == now.axis:
+            lines += [replace(series, name=when) for series in chart.series if series.name == drawn_name]
+    title = f"{now.title} ({drawn_name})" if len(names) > 1 else now.title
+    return replace(now, title=title, series=lines, hidden=0)
+
+
+def _act(request: AreaRequest, shown: Routine | None, last_locked: int | None) -> HttpResponse:
+    try:
+        if "start" in request.POST and last_locked:
+            routine.start(request.user, request.area, last_locked)
+        else:
+            _publish_chosen(request, shown)
+    except Invalid as error:
+        messages.error(request, str(error))
+    # A new routine is the newest, so the page no longer asks for a year.
+    return redirect(request.path if "start" in request.POST else request.get_full_path())
+
+
+def _publish_chosen(request: AreaRequest, shown: Routine | None) -> None:
+    """Publish the ticked runs, all or none."""
+    ticked = request.POST.getlist("run")
+    repeats = shown.repeats.all() if shown else []
+    chosen = [repeat.run for repeat in repeats if repeat.run and str(repeat.run.id) in ticked]
     if not chosen or len({run.model for run in chosen}) < len(chosen):
         raise Invalid("Choose the runs to publish, and only one of each model.")
     with transaction.atomic():
@@ -70,33 +140,4 @@ def _act(request: AreaRequest, latest: Routine | None, locked: int | None) -> No
                 publishing.publish(request.user, run)
             except Invalid as error:
                 raise Invalid(f"Nothing was published. {run}: {error}") from None
-    messages.success(request, f"Published {len(chosen)} run{'s' * (len(chosen) > 1)}. Next, write the annual report.")
-
-
-@area_view(Ability.ANALYSE)
-def yearly(request: AreaRequest) -> HttpResponse:
-    area, every = request.area, request.area.routines.order_by("-created_at")
-    latest = (every.filter(year=year) if (year := number_in(request, "year", 1, 9999)) else every).first()
-    states = list(latest.repeats.order_by("id").values_list("run__state")) if latest else []
-    version = version_of(latest and (latest.id, latest.state), states)
-    if "version" in request.GET:
-        return HttpResponse(version, "text/plain")
-    locked = Season.objects.filter(study_area=area, locked=True).aggregate(last=Max("year"))["last"]
-    if request.method == "POST":
-        try:
-            _act(request, latest, locked)
-        except Invalid as error:
-            messages.error(request, str(error))
-        return redirect(request.path if "start" in request.POST else request.get_full_path())
-    shown = set(publishing.current().filter(study_area=area).values_list("run", flat=True))
-    items = (
-        [_compared(own, shown) for own in latest.repeats.select_related("run", "earlier").order_by("id")]
-        if latest
-        else []
-    )
-    context = {"routine": latest, "items": items, "version": version, "locked": locked, "saved": routine.saved(area)}
-    context |= {
-        "can_publish": any(own.get("can_publish") for own in items),
-        "years": sorted(set(every.values_list("year", flat=True))),
-    }
-    return render(request, "reporting/routine.html", context)
+    messages.success(request, f"Published {counted(len(chosen), 'run')}. Next, write the annual report.")

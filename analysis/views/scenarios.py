@@ -3,6 +3,7 @@ import json
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
+from analysis.catalog.recipes import SCENARIO
 from analysis.forms.scenarios import ScenarioForm
 from analysis.habitat import recipes
 from analysis.habitat_metrics.legends import read_legend
@@ -22,6 +23,10 @@ def _under(request: AreaRequest) -> Layer | None:
 
 @area_view(Ability.ANALYSE)
 def new(request: AreaRequest) -> HttpResponse:
+    return launch_page(request)
+
+
+def launch_page(request: AreaRequest) -> HttpResponse:
     area, plots, made = request.area, layers.plots_of(request), []
     runs, stored = area.runs.defer("result_json").order_by("-created_at"), recipes.layers_of(area)
     fits = runs.filter(
@@ -46,7 +51,11 @@ def new(request: AreaRequest) -> HttpResponse:
 
     if plots and attempt(form, start):
         return redirect("run", area.slug, made[0])
-    context = {"form": form, "has_fits": bool(plots) and fits.exists(), "earlier": runs.filter(model="scenario")[:20]}
+    context = {
+        "form": form,
+        "has_fits": bool(plots) and fits.exists(),
+        "earlier": runs.filter(model=SCENARIO.name)[:20],
+    }
     drawn = layers.drawing(request, plots, _under(request))
     return render(
         request, "habitat/scenario.html", context | {"map": drawn and drawn | {"draws": form["corners"].auto_id}}
@@ -55,8 +64,9 @@ def new(request: AreaRequest) -> HttpResponse:
 
 def drawing(request: AreaRequest, run: Run) -> dict[str, object]:
     """A finished scenario's ground, among the territories that it touches."""
-    if not (shape := run.data_set.origin.get("scenario")):
+    shape = run.data_set.origin.get("scenario")
+    if not shape or not run.result:
         return {}
-    touched = {row.get("territory") for row in run.result["derived"]}
+    touched = {row.labels.get("territory") for row in run.result.derived}
     drawn = layers.drawing(request, [plot for plot in layers.plots_of(request) if plot.name in touched], None)
     return drawn and drawn | {"shapes": [*drawn["shapes"], shape], "legend": [("planned", "Planned")]}

@@ -66,7 +66,7 @@ def territories(request: AreaRequest) -> HttpResponse:
             "picture": {"url": address, "extent": territory_maps.extent_of(places)},
             "swatches": previews.swatches(layer),
         }
-    context = {"map": drawn, "report": table, "year": year, "years": years, "grounds": grounds, "ground": chosen}
+    context = {"map": drawn, "table": table, "year": year, "years": years, "grounds": grounds, "ground": chosen}
     context |= {
         "is_exact": is_exact,
         "is_fitness": is_fitness,

@@ -1,4 +1,4 @@
-// Draws the charts that analysis/dashboards/charts.py describes.
+// Draws the charts that analysis/presentation/chart.py describes.
 const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 // Plotly reads some HTML in names, and a name can come from a user's file.

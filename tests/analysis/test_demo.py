@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
-from analysis.dashboards.charts import rows_of, truth_at
+from analysis.catalog.models.cjs import true_survival_at
 from analysis.datasets import frozen, store
 from analysis.datasets.territories import TerritoryOptions
 from analysis.demo.load import load_demo
 from analysis.engine import analyse, fit, predict
+from analysis.engine.results import Estimate
 from analysis.engine.sets.definition import read_definition
 from analysis.engine.sets.designs import ready_text
 from analysis.engine.sets.job import ModelSet
@@ -26,6 +27,10 @@ from surveys.models import Territory
 from surveys.queries.study import Study
 
 
+def rows_of(run, name):
+    return [row.as_dict() for row in run.entry.surveyed_rows(run.result, name)]
+
+
 def covers(row, truth):
     return row["lower"] <= truth <= row["upper"]
 
@@ -39,16 +44,18 @@ def test_the_published_fits_recover_the_truth(db):
     load_demo("password")
     runs = {p.topic: p.run for p in Publication.objects.filter(study_area__slug="demo")}
     area = runs["cjs"].study_area
-    truth, occupancy = area.truth.values, runs["occupancy"].result
+    truth = area.truth.values
     assert len(truth["years"]) == 20 and area.is_simulated
     # The truth is a count of these very territories, which is what the smoothed share estimates.
     # Twenty honest 95% intervals miss more than three about once in sixty tries.
-    assert sum(map(covers, rows_of(occupancy, "smoothed_occupancy"), truth["occupancy"])) >= 17
-    change = rows_of(occupancy, "realized_change")[-1]
+    assert sum(map(covers, rows_of(runs["occupancy"], "smoothed_occupancy"), truth["occupancy"])) >= 17
+    change = rows_of(runs["occupancy"], "realized_change")[-1]
     assert covers(change, truth["occupancy"][-1] / truth["occupancy"][0]) and change["upper"] < 1
-    survival = rows_of(runs["cjs"].result, "phi")
+    survival = rows_of(runs["cjs"], "phi")
     assert len(survival) == 38
-    assert all(covers(row, truth_at(truth, row)[f"phi_{row['age']}"][row["year"] - 2006]) for row in survival)
+    for row in survival:
+        true = true_survival_at(truth, Estimate.from_dict(row))
+        assert covers(row, true[f"phi_{row['age']}"][row["year"] - 2006])
 
     study = Study(area)
     for year, true_young in zip(truth["years"], truth["young"], strict=True):
@@ -61,11 +68,11 @@ def test_the_published_fits_recover_the_truth(db):
 
 def check_the_effects_of_habitat(runs, effects):
     for name, true in effects["phi"].items():
-        row = slopes(runs["cjs"].result, "phi")[name]
+        row = slopes(runs["cjs"].stored_result, "phi")[name]
         assert covers(row, true) and not covers(row, 0), name
-    extinction = slopes(runs["occupancy"].result, "epsilon")
+    extinction = slopes(runs["occupancy"].stored_result, "epsilon")
     assert extinction["highCC"]["upper"] < 0 < extinction["burned"]["lower"]
-    young = slopes(runs["reproduction"].result, "young")
+    young = slopes(runs["reproduction"].stored_result, "young")
     assert young["highCC"]["lower"] > 0 > young["Pnest"]["estimate"]
     idle = fit(
         "cjs", frozen.thaw(runs["cjs"].data_set.content), ["phi ~ age + T + highCC + burned + elev + SOI"]
@@ -76,7 +83,7 @@ def check_the_effects_of_habitat(runs, effects):
 def check_what_builds_on_habitat(runs, biologist):
     area, data = runs["cjs"].study_area, {name: frozen.thaw(run.data_set.content) for name, run in runs.items()}
     assert not ModelSet(read_definition(ready_text("tempel-2016")), data["occupancy"], {}, {}, 0).lacking
-    fitness = analyse("fitness", [(runs[name].result, data[name]) for name in ("cjs", "reproduction")])
+    fitness = analyse("fitness", [(runs[name].stored_result, data[name]) for name in ("cjs", "reproduction")])
     cover = dict(zip(data["occupancy"].units, data["occupancy"].covariates["highCC"].values, strict=True))
     ranked = [
         (row["estimate"], cover[row["territory"]].mean()) for row in fitness["derived"] if row["quantity"] == "fitness"
@@ -95,11 +102,13 @@ def check_what_builds_on_habitat(runs, biologist):
     execute(run.id)
     run.refresh_from_db()
     changed = {
-        row["covariate"]: (row["before"], row["after"]) for row in run.result["covariates"] if row["territory"] == best
+        row["covariate"]: (row["before"], row["after"])
+        for row in run.stored_result["covariates"]
+        if row["territory"] == best
     }
     assert changed == {"share_touched": (0, 1), "highCC": (cover[best][-1], 0), "burned": (0, 1)}
-    found = {(r["quantity"], r["rate"]): r for r in run.result["derived"] if r.get("territory") == best}
-    yearly = predict(runs["occupancy"].result, data["occupancy"], [{"highCC": 0, "burned": 1}])["predictions"]
+    found = {(r["quantity"], r["rate"]): r for r in run.stored_result["derived"] if r.get("territory") == best}
+    yearly = predict(runs["occupancy"].stored_result, data["occupancy"], [{"highCC": 0, "burned": 1}])["predictions"]
     expected = np.mean([row["estimate"] for row in yearly if row["parameter"] == "epsilon"])
     assert found["after", "extinction"]["estimate"] == pytest.approx(expected)
     assert found["change", "fitness"]["upper"] < 0 < found["change", "extinction"]["lower"]

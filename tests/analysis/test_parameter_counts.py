@@ -195,7 +195,7 @@ def test_a_set_is_ranked_the_other_way_from_its_page_and_the_api(study, data_set
     work()
     second = client.get(moved.url).context["run"]
     assert second.name == "A set of models, by AICc with MARK's k"
-    assert second.result["stages"][0]["models"][0]["number"] == 1
+    assert second.stored_result["stages"][0]["models"][0]["number"] == 1
 
     back = api.post(f"/api/v1/runs/{second.id}/rerank/", {"criterion": "aicc"}, format="json")
     assert (back.json()["id"], Run.objects.count()) == (launched, 2)
@@ -221,7 +221,7 @@ client.post(f"/areas/{stored.study_area.slug}/runs/{stored.id}/rerank/", {"crite
 again = Run.objects.get(plan__criterion="aicc-mark")
 execute(again.id)
 again.refresh_from_db()
-print(again.result["criterion"])
+print(again.stored_result["criterion"])
 """
 
 

@@ -118,7 +118,7 @@ def test_a_runs_estimates_download_as_csv(study):
     )
     url = study.url(f"runs/{run.id}/estimates/")
     rows = list(csv.DictReader(io.StringIO(study.browser("biologist").get(url).content.decode("utf-8-sig"))))
-    assert (rows[0]["name"], float(rows[0]["estimate"])) == ("phi", run.result["estimates"][0]["estimate"])
+    assert (rows[0]["name"], float(rows[0]["estimate"])) == ("phi", run.stored_result["estimates"][0]["estimate"])
     assert study.browser("manager").get(url).status_code == 403
 
 

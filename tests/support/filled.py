@@ -136,6 +136,6 @@ def fill(study):
     publishing.publish(study.biologist, records["published"])
     thresholds.add(study.manager, study.area, decline=20, chance=80)
     report = annual.begin(study.biologist, study.area, 2024)
-    annual.issue(study.biologist, report, annual.fingerprint(annual.compose(report, annual.fresh_tally(study.area))))
+    annual.issue(study.biologist, report, annual.fingerprint(annual.draft_content(report)))
     annual.begin(study.biologist, study.area, 2023)
     return records | {"report": report, "person": study.crew}

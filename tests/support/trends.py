@@ -38,7 +38,9 @@ def publish(study, shares, *formulas, **more):
 
 def derived(run, quantity, **labels):
     """Return the first row of a run's derived quantity that has these labels."""
-    return next(row for row in run.result["derived"] if row["quantity"] == quantity and labels.items() <= row.items())
+    return next(
+        row for row in run.stored_result["derived"] if row["quantity"] == quantity and labels.items() <= row.items()
+    )
 
 
 def lead(study, query=""):

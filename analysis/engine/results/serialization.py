@@ -40,7 +40,7 @@ class Serializable:
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         """Build the object from its JSON. Raises KeyError if a field with no default is missing."""
-        types = _field_types(cls)
+        types = _field_types(cls)  # type: ignore[arg-type]
         arguments = {}
         for declared in fields(cls):
             name = declared.name

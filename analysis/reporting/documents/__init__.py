@@ -1,17 +1,26 @@
-"""A report's blocks as PDF and as Word."""
+"""A report's content, and writing it as PDF and as Word."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
-from .. import pictures
+from analysis.presentation import Chart, pictures
+
+from .content import Block, Document, Paragraph
 
 TYPES = {"pdf": "application/pdf", "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document"}
 
 
-def write(content: Mapping[str, Any], kinds: Iterable[str]) -> dict[str, bytes]:
+def write(document: Document, kinds: Iterable[str]) -> dict[str, bytes]:
+    """Return the document as a file of each of these kinds, which are keys of TYPES."""
+    # Their libraries are slow to load, and most requests write no document.
     from . import pdf, word
 
-    blocks = [own | {"png": pictures.draw(own["chart"], "png")} if "chart" in own else own for own in content["blocks"]]
-    return {
-        kind: (pdf if kind == "pdf" else word).write(content["title"], content["subtitle"], blocks) for kind in kinds
-    }
+    # Drawing is most of the work, so each chart is drawn once for both kinds.
+    pngs = {}
+    for position, block in enumerate(document.blocks):
+        if isinstance(block, Chart):
+            pngs[position] = pictures.draw(block, "png")
+    writers = {"pdf": pdf.write, "docx": word.write}
+    return {kind: writers[kind](document, pngs) for kind in kinds}
+
+
+__all__ = ["TYPES", "Block", "Document", "Paragraph", "write"]

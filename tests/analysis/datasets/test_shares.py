@@ -34,7 +34,7 @@ def eras(study, sites):
 
 
 def report_text(study, year):
-    content = annual.compose(AnnualReport(study_area=study.area, year=year), annual.fresh_tally(study.area))
+    content = annual.draft_content(AnnualReport(study_area=study.area, year=year)).as_dict()
     return " ".join(block.get("text", "") for block in content["blocks"])
 
 
@@ -146,7 +146,7 @@ def test_what_a_plain_list_does_not_record_is_not_reported_as_zero(study, sites)
     def report():
         study.area.refresh_from_db()
         draft = AnnualReport(study_area=study.area, year=2023)
-        blocks = annual.compose(draft, annual.fresh_tally(study.area))["blocks"]
+        blocks = annual.draft_content(draft).as_dict()["blocks"]
         tables = {block["title"]: block["rows"] for block in blocks if block["kind"] == "table"}
         return " ".join(block.get("text", "") for block in blocks), tables
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from analysis.dashboards.sentences import finding
 from analysis.engine import ModelError, combine, fit, fit_set
+from tests.support.findings import finding
 from tests.support.histories import captures, from_codes, nests, pick, simulate_captures, simulate_detections
 
 

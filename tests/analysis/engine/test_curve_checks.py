@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.dashboards import topics
-from analysis.dashboards.judging import judge_change
 from analysis.engine import CaptureHistories, DetectionHistories, NestChecks, analyse, fit, fit_set
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.curve_checks import built_on
 from analysis.engine.curve_checks.checking import check_curves
 from analysis.engine.curve_checks.findings import CurveCheck
 from analysis.engine.loading import load_result
+from analysis.engine.results import Estimate
+from analysis.presentation.judgement import judge_change
 from benchmarks import untidy, verdicts
 from surveys.demo.upsets import Effort, Fortunes
+from tests.support.findings import finding
 from tests.support.histories import DECLINE, REBOUND, from_codes, pick, table, with_counts
 
 TREND = ["gamma ~ 1", "epsilon ~ T"]
@@ -39,7 +40,7 @@ def since(result, check, first, **labels):
         row = pick(result["derived"], quantity="realized_change", year=last, **labels)
     else:
         row = pick(result["derived"], quantity="change_since", from_year=first, **labels)
-    return judge_change(check, labels, first, last, row)
+    return judge_change(check, labels, first, last, Estimate.from_dict(row))
 
 
 def test_with_every_owl_found_the_yearly_curve_is_the_counts_with_their_binomial_errors():
@@ -56,9 +57,9 @@ def test_a_smooth_model_gives_no_verdict_on_a_rebound():
     assert 2020 in check.departures and "departs from the data" in check.warnings[0]
     for first, ratio in ((2010, 1), (2018, 64 / 36), (2019, 2)):
         judgement = since(result, check, first)
-        assert judgement.row is None and judgement.yearly["estimate"] == pytest.approx(ratio, abs=0.03)
-    assert since(result, check, 2015).row["estimate"] == pytest.approx(64 / 47, abs=0.03)
-    found = topics.finding(result, check)
+        assert judgement.ratio is None and judgement.yearly.estimate == pytest.approx(ratio, abs=0.03)
+    assert since(result, check, 2015).ratio.estimate == pytest.approx(64 / 47, abs=0.03)
+    found = finding(result, check)
     assert found.direction == "none" and "By the year-by-year fit, the share of territories" in found.details[-1]
     # Wilson's interval for 64 of 80.
     level = check.curve("occupancy", {}).level(2020).as_dict()
@@ -67,43 +68,43 @@ def test_a_smooth_model_gives_no_verdict_on_a_rebound():
 
 def test_a_model_with_yearly_rates_keeps_its_own_figure_for_one_year():
     result, check = checked(with_counts(REBOUND), ["gamma ~ year", "epsilon ~ year"])
-    row = since(result, check, 2019).row
-    assert not check.warnings and row["lower"] > 1.5 and row["estimate"] == pytest.approx(2, abs=0.03)
+    row = since(result, check, 2019).ratio
+    assert not check.warnings and row.lower > 1.5 and row.estimate == pytest.approx(2, abs=0.03)
 
 
 def test_a_steady_decline_keeps_its_verdict_but_not_for_one_year():
     result, check = checked(with_counts(DECLINE))
-    row = since(result, check, 2010).row
-    assert not check.warnings and row["lower"] < 0.5 < row["upper"] < 0.8
+    row = since(result, check, 2010).ratio
+    assert not check.warnings and row.lower < 0.5 < row.upper < 0.8
     assert "cannot speak of fewer than 3 years" in since(result, check, 2019).note
 
 
 def test_a_crash_that_the_model_understates_is_given_as_the_data_show_it():
     result, check = checked(with_counts([64, 62, 61, 59, 58, 56, 55, 53, 52, 50, 16]), [])
     assert pick(result["derived"], quantity="realized_change", year=2020)["estimate"] > 0.4
-    assert since(result, check, 2010).row["estimate"] == pytest.approx(16 / 64, abs=0.02)
+    assert since(result, check, 2010).ratio.estimate == pytest.approx(16 / 64, abs=0.02)
 
 
 @pytest.mark.parametrize("chances", [np.linspace(0.15, 0.8, 11), np.linspace(0.8, 0.15, 11)])
 def test_changing_effort_is_no_trend(chances):
     result, check = checked(with_counts([210] * 11, sites=300, p=chances, visits=3), ["gamma ~ T", "epsilon ~ T"])
-    assert topics.finding(result).direction in ("decline", "increase")
-    assert topics.finding(result, check).direction in ("none", "unclear")
+    assert finding(result).direction in ("decline", "increase")
+    assert finding(result, check).direction in ("none", "unclear")
     assert "Give detection the term year" in check.warnings[-1]
     yearly = since(result, check, 2010).yearly
-    assert yearly["lower"] < 1 < yearly["upper"]
+    assert yearly.lower < 1 < yearly.upper
 
 
 def test_a_year_with_no_surveys_starts_no_trend():
     result, check = checked(with_counts([64, 61, None, None, 50, 47, 43, 40, 37, 34, 32]))
-    assert since(result, check, 2012).row is None
-    assert since(result, check, 2010).yearly["estimate"] == pytest.approx(0.5, abs=0.03)
+    assert since(result, check, 2012).ratio is None
+    assert since(result, check, 2010).yearly.estimate == pytest.approx(0.5, abs=0.03)
 
 
 def test_one_visit_a_year_cannot_bear_out_a_trend_that_detection_could_explain():
     result, check = checked(with_counts(STEADY, p=np.linspace(0.95, 0.3, 11), visits=1))
-    assert topics.finding(result).direction == "decline"
-    assert topics.finding(result, check).direction != "decline"
+    assert finding(result).direction == "decline"
+    assert finding(result, check).direction != "decline"
 
 
 @pytest.mark.slow
@@ -125,8 +126,8 @@ def test_sites_added_for_their_owls_make_no_increase(model):
     assert pick(result["derived"], quantity="occupancy", year=2020, **labels)["estimate"] > 0.45
     curve = check.curve("occupancy", labels)
     assert curve.level(2020).lower < 0.3 < curve.level(2020).upper
-    row = since(result, check, 2010, **labels).row
-    assert row is None or row["lower"] < 1
+    row = since(result, check, 2010, **labels).ratio
+    assert row is None or row.lower < 1
 
 
 def test_sites_added_at_random_are_no_cause_for_a_warning():
@@ -148,7 +149,7 @@ def test_poor_sites_that_are_added_or_dropped_make_no_trend(years_missing, formu
     data.codes[40:, years_missing] = -1
     result, check = checked(data, formulas)
     assert abs(pick(result["derived"], quantity="realized_change", year=2011)["estimate"] - 1) > 0.25
-    assert topics.finding(result, check).is_withheld
+    assert finding(result, check).is_withheld
     assert "Of the 40 surveyed in both years, 32 had owls in 2001 and 32 in 2011" in check.warnings[-1]
 
 
@@ -157,8 +158,8 @@ def test_an_unfinished_season_is_no_crash():
     data.codes[:, :, 0] &= np.random.default_rng(1).random((80, 11)) < 0.35
     data.codes[:, -1, 1:] = -1
     result, check = checked(data, ["gamma ~ year", "epsilon ~ year"])
-    assert topics.finding(result).direction == "decline"
-    assert "If a season is not over" in topics.finding(result, check).details[0]
+    assert finding(result).direction == "decline"
+    assert "If a season is not over" in finding(result, check).details[0]
 
 
 def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
@@ -166,12 +167,12 @@ def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
     data.codes[:, :, :2] &= np.random.default_rng(1).random((300, 6, 2)) < 0.3
     data.codes[:, -1, 2:] = -1
     result, check = checked(data, ["gamma ~ year", "epsilon ~ year"])
-    assert topics.finding(result).direction == "decline" != topics.finding(result, check).direction
+    assert finding(result).direction == "decline" != finding(result, check).direction
 
 
 def test_a_trend_may_end_with_no_owls_but_not_start_so():
     result, check = checked(with_counts([40, 34, 28, 20, 12, 5, 0, 0, 0, 0]))
-    assert since(result, check, 2010).row["upper"] < 0.25
+    assert since(result, check, 2010).ratio.upper < 0.25
     assert "No owl was found in 2016" in since(result, check, 2016).note
 
 
@@ -180,9 +181,9 @@ def test_years_that_record_only_the_sites_with_owls_start_no_trend():
     is_silent = data.codes.max(axis=2) == 0
     data.codes[is_silent & (np.arange(11) < 3)] = -1
     result, check = checked(data)
-    assert topics.finding(result).direction == "decline"
+    assert finding(result).direction == "decline"
     assert "every site recorded in 2010 to 2012" in since(result, check, 2010).note
-    assert topics.finding(result, check).is_withheld
+    assert finding(result, check).is_withheld
 
 
 def test_sites_chosen_for_their_owls_in_the_first_year_make_no_decline():
@@ -195,7 +196,7 @@ def test_sites_chosen_for_their_owls_in_the_first_year_make_no_decline():
     result, check = checked(DetectionHistories([str(at) for at in range(100)], range(2010, 2021), range(1, 4), codes))
     # The head start is 0.6 ** t of what it was, which is under a quarter from the third year.
     assert sorted(check.unusable_years) == [2010, 2011, 2012]
-    assert topics.finding(result).direction == "decline" and topics.finding(result, check).is_withheld
+    assert finding(result).direction == "decline" and finding(result, check).is_withheld
 
 
 @pytest.mark.parametrize(
@@ -209,7 +210,7 @@ def test_constraints_are_no_way_around_the_check(formulas):
 def test_a_set_of_smooth_models_is_checked_as_one_is():
     data = with_counts(REBOUND)
     result = fit_set('model = "occupancy"\nepsilon = ["1", "T"]', data)
-    assert topics.finding(result, check_curves(load_result(result), data)).is_withheld
+    assert finding(result, check_curves(load_result(result), data)).is_withheld
 
 
 def marked_birds(survival, recruits, p=0.8, first=200):
@@ -232,17 +233,17 @@ def test_a_rebound_in_marked_birds_is_not_smoothed_over(model):
     data, alive = marked_birds([0.8] * 8, [15] * 7 + [130])
     result, check = checked(data, [], model)
     judgement = since(result, check, 2016)
-    assert judgement.row is None and check.departures
-    assert judgement.yearly["lower"] < alive[-1] / alive[-3] < judgement.yearly["upper"]
+    assert judgement.ratio is None and check.departures
+    assert judgement.yearly.lower < alive[-1] / alive[-3] < judgement.yearly.upper
 
 
 @pytest.mark.parametrize("model", ["pradel", "popan"])
 def test_crews_that_find_more_of_the_birds_make_no_increase(model):
     data, alive = marked_birds([0.8] * 8, [40] * 8, p=np.linspace(0.3, 0.8, 9))
     result, check = checked(data, [], model)
-    assert topics.finding(result).direction == "increase" != topics.finding(result, check).direction
+    assert finding(result).direction == "increase" != finding(result, check).direction
     yearly = since(result, check, 2010).yearly
-    assert yearly["lower"] < alive[-1] / alive[0] < yearly["upper"]
+    assert yearly.lower < alive[-1] / alive[0] < yearly.upper
 
 
 @pytest.mark.slow
@@ -256,35 +257,35 @@ def test_a_short_study_is_checked_too(model, years):
 def test_territories_added_to_a_banding_study_are_not_growth():
     data, _ = marked_birds([0.8] * 6, [40, 140, 60, 60, 60, 60])
     result, check = checked(data, ["f ~ year"], "pradel", entry_years=[2010] * 100 + [2012] * 50)
-    assert sorted(check.unusable_years) == [2010, 2011] and since(result, check, 2010).row is None
-    row = since(result, check, 2012).row
-    assert row["lower"] < 1 < row["upper"]
+    assert sorted(check.unusable_years) == [2010, 2011] and since(result, check, 2010).ratio is None
+    row = since(result, check, 2012).ratio
+    assert row.lower < 1 < row.upper
 
 
 def test_one_bad_winter_is_no_trend_in_survival():
     data, _ = marked_birds([0.85] * 7 + [0.45, 0.85], [30] * 9)
     result, check = checked(data, ["phi ~ T"], "cjs")
-    assert topics.finding(result).direction == "decline" and topics.finding(result, check).direction == "unclear"
+    assert finding(result).direction == "decline" and finding(result, check).direction == "unclear"
     assert "In 2017 it puts survival at" in check.warnings[0]
 
 
 def test_a_true_trend_in_survival_stands():
     result, check = checked(marked_birds(np.linspace(0.9, 0.6, 9), [40] * 9)[0], ["phi ~ T"], "cjs")
-    assert topics.finding(result, check).direction == "decline" and not check.warnings
+    assert finding(result, check).direction == "decline" and not check.warnings
 
 
 def test_years_without_resightings_bear_out_no_trend_in_survival():
     data, _ = marked_birds([0.85] * 12, [30] * 12)
     is_recapture = np.arange(13) > data.codes.argmax(axis=1)[:, None]
     data.codes[is_recapture & (np.arange(13) < 8)] = 0
-    found = topics.finding(*checked(data, ["phi ~ T", "p ~ year"], "cjs"))
+    found = finding(*checked(data, ["phi ~ T", "p ~ year"], "cjs"))
     assert found.is_withheld and "too few of the years" in found.details[0]
 
 
 def test_a_change_in_recapture_is_named():
     data, _ = marked_birds([0.85] * 6, [30] * 6, p=np.linspace(0.3, 0.9, 7))
     result, check = checked(data, ["phi ~ T"], "cjs")
-    assert "Give p the term year" in " ".join(check.warnings) and topics.finding(result, check).is_withheld
+    assert "Give p the term year" in " ".join(check.warnings) and finding(result, check).is_withheld
 
 
 def test_a_bad_year_for_nests_is_named():
@@ -300,9 +301,7 @@ def test_good_and_bad_years_are_no_trend_in_young():
 
     def direction(means):
         result = analyse("reproduction", [table(year=years, young=rng.poisson(np.repeat(means, 80)))], ["young ~ T"])
-        return topics.finding(result).direction, topics.finding(
-            result, built_on.check_reproduction(load_result(result))
-        ).direction
+        return finding(result).direction, finding(result, built_on.check_reproduction(load_result(result))).direction
 
     assert direction([1.5, 0.3, 1.4, 0.2, 1.2, 0.3, 1.0, 0.1]) == ("decline", "none")
     assert direction(np.linspace(1.5, 0.3, 8)) == ("decline", "decline")
@@ -315,7 +314,7 @@ def test_a_matrix_that_the_numbers_of_birds_contradict_gives_no_verdict():
         means = {"phi_juvenile": [0.3], "phi_adult": [0.8], "b1": [0.1], "b2": [0.2], "b_adult": [0.3]}
         rates = table(**means, **{f"{name}_se": [0.01] for name in means})
         result = analyse("matrix", [rates])
-        return topics.finding(
+        return finding(
             result,
             built_on.inherit(load_result(result), CurveCheck(), [built_on.Upstream(load_result(survival), check)]),
         )
@@ -356,8 +355,8 @@ def test_a_mean_of_areas_gives_no_verdict_if_one_areas_curve_ends_far_from_its_d
         runs = [upstream(*checked(with_counts(DECLINE, seed=seed))) for seed in range(5)]
         runs.append(upstream(*checked(last_area, formulas)))
         result = analyse("areas", [only_lambdas(load_result(run.result), f"Area {at}") for at, run in enumerate(runs)])
-        assert topics.finding(result).direction == "decline"
-        return topics.finding(result, built_on.inherit(load_result(result), CurveCheck(), runs))
+        assert finding(result).direction == "decline"
+        return finding(result, built_on.inherit(load_result(result), CurveCheck(), runs))
 
     assert found(with_counts(DECLINE, seed=5)).direction == "decline"
     assert found(with_counts(REBOUND, seed=5)).is_withheld
@@ -375,6 +374,6 @@ def test_an_integrated_model_must_not_contradict_its_counts(last_count, is_given
         result["derived"].append({"quantity": "abundance", "year": year, "estimate": size, "se": 8})
         result["counts"].append({"year": year, "count": count})
     check = check_curves(load_result(result), None)
-    judgement = judge_change(check, {}, 2010, 2013, {"estimate": 0.5, "lower": 0.42, "upper": 0.6})
-    assert (judgement.row is not None) == is_given
+    judgement = judge_change(check, {}, 2010, 2013, Estimate(estimate=0.5, lower=0.42, upper=0.6))
+    assert (judgement.ratio is not None) == is_given
     assert check.departures == (set() if is_given else {2013})

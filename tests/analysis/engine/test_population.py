@@ -7,11 +7,11 @@ import pytest
 from scipy.special import expit
 
 import analysis
-from analysis.dashboards import topics
 from analysis.engine import Covariate, ModelError, analyse, combine, fit
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.loading import load_result
 from analysis.formats import read_table_path
+from tests.support.findings import finding
 from tests.support.histories import captures, from_codes, pick, simulate_captures, simulate_detections, table
 
 PUBLISHED = read_table_path(Path(analysis.__file__).parent / "demo" / "nso-vital-rates.csv")
@@ -321,13 +321,13 @@ def test_other_names_of_stages_and_sexes_give_the_same_lambda_or_say_why_not():
 
 
 def test_the_holders_matrix_is_never_called_a_trend():
-    said = topics.finding(one_area({"matrix": "franklin-2000"}))
+    said = finding(one_area({"matrix": "franklin-2000"}))
     assert said.direction == "none" and "not a trend" in said.headline
 
 
 def test_areas_that_agree_by_chance_do_not_make_a_sure_mean():
     result = analyse("areas", [table(**{"area": list("ABC"), "lambda": [0.95, 0.96, 0.955], "se": [0.06] * 3})])
-    assert topics.finding(result).direction == "unclear"
+    assert finding(result).direction == "unclear"
 
 
 def test_areas_that_share_survival_are_no_surer_than_the_same_birds_as_one_area():

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from analysis import result_tables
 from analysis.engine import combine, fit, fit_set
+from analysis.engine.loading import load_result
 from analysis.formats import Interview, read_path
+from analysis.presentation import model_comparison
 from tests.support.histories import (
     captures,
     detections,
@@ -106,7 +107,10 @@ def test_correlated_terms_that_matter_together_get_a_joint_test():
     assert not any(test["adds_nothing"] for test in result.tests)
     joint = pick(result.tests, is_joint=True)
     assert (joint["chi_square"], joint["df"]) == pytest.approx((21.0, 3), abs=0.05)
-    assert result_tables.wald_tests(result.as_dict())[0].rows[-1][-1] == "correlated terms that matter together"
+    assert (
+        model_comparison.wald_tests(load_result(result).tests)[0].rows[-1][-1]
+        == "correlated terms that matter together"
+    )
 
 
 def test_an_idle_term_is_still_marked_beside_two_that_matter_together(rng):

@@ -45,7 +45,7 @@ def test_the_report_has_the_runs_numbers_and_never_changes_once_issued(small):
         " ".join([*(own.text for own in document.paragraphs), cells]),
         words(manager.get(url)),
     ):
-        for row in (row for row in run.result["derived"] if row["quantity"] == "occupancy"):
+        for row in (row for row in run.stored_result["derived"] if row["quantity"] == "occupancy"):
             assert f"{row['year']} {row['estimate']:.3f} {row['lower']:.3f} {row['upper']:.3f}" in text
         for expected in (
             f"crews made {visits} visits",

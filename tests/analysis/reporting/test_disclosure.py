@@ -29,7 +29,9 @@ def test_a_run_that_draws_on_another_area_is_only_for_those_with_a_role_in_both(
 
 def test_a_managers_curve_does_not_end_at_any_territorys_own_value(study):
     run = publish(study, [0.8, 0.6, 0.4], "epsilon ~ cover")
-    (whole,), (shown,) = (own["effects"][0]["lines"] for own in (run.result, publishing.result_for(study.manager, run)))
+    (whole,), (shown,) = (
+        own["effects"][0]["lines"] for own in (run.stored_result, publishing.result_for(study.manager, run).as_dict())
+    )
     assert shown["x"] == pytest.approx(np.arange(0.15, 0.86, 0.05))
     assert shown["estimate"] == pytest.approx(np.interp(shown["x"], whole["x"], whole["estimate"]), rel=1e-3)
 

@@ -27,9 +27,11 @@ def test_locking_a_season_repeats_the_saved_analyses_for_the_biologist_to_publis
     work()
     repeats = {own.name: own for own in Routine.objects.get().repeats.all()}
     assert "'nothing' is not a term" in repeats.pop("Wrong").problem
-    assert [(own.run.state, own.run.result["surveyed"][-1]) for own in repeats.values()] == [("done", 2024)] * 3
+    assert [(own.run.state, own.run.stored_result["surveyed"][-1]) for own in repeats.values()] == [("done", 2024)] * 3
     again = repeats[before.name].run
-    assert again.result["neg2loglik"] == fitted(small, small.data_set(), "epsilon ~ T").result["neg2loglik"]
+    assert (
+        again.stored_result["neg2loglik"] == fitted(small, small.data_set(), "epsilon ~ T").stored_result["neg2loglik"]
+    )
     assert repeats[matrix.name].run.name.endswith("2018–2024") and repeats[matrix.name].run.settings == {
         "emigration": "0.5"
     }

@@ -27,8 +27,8 @@ def test_the_verdict_follows_the_chosen_year_and_is_never_stable(study):
 
     # The interval of the ratio, by drawing the coefficients.
     root, beta = (
-        np.array(run.result["covariance_roots"]["firm"]),
-        [row["estimate"] for row in run.result["coefficients"]],
+        np.array(run.stored_result["covariance_roots"]["firm"]),
+        [row["estimate"] for row in run.stored_result["coefficients"]],
     )
     rates = expit(np.array(beta)[:, None] + root @ np.random.default_rng(0).normal(size=(root.shape[1], 50_000)))
     shares = [rates[0]]

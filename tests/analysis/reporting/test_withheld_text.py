@@ -63,7 +63,9 @@ def test_a_manager_reaches_no_position_in_any_text(study, settings):
     SiteSettings.objects.update(tile_url="https://tiles.example.org/{z}/{x}/{y}.png")
     User.objects.filter(id=study.manager.id).update(username="manager", email="manager@example.org")
     for report in AnnualReport.objects.exclude(edition=None):
-        AnnualReport.objects.filter(id=report.id).update(**documents.write(report.content, documents.TYPES))
+        AnnualReport.objects.filter(id=report.id).update(
+            **documents.write(documents.Document.from_dict(report.content), documents.TYPES)
+        )
     Threshold.objects.update(crossed_at=timezone.now(), email_due_at=timezone.now())
 
     pages = crawl(study.browser("manager"), addresses)
@@ -79,7 +81,7 @@ def test_a_manager_reaches_no_position_in_any_text(study, settings):
     assert WITHHELD in mail.outbox[0].body and not PLANTED.search(mail.outbox[0].subject + mail.outbox[0].body)
 
     draft = AnnualReport.objects.get(edition=None)
-    assert not PLANTED.search(str(annual.compose(draft, annual.fresh_tally(draft.study_area))))
+    assert not PLANTED.search(str(annual.draft_content(draft)))
 
     Membership.objects.filter(user=study.manager).update(exact_locations=True)
     granted = study.browser("manager")

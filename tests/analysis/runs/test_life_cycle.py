@@ -36,7 +36,7 @@ def test_a_message_delivered_twice_fits_once_and_the_api_gives_the_commands_obje
 def test_a_cancelled_run_is_never_fitted_or_published(study, run):
     launch.cancel(study.biologist, run)
     execute(run.id)
-    assert (now(run).state, now(run).result) == ("cancelled", None)
+    assert (now(run).state, now(run).stored_result) == ("cancelled", None)
     assert "finished" in str(refusal(publishing.publish, study.biologist, now(run)))
 
 
@@ -78,7 +78,7 @@ def test_confounded_estimates_are_flagged_on_the_page_and_in_the_api(study, marr
     run = fitted(study, marray, "phi ~ year", "p ~ year", model="cjs")
     page = study.browser("biologist").get(study.url(f"runs/{run.id}/"))
     assert "1992 — — — — confounded" in words(page) and "1993 — — — — confounded" in words(page)
-    assert page.context["charts"][0]["series"][0]["estimate"][-1] is None
+    assert page.context["charts"][0].series[0].estimate[-1] is None
     result = study.api("biologist").get(f"/api/v1/runs/{run.id}/").json()["result"]
     assert ([row["year"] for row in result["estimates"] if row.get("flag") == "confounded"], result["k"]) == (
         [1992, 1993],

@@ -68,7 +68,7 @@ def test_a_round_is_split_whole_into_parts_that_shrink_to_one_item(most):
 def test_a_set_in_parts_gives_the_result_of_one_process(run):
     execute.execute(run.id)
     execute.execute(run.id)
-    assert timeless(now(run).result) == timeless(fit_set(STAGED, read_path(HJA)))
+    assert timeless(now(run).stored_result) == timeless(fit_set(STAGED, read_path(HJA)))
     assert (now(run).rounds, Part.objects.count()) == (3, 0)
 
 
@@ -76,7 +76,7 @@ def test_a_check_in_parts_gives_the_result_of_one_process(study, marray):
     first = fitted(study, marray, "p ~ sex + T", model="cjs")
     run = launch.prepare_check(study.biologist, first, 60, 3)
     execute.execute(run.id)
-    assert timeless(now(run).result) == timeless(check_fit(first.result, read_path(HJA), 60, 3))
+    assert timeless(now(run).stored_result) == timeless(check_fit(first.stored_result, read_path(HJA), 60, 3))
 
 
 def test_the_table_fills_and_a_lost_part_is_done_again(study, run, monkeypatch):
@@ -87,7 +87,7 @@ def test_the_table_fills_and_a_lost_part_is_done_again(study, run, monkeypatch):
     assert "(3 models)" in study.browser("biologist").get(study.url(f"runs/{run.id}/progress/")).text
     assert (now(run).state, bool(now(run).sent_at)) == ("running", True)
     execute.execute(run.id)
-    assert timeless(now(run).result) == timeless(fit_set(STAGED, read_path(HJA)))
+    assert timeless(now(run).stored_result) == timeless(fit_set(STAGED, read_path(HJA)))
 
 
 def test_a_model_that_keeps_killing_its_worker_is_the_only_one_lost(run, monkeypatch):
@@ -95,7 +95,7 @@ def test_a_model_that_keeps_killing_its_worker_is_the_only_one_lost(run, monkeyp
     for _ in range(MAX_ATTEMPTS):
         lose_the_worker(run)
     execute.execute(run.id)
-    *ranked, lost = now(run).result["stages"][0]["models"]
+    *ranked, lost = now(run).stored_result["stages"][0]["models"]
     assert (lost["number"], "stopped 3 times" in lost["remarks"][0]) == (5, True)
     assert all(row["weight"] for row in ranked)
 
@@ -103,8 +103,8 @@ def test_a_model_that_keeps_killing_its_worker_is_the_only_one_lost(run, monkeyp
 def test_a_fault_in_one_model_does_not_sink_the_set(run, monkeypatch):
     dying_at(monkeypatch, 2, error=ZeroDivisionError)
     execute.execute(run.id)
-    assert "fault in Owlsite" in now(run).result["stages"][0]["models"][-1]["remarks"][0]
-    assert now(run).result["converged"]
+    assert "fault in Owlsite" in now(run).stored_result["stages"][0]["models"][-1]["remarks"][0]
+    assert now(run).stored_result["converged"]
 
 
 def test_a_worker_lost_between_rounds_is_made_up_for(run):

@@ -106,7 +106,7 @@ def test_each_goes_from_its_form_to_a_page_and_a_folder_that_reproduces_it(
     assert "Derived" in openpyxl.load_workbook(io.BytesIO(client.get(response.url + "workbook/").content)).sheetnames
     assert "derived," in client.get(response.url + "estimates/").text
 
-    assert reproduced(client, response.url, tmp_path, monkeypatch, capsys) == run.result | {"seconds": 0}
+    assert reproduced(client, response.url, tmp_path, monkeypatch, capsys) == run.stored_result | {"seconds": 0}
 
 
 def reproduced(client, address, folder, monkeypatch, capsys):
@@ -135,7 +135,7 @@ def test_the_guided_run_recovers_the_true_lambda_once_emigration_is_allowed_for(
     execute(last.id)
     assert "Waiting for the runs" in words(client.get(response.url))
     work()
-    result = Run.objects.get(id=last.id).result
+    result = Run.objects.get(id=last.id).stored_result
     corrected, apparent = (pick(result["derived"], quantity=name) for name in ("lambda", "apparent_lambda"))
     assert apparent["upper"] < true and corrected["lower"] < true < corrected["upper"]
     fecundity = pick(result["estimates"], parameter="b_adult")
@@ -224,12 +224,14 @@ def test_across_areas_takes_only_their_lambdas_and_only_from_those_one_may_analy
     made = study.api("biologist").post("/api/v1/runs/analyses/", given, format="json").json()
     work()
     run = Run.objects.get(id=made["id"])
-    assert pick(run.result["derived"], quantity="mean_lambda")["estimate"] == pytest.approx(
+    assert pick(run.stored_result["derived"], quantity="mean_lambda")["estimate"] == pytest.approx(
         (0.9656 + 0.9570) / 2, abs=0.001
     )
-    assert "biased low" in run.result["warnings"][0]
+    assert "biased low" in run.stored_result["warnings"][0]
     address = study.url(f"runs/{run.id}/")
-    assert reproduced(study.browser("biologist"), address, tmp_path, monkeypatch, capsys) == run.result | {"seconds": 0}
+    assert reproduced(study.browser("biologist"), address, tmp_path, monkeypatch, capsys) == run.stored_result | {
+        "seconds": 0
+    }
     assert not any(b"phi_adult" in file.read_bytes() for file in tmp_path.rglob("*.json"))
 
 
@@ -245,7 +247,10 @@ def test_the_api_reads_a_table_analyses_it_and_predicts(study, fits):
     work()
     result = api.get(f"/api/v1/runs/{key}/").json()["result"]
     assert pick(result["derived"], quantity="lambda", area="HJA")["estimate"] == pytest.approx(0.9106, abs=0.001)
-    address, beta = f"/api/v1/runs/{fits['reproduction'].id}/predict/", fits["reproduction"].result["coefficients"]
+    address, beta = (
+        f"/api/v1/runs/{fits['reproduction'].id}/predict/",
+        fits["reproduction"].stored_result["coefficients"],
+    )
     (row,) = api.post(address, {"values": [{"forest": "1", "rain": "0"}]}, format="json").json()["predictions"]
     assert row["estimate"] == pytest.approx(beta[0]["estimate"] + beta[1]["estimate"])
 
@@ -269,7 +274,7 @@ def test_nothing_by_territory_or_coordinate_can_be_published(study, fits):
         with pytest.raises(Invalid, match="where owls nest"):
             publishing.publish(study.biologist, run)
     publishing.publish(study.biologist, fitness := analysed(study, "fitness", [fits["cjs"], fits["reproduction"]]))
-    assert any("territory" in row for row in fitness.result["derived"])
+    assert any("territory" in row for row in fitness.stored_result["derived"])
     assert not any("territory" in row for row in publishing.result_for(study.manager, fitness)["derived"])
 
 

@@ -64,5 +64,5 @@ def test_juvenile_survival_is_asked_for_and_then_used(study, juveniles, sentence
 
     launch(study, set_phi_juvenile="0.3", set_phi_juvenile_se="0.05")
     work()
-    estimates = Run.objects.get(model="matrix", state="done").result["estimates"]
+    estimates = Run.objects.get(model="matrix", state="done").stored_result["estimates"]
     assert pick(estimates, parameter="phi_juvenile")["estimate"] == 0.3

@@ -37,10 +37,10 @@ def test_one_launch_goes_from_the_records_to_the_dashboard(study):
     run, page = Run.objects.get(model="ipm"), words(client.get(response.url))
     assert run.state == "done", run.message
     assert "The sampling passed its checks" in page and "Prior against posterior" in page
-    assert "immigration ~ 1" in run.result["formulas"] and not run.parts.exists()
-    change = pick(run.result["derived"], quantity="realized_change", year=2024)
+    assert "immigration ~ 1" in run.stored_result["formulas"] and not run.parts.exists()
+    change = pick(run.stored_result["derived"], quantity="realized_change", year=2024)
     assert change["lower"] < truth[-1] / truth[0] < change["upper"]
-    young = [row for row in Run.objects.get(model="five-state").result["derived"] if row["quantity"] == "young"]
+    young = [row for row in Run.objects.get(model="five-state").stored_result["derived"] if row["quantity"] == "young"]
     assert sum(row["estimate"] for row in young) == pytest.approx(sum(area.truth.values["young"]), rel=0.15)
     assert "There were" in words(client.get(study.url(f"runs/{run.plan['runs'][0]}/")))
     draws = zipfile.ZipFile(io.BytesIO(client.get(response.url + "draws/").content)).read("draws.csv")

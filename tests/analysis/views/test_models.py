@@ -70,10 +70,10 @@ def test_each_model_goes_from_its_form_to_the_dashboard(study, client, name, cho
     run = Run.objects.get()
     assert (run.model, formula in run.formulas) == (model, True)
     assert finding.lower() in words(page).lower()
-    assert all(any(chart["series"][0]["estimate"]) for chart in page.context["charts"])
+    assert all(any(chart.series[0].estimate) for chart in page.context["charts"])
     book = sheets(client.get(study.url(f"runs/{run.id}/workbook/")).content)
-    assert dict(book["Summary"])["neg2loglik"] == pytest.approx(run.result["neg2loglik"])
-    assert len(book["Estimates"]) == len(run.result["estimates"]) + 1
+    assert dict(book["Summary"])["neg2loglik"] == pytest.approx(run.stored_result["neg2loglik"])
+    assert len(book["Estimates"]) == len(run.stored_result["estimates"]) + 1
     publishing.publish(study.biologist, run)
     assert finding.lower() in words(study.browser("manager").get(study.url())).lower()
 
@@ -140,8 +140,8 @@ def test_ones_own_set_is_ranked_tested_opened_saved_and_run_again(study, client)
     assert "likelihood ratio 1 within 3" in words(client.get(study.url(f"runs/{run.id}/?compare=1&test=1&test=3")))
     assert "not a special case" in words(client.get(study.url(f"runs/{run.id}/?compare=1&test=2&test=3")))
     opened = finish(client, client.post(study.url(f"runs/{run.id}/open/"), {"model": 3})).context["run"]
-    assert opened.result["qaicc"] == pytest.approx(
-        next(r["score"] for r in run.result["stages"][0]["models"] if r["number"] == 3)
+    assert opened.stored_result["qaicc"] == pytest.approx(
+        next(r["score"] for r in run.stored_result["stages"][0]["models"] if r["number"] == 3)
     )
 
     later = stored(study, "cjs", seed=1)
@@ -160,7 +160,7 @@ def test_a_design_says_what_is_lacking_and_takes_other_names(study, client):
     assert "These data lack: initial, repro, highCC" in words(client.get(study.url(f"data-sets/{data_set.id}/sets/")))
     assert all(client.get(study.url(f"data-sets/{data_set.id}/sets/{name}/")).status_code == 200 for name in DESIGNS)
     url = study.url(f"data-sets/{data_set.id}/sets/tempel-2016/")
-    result = finish(client, submit(client, url, **{"tempel-2016_use_elev": "forest"})).context["run"].result
+    result = finish(client, submit(client, url, **{"tempel-2016_use_elev": "forest"})).context["run"].stored_result
     assert ("elev" in result["lacking"], "highCC" in result["lacking"]) == (False, True)
     assert any("epsilon ~ forest" in row["formulas"] for stage in result["stages"] for row in stage["models"])
 
@@ -172,7 +172,7 @@ def test_sets_launched_together_show_realized_change_side_by_side(study, client)
         run_id = api.post("/api/v1/runs/sets/", given, format="json").json()["id"]
         execute(run_id)
     chart = client.get(study.url(f"runs/{run_id}/")).context["side_by_side"]
-    assert [(series["name"], len(series["x"])) for series in chart["series"]] == [("occupancy", 6), ("marked birds", 8)]
+    assert [(series.name, len(series.x)) for series in chart.series] == [("occupancy", 6), ("marked birds", 8)]
     publishing.publish(study.biologist, Run.objects.get(id=run_id))
     assert not study.browser("manager").get(study.url(f"runs/{run_id}/")).context["companions"]
 
@@ -216,7 +216,7 @@ def test_areas_are_combined_only_by_someone_who_may_analyse_both(study, client):
     )
     run = fitted(study, DataSet.objects.get(name="Creek and Ridge"), "epsilon ~ area")
     chart = client.get(study.url(f"runs/{run.id}/")).context["charts"][0]
-    assert [series["name"] for series in chart["series"]] == ["all", "Creek", "Ridge"]
+    assert [series.name for series in chart.series] == ["all", "Creek", "Ridge"]
 
 
 @pytest.mark.slow
@@ -244,4 +244,4 @@ def test_the_downloaded_folder_reproduces_its_result(study, client, tmp_path, ki
 def test_the_list_of_runs_downloads(study, client):
     run = fitted(study, stored(study, "cjs"), model="cjs")
     header, row = sheets(client.get(study.url("runs/?format=xlsx")).content)["runs"]
-    assert dict(zip(header, row, strict=True))["AICc"] == pytest.approx(run.result["aicc"])
+    assert dict(zip(header, row, strict=True))["AICc"] == pytest.approx(run.stored_result["aicc"])

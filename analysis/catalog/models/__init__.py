@@ -1,0 +1,1 @@
+"""A module for each model or analysis. Each defines its `ENTRY`."""

@@ -1,1 +1,0 @@
-"""Results as charts and plain sentences."""
