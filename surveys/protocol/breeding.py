@@ -156,8 +156,20 @@ def _describe_no_young(finding: Finding, protocol: Protocol) -> str:
     if finding.has_failed_nest:
         return "the nest had failed"
     survey = finding.survey
-    visit_found_none = survey.no_young and finding.state is not None
+    visit_found_none = survey.no_young and _could_have_found_young(finding, protocol)
     check_found_none = any(check.young == 0 for check in survey.nest_checks)
     if (visit_found_none or check_found_none) and protocol.is_from_fledging_day(survey.date):
         return "no young were found"
     return ""
+
+
+def _could_have_found_young(finding: Finding, protocol: Protocol) -> bool:
+    """A search that found no owl may have missed the whole family, so it shows nothing unless it was of the nest.
+
+    A plain list's count of 0 is taken at its word, as is any search for a species whose absence a search can show.
+    """
+    if finding.state is None:
+        return False
+    if finding.state or finding.survey.nest_checks:
+        return True
+    return finding.survey.kind in ("nest_check", "unknown") or protocol.searches_for_unoccupied == "any"

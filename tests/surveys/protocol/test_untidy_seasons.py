@@ -234,3 +234,22 @@ def test_bad_weather_shows_neither_that_a_distant_pair_is_absent_nor_a_mate():
 def test_a_list_that_says_only_present_shows_no_single(owl, summary):
     """Tempel et al. 2014 (integrated model): single and pair are states of their own, beyond being detected."""
     assert status([survey(day, owl, kind="unknown") for day in NIGHTS]).summary == summary
+
+
+@pytest.mark.parametrize(
+    ("owls", "search", "species", "summary"),
+    [
+        ((), {}, "spotted_owl", "Nesting pair"),
+        ((), {"kind": "night"}, "spotted_owl", "Nesting pair"),
+        ((MALE,), {}, "spotted_owl", "Nest failed"),
+        ((), {"kind": "nest_check"}, "spotted_owl", "Nest failed"),
+        ((), {"nest_checks": (NestCheck("empty"),)}, "spotted_owl", "Nest failed"),
+        ((), {"kind": "unknown"}, "spotted_owl", "Nest failed"),
+        ((), {}, "goshawk", "Nest failed"),
+    ],
+)
+def test_a_search_that_missed_the_whole_family_does_not_show_that_the_nest_failed(owls, search, species, summary):
+    """Too little evidence is unknown, never zero. A nest that was checked, or a list's 0, is evidence."""
+    nest = survey("04-20", *PAIR, mice=offered("taken_to_nest"))
+    searches = [survey(day, *owls, no_young=True, **search) for day in ("07-02", "07-20")]
+    assert derive(findings([nest, *searches]), Protocol().for_species(species)).summary == summary
