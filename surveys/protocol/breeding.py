@@ -27,6 +27,9 @@ def nesting_and_young(findings: Sequence[Finding], protocol: Protocol) -> tuple[
 
 
 def _young_of_a_nest(findings: Sequence[Finding], protocol: Protocol) -> Answer:
+    disputed = young_before_a_failure(findings)
+    if disputed:
+        return _young_despite_a_failure(findings, disputed, protocol)
     counted = count_young(findings, protocol)
     if counted is not None:
         return counted
@@ -108,6 +111,37 @@ def count_young(findings: Sequence[Finding], protocol: Protocol) -> Answer | Non
     if not evidence:
         return None
     return Answer(max(highest, len(banded)), evidence, visits_short(evidence, protocol.visits_to_count_young))
+
+
+def young_before_a_failure(findings: Sequence[Finding]) -> list[Reason]:
+    """Young that were banded or counted on or before the day of a failed nest check contradict that check.
+
+    They may have died in the nest, or the check may be wrong. Returns the records of those young and then the last
+    failed check, for Review to list. The list is empty if there is no contradiction.
+    """
+    failures = [finding.survey for finding in findings if finding.has_failed_nest]
+    if not failures:
+        return []
+    last_failure = failures[-1]
+    evidence = []
+    for finding in findings:
+        if finding.nesting and finding.survey.date <= last_failure.date:
+            count = young_out_of_nest(finding.survey, finding.owls)
+            if count:
+                evidence.append(Reason(finding.survey, f"{count} young, though the nest is recorded as failed"))
+    if not evidence:
+        return []
+    return [*evidence, Reason(last_failure, "the nest had failed")]
+
+
+def _young_despite_a_failure(findings: Sequence[Finding], disputed: Sequence[Reason], protocol: Protocol) -> Answer:
+    """Only young found after the failure are counted. With none, the number is unknown until a biologist rules."""
+    failed_on = disputed[-1].survey.date
+    since_failure = [finding for finding in findings if finding.survey.date > failed_on]
+    counted = count_young(since_failure, protocol)
+    if counted is not None:
+        return counted
+    return Answer(None, disputed)
 
 
 def fledged_but_not_counted(findings: Sequence[Finding], protocol: Protocol) -> Answer | None:

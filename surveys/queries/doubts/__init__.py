@@ -16,6 +16,7 @@ from surveys.queries.rows import key
 
 from .birds import bird_doubts
 from .doubt import TOPICS, Doubt
+from .failed_nests import failed_nest_doubts
 from .out_of_season import out_of_season_doubts
 from .positions import position_doubts
 from .summaries import summary_doubts
@@ -31,6 +32,7 @@ def all_doubts(area: StudyArea) -> list[Doubt]:
         *visit_doubts(area, models.Visit.objects.filter(study_area=area)),
         *position_doubts(area),
         *summary_doubts(area),
+        *failed_nest_doubts(area),
         *out_of_season_doubts(area),
     ]
     return sorted(doubts, key=lambda doubt: (doubt.day or date.max, doubt.key), reverse=True)
@@ -49,8 +51,11 @@ def doubts_about(record: models.Record) -> list[Doubt]:
         doubts += summary_doubts(area, record.territory, record.year)
     if isinstance(record, models.Visit | models.Capture | models.Resight):
         doubts += summary_doubts(area, record.territory, record.date.year)
+        doubts += failed_nest_doubts(area, record.territory, record.date.year)
         if not area.protocol.in_season(record.date):
             doubts += out_of_season_doubts(area, record.territory, record.date.year)
+    if isinstance(record, models.NestCheck):
+        doubts += failed_nest_doubts(area, record.attempt.tree.territory, record.date.year)
     if isinstance(record, models.Located | models.Visit):
         doubts += position_doubts(area, record)
     is_visit_with_birds = len(ids) > 1

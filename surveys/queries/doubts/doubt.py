@@ -16,6 +16,7 @@ TOPICS = {
     "colours": "Colours name no one bird",
     "duplicate": "Possible duplicate visit",
     "summary": "Summary disagrees with the records",
+    "failed_nest": "Young before a failed nest",
     "out_of_season": "Owls just outside the season",
     "outside": "Outside the study area",
     "datum": "Possible datum shift",
