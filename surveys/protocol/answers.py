@@ -27,6 +27,8 @@ class Answer(NamedTuple):
     """Set where a person gave the answer: it is a biologist's reason, or names the yearly summary."""
     rules_out_no: bool = False
     """Marks an unknown answer that cannot be no or zero, such as a brood that fledged uncounted."""
+    unexplained: Sequence[Reason] = ()
+    """The part of the evidence that keeps the answer from being no until a walk-in follows it up."""
 
 
 class Status(NamedTuple):

@@ -17,8 +17,8 @@ def unknown_until_followed_up(answer: Answer, findings: Sequence[Finding]) -> An
     if not responses:
         return answer
     evidence = [reason for reason in answer.evidence if reason.survey not in responses]
-    evidence += [Reason(survey, "a distant response that no walk-in has followed up") for survey in responses]
-    return Answer(None, sorted(evidence, key=date_order), answer.short_by)
+    unexplained = [Reason(survey, "a distant response that no walk-in has followed up") for survey in responses]
+    return Answer(None, sorted(evidence + unexplained, key=date_order), answer.short_by, unexplained=unexplained)
 
 
 def awaiting_follow_up(findings: Sequence[Finding]) -> list[Survey]:

@@ -39,7 +39,8 @@ def with_summary(status: Status, summary: Override) -> Status:
 def contradicted(status: Status, summary: Override) -> str | None:
     """Return the first question on which the records and the summary cannot both be right, for Review to list.
 
-    Records with a lower count of young are no contradiction, since a visit or a banding can miss some.
+    Records with a lower count of young are no contradiction, since a visit or a banding can miss some. A response
+    that awaits its walk-in does dispute a no.
     """
     stated = implied(summary)
     for question in QUESTIONS:
@@ -47,6 +48,8 @@ def contradicted(status: Status, summary: Override) -> str | None:
             continue
         recorded = getattr(status, question)
         if _shows_more(recorded, stated[question]):
+            return question
+        if recorded.unexplained and not stated[question]:
             return question
         is_recorded_as_no = recorded.value is not None and not recorded.value
         if stated[question] and is_recorded_as_no:

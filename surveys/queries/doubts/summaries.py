@@ -53,13 +53,19 @@ def _contradiction(
         return None
 
     answer = getattr(recorded, question)
-    shown = _RULES_OUT_NO[question] if answer.value is None else f'"{recorded.summary}"'
+    evidence = answer.unexplained or answer.evidence
+    if answer.unexplained:
+        shown = answer.unexplained[0].text
+    elif answer.value is None:
+        shown = _RULES_OUT_NO[question]
+    else:
+        shown = f'"{recorded.summary}"'
     stated = derive([], reading.protocol, summary=summary)
     in_use = reading.status_from(territory, year, findings)
     text = (
         f'The summary of {reading.sites[territory].code} in {year} says "{stated.summary}", but the other '
         f'records show {shown}. The status in use is "{in_use.summary}".'
     )
-    surveys = [reason.survey for reason in answer.evidence[:MOST_LINKS]]
+    surveys = [reason.survey for reason in evidence[:MOST_LINKS]]
     links = [(survey.source, survey.id) for survey in surveys]
     return make_doubt("summary", text, surveys[0].date, ("summaries", summary_id), *links)

@@ -2,9 +2,10 @@
 
 import pytest
 
+from surveys.protocol.geometry import travel
 from surveys.queries.doubts import doubts_about
 from tests.support.pages import words
-from tests.support.study import mice, owl, young
+from tests.support.study import CORE, mice, owl, young
 
 
 def summarise(study, **answers):
@@ -98,3 +99,19 @@ def test_no_young_is_in_doubt_once_young_were_fed_after_the_fledging_day(study):
     assert study.status(2020).summary == "Nesting pair"
     (doubt,) = study.doubts()
     assert "young that were not counted" in doubt.text
+
+
+@pytest.mark.parametrize(
+    ("answers", "residents"), [({"occupied": False}, []), ({"occupied": True, "pair": False}, [owl()])]
+)
+def test_a_distant_response_disputes_a_summary_until_it_is_followed_up(study, answers, residents):
+    summarise(study, **answers)
+    latitude, longitude = travel(CORE, 90, 500)
+    distant_female = owl("female", latitude=round(latitude, 6), longitude=round(longitude, 6))
+    study.visit("2020-05-01")
+    response = study.visit("2020-05-10", detections=[*residents, distant_female])
+    (doubt,) = study.doubts()
+    assert "the other records show a distant response that no walk-in has followed up" in doubt.text
+    assert doubts_about(response) == [doubt]
+    study.visit("2020-05-11 08:00", kind="walk_in")
+    assert study.doubts() == []
