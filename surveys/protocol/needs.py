@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from .answers import Status
-from .distant_responses import awaiting_follow_up
+from .distant_responses import awaiting_follow_up, days_to_follow_up
 from .findings import Finding
 from .settings import Protocol, on
 from .status import may_be_two_owls
@@ -43,7 +43,7 @@ def needs(
 ) -> list[Need]:
     """List the work still to do at one territory, soonest first."""
     season_end = on(protocol.season_end, year)
-    wanted = list(walk_in_needed(status, findings, season_end))
+    wanted = list(walk_in_needed(status, findings, protocol, season_end, today))
     if status.occupied.value:
         wanted += visits_needed_for_pair(status, findings, season_end)
         wanted += visits_needed_for_breeding(status, protocol, season_end, today, methods)
@@ -54,7 +54,9 @@ def needs(
     return sorted(wanted, key=lambda need: need.due)
 
 
-def walk_in_needed(status: Status, findings: Sequence[Finding], season_end: date) -> Iterator[Need]:
+def walk_in_needed(
+    status: Status, findings: Sequence[Finding], protocol: Protocol, season_end: date, today: date
+) -> Iterator[Need]:
     """Owls found only at night need a walk-in. So does a distant response, while it could change the status."""
     kinds_with_owls = {finding.survey.kind for finding in findings if finding.state}
     if status.occupied.value and kinds_with_owls == {"night"}:
@@ -62,10 +64,18 @@ def walk_in_needed(status: Status, findings: Sequence[Finding], season_end: date
         return
     if status.pair.value is not None or status.occupied.value is False:
         return
-    responses = awaiting_follow_up(findings)
-    if responses:
-        latest = max(survey.date for survey in responses)
-        yield Need(season_end, f"a walk-in to follow up the distant response of {latest.day} {latest:%b}")
+    responses = awaiting_follow_up(findings, protocol)
+    if not responses:
+        return
+    latest = max(responses, key=lambda survey: survey.date)
+    walk_in = f"a walk-in to follow up the distant response of {latest.date.day} {latest.date:%b}"
+    last_survey_day = max(days_to_follow_up(latest, findings, protocol))
+    due = min(last_survey_day + timedelta(days=protocol.follow_up_days), season_end)
+    if due < today <= season_end:
+        # It is too late for a walk-in alone, but the season leaves time to start again.
+        yield Need(season_end, f"another {_usual_survey(protocol)}, then {walk_in}")
+    else:
+        yield Need(due, walk_in)
 
 
 def surveys_needed_for_unoccupied(status: Status, protocol: Protocol, season_end: date) -> Iterator[Need]:
@@ -74,8 +84,7 @@ def surveys_needed_for_unoccupied(status: Status, protocol: Protocol, season_end
     if not surveys_left:
         return
     start_by = season_end - timedelta(days=protocol.days_between_surveys * (surveys_left - 1))
-    kind = "survey" if protocol.searches_for_unoccupied == "any" else "night survey"
-    yield Need(start_by, _more(surveys_left, kind))
+    yield Need(start_by, _more(surveys_left, _usual_survey(protocol)))
 
 
 def visits_needed_for_pair(status: Status, findings: Sequence[Finding], season_end: date) -> Iterator[Need]:
@@ -118,6 +127,10 @@ def bands_needed(findings: Sequence[Finding], season_end: date) -> Iterator[Need
     for sex in ("female", "male"):
         if sex in sexes_found and sex not in sexes_identified:
             yield Need(season_end, f"the {sex}'s bands")
+
+
+def _usual_survey(protocol: Protocol) -> str:
+    return "survey" if protocol.searches_for_unoccupied == "any" else "night survey"
 
 
 def _more(count: int, noun: str) -> str:

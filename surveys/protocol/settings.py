@@ -48,6 +48,7 @@ class Protocol:
         },
     )
     days_between_surveys: int = _setting(4, "Least days between those surveys", least=1, most=60)
+    follow_up_days: int = _setting(14, "Most days from a survey to the walk-in that follows it up", least=1, most=366)
     visits_for_single: int = _setting(3, "Visits with a lone owl to call it single", least=1, most=20)
     visits_for_not_nesting: int = _setting(2, "Visits with evidence to call owls not nesting", least=1, most=10)
     visits_to_count_young: int = _setting(2, "Visits to count young, or confirm there are none", least=1, most=10)

@@ -65,7 +65,7 @@ def unoccupied(findings: Sequence[Finding], protocol: Protocol) -> Answer:
             continue
         evidence.append(Reason(survey, f"no owl on {kinds_that_count[survey.kind]}"))
     answer = once_enough_visits(False, evidence, protocol.surveys_for_unoccupied)
-    return unknown_until_followed_up(answer, findings)
+    return unknown_until_followed_up(answer, findings, protocol)
 
 
 # Pair
@@ -92,7 +92,7 @@ def single(findings: Sequence[Finding], protocol: Protocol) -> Answer:
         return Answer(None, _visits_with_owls(findings), short_by=1, rules_out_no=True)
     lone = [finding for finding in findings if shows_a_lone_owl(finding)]
     answer = once_enough_visits(False, _visits_with_owls(lone), protocol.visits_for_single)
-    return unknown_until_followed_up(answer, findings)
+    return unknown_until_followed_up(answer, findings, protocol)
 
 
 def may_be_two_owls(findings: Iterable[Finding]) -> bool:

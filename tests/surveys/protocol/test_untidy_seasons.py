@@ -253,3 +253,28 @@ def test_a_search_that_missed_the_whole_family_does_not_show_that_the_nest_faile
     nest = survey("04-20", *PAIR, mice=offered("taken_to_nest"))
     searches = [survey(day, *owls, no_young=True, **search) for day in ("07-02", "07-20")]
     assert derive(findings([nest, *searches]), Protocol().for_species(species)).summary == summary
+
+
+@pytest.mark.parametrize(
+    ("later", "summary"),
+    [
+        ([survey("06-03")], "Unoccupied"),
+        ([survey("06-04")], "Unknown"),
+        ([survey("08-09")], "Unknown"),
+        ([night("08-08"), survey("08-09")], "Unoccupied"),
+        ([night("08-08", in_bad_weather=True), survey("08-09")], "Unknown"),
+    ],
+)
+def test_a_walk_in_long_after_the_last_night_survey_follows_nothing_up(later, summary):
+    """Tempel et al. 2014 (forest management): a walk-in follows a detection. The limit of 14 days is Owlsite's own."""
+    visits = [*(night(day, distant("male")) for day in NIGHTS), *later]
+    assert status(visits).summary == summary
+    if len(later) == 1:
+        assert status(visits, follow_up_days=90).summary == "Unoccupied"
+
+
+def test_the_board_asks_for_a_follow_up_that_can_still_settle_the_status():
+    visits = [night(day, distant("male")) for day in NIGHTS]
+    walk_in = "a walk-in to follow up the distant response of 20 May"
+    assert needs(status(visits), findings(visits), Protocol(), 2024, date(2024, 6, 3)) == [(date(2024, 6, 3), walk_in)]
+    assert still_needed(visits, today="06-04") == [f"another night survey, then {walk_in}"]
