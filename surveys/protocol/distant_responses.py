@@ -1,6 +1,7 @@
 """The manual's "Owls that answer from beyond the core".
 
 A distant night response is in no history, but the owl may live here, so a walk-in must follow it up.
+The same holds for an owl of unknown species.
 """
 
 from collections.abc import Collection, Sequence
@@ -14,18 +15,30 @@ from .weather import can_show_absence
 
 
 def unknown_until_followed_up(answer: Answer, findings: Sequence[Finding], protocol: Protocol) -> Answer:
-    """A territory is not Unoccupied, nor an owl Single, while a distant response awaits its walk-in."""
+    """A territory is not Unoccupied, nor an owl Single, while a response awaits its walk-in."""
     responses = awaiting_follow_up(findings, protocol)
     if not responses:
         return answer
     evidence = [reason for reason in answer.evidence if reason.survey not in responses]
-    unexplained = [Reason(survey, "a distant response that no walk-in has followed up") for survey in responses]
+    unexplained = [
+        Reason(survey, f"a {describe_response(survey)} that no walk-in has followed up") for survey in responses
+    ]
     return Answer(None, sorted(evidence + unexplained, key=date_order), answer.short_by, unexplained=unexplained)
 
 
+def describe_response(response: Survey) -> str:
+    """Name the kind of response that a visit had, with no article."""
+    return "distant response" if response.distant else "response (species unknown)"
+
+
 def awaiting_follow_up(findings: Sequence[Finding], protocol: Protocol) -> list[Survey]:
-    """Return the night surveys whose distant response may be a new owl, and that no walk-in has followed up."""
-    responses = [finding.survey for finding in findings if finding.survey.distant]
+    """Return the visits whose distant or unidentified owl may be a new one, and that no walk-in has followed up."""
+    responses = []
+    for finding in findings:
+        survey = finding.survey
+        # `distant` is filled in only within the season.
+        if survey.distant or (survey.unidentified and protocol.in_season(survey.date)):
+            responses.append(survey)
     if not responses:
         return []
     resident_sexes = set()
@@ -40,7 +53,8 @@ def may_be_a_new_owl(response: Survey, resident_sexes: Collection[str]) -> bool:
     """Where an owl is known to live here, only a response that may be its mate's is left to explain."""
     if not resident_sexes:
         return True
-    return any(owl.sex != "unknown" and owl.sex not in resident_sexes for owl in response.distant)
+    owls = response.distant + response.unidentified
+    return any(owl.sex != "unknown" and owl.sex not in resident_sexes for owl in owls)
 
 
 def was_followed_up(response: Survey, findings: Sequence[Finding], protocol: Protocol) -> bool:

@@ -68,6 +68,8 @@ class Survey(NamedTuple):
     """The owls that answered at night from too far away to count. This is filled in when the visit is judged."""
     mice_left_out: int = 0
     """How many mice went to another species."""
+    unidentified: tuple[Owl, ...] = ()
+    """The owls of unknown species. They are in no history, but may be of the study's."""
 
 
 class Site(NamedTuple):

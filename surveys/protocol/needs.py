@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from .answers import Status
-from .distant_responses import awaiting_follow_up, days_to_follow_up
+from .distant_responses import awaiting_follow_up, days_to_follow_up, describe_response
 from .findings import Finding
 from .settings import Protocol, on
 from .status import may_be_two_owls
@@ -57,7 +57,7 @@ def needs(
 def walk_in_needed(
     status: Status, findings: Sequence[Finding], protocol: Protocol, season_end: date, today: date
 ) -> Iterator[Need]:
-    """Owls found only at night need a walk-in. So does a distant response, while it could change the status."""
+    """Owls found only at night need a walk-in. So does a distant or unidentified one, while it could matter."""
     kinds_with_owls = {finding.survey.kind for finding in findings if finding.state}
     if status.occupied.value and kinds_with_owls == {"night"}:
         yield Need(season_end, "a walk-in to find the owls")
@@ -68,7 +68,7 @@ def walk_in_needed(
     if not responses:
         return
     latest = max(responses, key=lambda survey: survey.date)
-    walk_in = f"a walk-in to follow up the distant response of {latest.date.day} {latest.date:%b}"
+    walk_in = f"a walk-in to follow up the {describe_response(latest)} of {latest.date.day} {latest.date:%b}"
     last_survey_day = max(days_to_follow_up(latest, findings, protocol))
     due = min(last_survey_day + timedelta(days=protocol.follow_up_days), season_end)
     if due < today <= season_end:

@@ -83,6 +83,7 @@ class _Recorded:
     nest_checks: tuple[NestCheck, ...] = ()
     other_sexes: tuple[str, ...] = ()
     """The sexes of the related owls that were detected."""
+    unidentified: tuple[Owl, ...] = ()
     barred = False
     in_bad_weather = False
     no_young = False
@@ -143,6 +144,7 @@ class _Evidence:
                 recorded.no_young,
                 (),  # distant
                 mice_left_out,
+                recorded.unidentified,
             )
             surveys.append(_make_survey(values))
 
@@ -182,14 +184,17 @@ def _read_detections(scope: Scope, by_visit: Mapping[Key, _Recorded]) -> None:
     study_species = scope.area.species
     station_rows = rows(models.Station.everything.filter(study_area=scope.area), "id", "latitude", "longitude")
     stations = {station: (latitude, longitude) for station, latitude, longitude in station_rows}
-    detections = scope.parts(models.Detection).filter(species__in=[study_species, *RELATED_OWLS])
+    detections = scope.parts(models.Detection).filter(species__in=[study_species, *RELATED_OWLS, "unknown"])
     owl_fields = ("species", "sex", "age_class", "count", "behaviour", "roost_minutes")
     position_fields = ("latitude", "longitude", "station", "bearing", "distance_m")
     for row in stream(detections, "visit", *owl_fields, *position_fields):
         visit, species, sex, age, count, behaviour, roost_minutes, latitude, longitude, station, bearing, metres = row
         recorded = by_visit[visit]
         if species != study_species:
-            recorded.other_sexes += (sex,)
+            if species == "unknown":
+                recorded.unidentified += (Owl(sex),)
+            else:
+                recorded.other_sexes += (sex,)
             if species == "barred_owl":
                 recorded.barred = True
             continue

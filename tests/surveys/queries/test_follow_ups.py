@@ -33,3 +33,22 @@ def test_every_board_asks_for_a_walk_in_until_one_is_made(study, monkeypatch):
     page, status, on_phone = boards()
     assert "T1 Unoccupied" in page
     assert (status["occupied"], status["needs"], on_phone["needs"]) == (False, [], [])
+
+
+def test_an_owl_of_unknown_species_needs_a_walk_in(study, monkeypatch):
+    monkeypatch.setattr(StudyArea, "today", lambda area: date(2024, 5, 25))
+    for day in ("05-01", "05-10", "05-20"):
+        study.visit(f"2024-{day}", detections=[owl("unknown", species="unknown")])
+    assert study.histories() == {"T1": "..00......"}
+    page = words(study.browser().get(study.url("board/?year=2024")))
+    assert "T1 Unknown A walk-in to follow up the response (species unknown) of 20 May by 3 Jun" in page
+
+    study.visit("2024-05-21 05:30", kind="walk_in", detections=[owl(species="barred_owl")])
+    assert study.status().summary == "Unoccupied"
+
+
+def test_another_species_or_an_unknown_one_out_of_season_needs_no_walk_in(study):
+    study.visit("2024-03-10", detections=[owl(species="unknown")])
+    for day in ("05-01", "05-10", "05-20"):
+        study.visit(f"2024-{day}", detections=[owl(species="great_horned_owl")])
+    assert study.status().summary == "Unoccupied"
