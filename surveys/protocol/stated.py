@@ -19,7 +19,7 @@ class Override(NamedTuple):
 
 def with_summary(status: Status, summary: Override) -> Status:
     """A yearly summary stands unless the other records show more."""
-    stated = implied(summary)
+    stated = _answers_to_apply(status, summary)
     answers = status._asdict()
     for question in QUESTIONS:
         if question not in stated:
@@ -67,7 +67,7 @@ def _shows_more(recorded: Answer, stated: bool | int) -> bool:
 def with_override(status: Status, override: Override) -> Status:
     """A biologist's override holds whatever the records show. An answer that it leaves blank stays, if it can."""
     answers = status._asdict()
-    for question, value in implied(override).items():
+    for question, value in _answers_to_apply(status, override).items():
         recorded = answers[question]
         is_stated = getattr(override, question) is not None
         records_agree = recorded.value is not None and bool(recorded.value) == bool(value)
@@ -77,6 +77,21 @@ def with_override(status: Status, override: Override) -> Status:
         # The zero young followed from not nesting, which is overruled.
         answers["young"] = Answer(None, override=override.reason)
     return Status(**answers)
+
+
+def _answers_to_apply(status: Status, stated: Override) -> dict[str, bool | int]:
+    """Return the answers that `implied` gives, except that a single's nesting and young stay blank if left blank.
+
+    Visits that show a single leave them unknown too. They are still set to no where the records show a nest, which
+    could not stand without a pair.
+    """
+    answers = implied(stated)
+    is_single = stated.pair is False and stated.occupied is not False
+    if is_single and stated.nesting is None and not status.nesting.value:
+        del answers["nesting"]
+        if stated.young is None:
+            del answers["young"]
+    return answers
 
 
 def implied(override: Override) -> dict[str, bool | int]:

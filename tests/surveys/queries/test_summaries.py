@@ -115,3 +115,14 @@ def test_a_distant_response_disputes_a_summary_until_it_is_followed_up(study, an
     assert doubts_about(response) == [doubt]
     study.visit("2020-05-11 08:00", kind="walk_in")
     assert study.doubts() == []
+
+
+@pytest.mark.parametrize(("kind", "more"), [("summaries", {}), ("overrides", {"reason": "Only ever one owl"})])
+@pytest.mark.parametrize(
+    ("answers", "summary", "young_fledged"),
+    [({}, "Single", None), ({"young": 0}, "Single, no young", 0), ({"nesting": False}, "Single, not nesting", 0)],
+)
+def test_a_single_is_not_nesting_only_if_that_is_stated(study, kind, more, answers, summary, young_fledged):
+    study.add(kind, territory=study.territory, year=2020, occupied=True, pair=False, **answers, **more)
+    status = study.status(2020)
+    assert (status.summary, status.young.value) == (summary, young_fledged)
