@@ -19,7 +19,9 @@ class Need(NamedTuple):
 
     @property
     def is_plural(self) -> bool:
-        """Whether the text starts with a number other than 1."""
+        """Whether the text takes a plural verb: it asks for bands, or starts with a number other than 1."""
+        if self.text.endswith(" bands"):
+            return True
         return self.text[0].isdigit() and not self.text.startswith("1 ")
 
 

@@ -52,3 +52,10 @@ def test_another_species_or_an_unknown_one_out_of_season_needs_no_walk_in(study)
     for day in ("05-01", "05-10", "05-20"):
         study.visit(f"2024-{day}", detections=[owl(species="great_horned_owl")])
     assert study.status().summary == "Unoccupied"
+
+
+def test_the_board_says_that_bands_were_due(study):
+    study.visit("2024-05-10", detections=[owl("female")])
+    page = words(study.browser().get(study.url("board/?year=2024")))
+    assert "bands were due 31 Aug" in page
+    assert "A walk-in to find the owls was due 31 Aug" in page
