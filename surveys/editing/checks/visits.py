@@ -9,7 +9,9 @@ from surveys.editing.draft import Draft
 from surveys.models import Detection, Mouse, Photo, StationCall, Visit
 from surveys.models.choices import AgeClass
 from surveys.models.visits import MAX_VISIT_MINUTES
+from surveys.protocol import evidence
 from surveys.protocol.clocks import span_of
+from surveys.protocol.owls import RELATED_OWLS, without_mice_of_other_species
 
 from .common import FIRST_YEAR, check_monitored, check_past, lock_message, other_records
 from .positions import settle_position
@@ -122,7 +124,10 @@ def _check_mice(draft: Draft[Visit]) -> None:
     for row in draft.parts["mice"]:
         mouse = row.record
         if must_fit_a_detection and not _fits_an_adult(mouse, adult_sexes):
-            message = "No such owl is among the detections, so this mouse will count as one more owl."
+            if _is_left_out(mouse, draft):
+                message = "The only owl that this mouse fits is of another species, so the mouse will be left out."
+            else:
+                message = "No such owl is among the detections, so this mouse will count as one more owl."
             row.ask_to_confirm("owl", message)
         if not mouse.offered_at:
             continue
@@ -135,6 +140,19 @@ def _fits_an_adult(mouse: Mouse, adult_sexes: set[str]) -> bool:
     if mouse.owl == "unknown":
         return bool(adult_sexes)
     return mouse.owl in adult_sexes or "unknown" in adult_sexes
+
+
+def _is_left_out(mouse: Mouse, draft: Draft[Visit]) -> bool:
+    """Return whether the protocol will take this mouse for a related owl's, such as a barred owl's."""
+    owls = [evidence.Owl(row.record.sex) for row in draft.parts["resights"]]
+    other_sexes = set()
+    for row in draft.parts["detections"]:
+        detection = row.record
+        if detection.species == draft.area.species:
+            owls.append(evidence.Owl(detection.sex, is_young=detection.age_class == AgeClass.JUVENILE))
+        elif detection.species in RELATED_OWLS:
+            other_sexes.add(detection.sex)
+    return not without_mice_of_other_species([evidence.Mouse(mouse.owl, mouse.fate)], owls, other_sexes)
 
 
 def _check_nest_checks_are_in_its_territory(draft: Draft[Visit]) -> None:

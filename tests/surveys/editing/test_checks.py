@@ -147,3 +147,19 @@ def test_correcting_a_capture_corrects_its_band_or_says_that_it_does_not(study):
     study.change(capture, age_class="adult")
     assert Band.objects.get(colour="red").kind == "colour"
     assert "stays there" in str(refusal(study.change, capture, bird=study.add("birds", code="Other")))
+
+
+@pytest.mark.parametrize(
+    ("detection", "warning", "occupied"),
+    [
+        (owl(species="barred_owl"), "will be left out", None),
+        (owl("female", species="barred_owl"), "will count as one more owl", True),
+        (owl(species="great_horned_owl"), "will count as one more owl", True),
+    ],
+)
+def test_the_warning_about_a_mouse_says_what_the_protocol_will_do(study, detection, warning, occupied):
+    content = {"detections": [detection], "mice": mice("eaten", to="male")}
+    (message,) = refusal(study.visit, **content).errors["mice.0.owl"]
+    assert warning in message
+    study.visit(confirmed=True, **content)
+    assert study.status().occupied.value is occupied
