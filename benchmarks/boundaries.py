@@ -9,7 +9,7 @@ import numpy as np
 from analysis.engine import Fit, ModelError, fit
 from analysis.engine.fitting.pipeline import Solution, Stage
 from analysis.engine.fitting.specification import specify
-from analysis.engine.results import BOUNDARY, Row
+from analysis.engine.results import BOUNDARY
 
 from .studies import Study
 from .timing import verdict
@@ -35,7 +35,7 @@ Outcomes = defaultdict[str, list[bool | None]]
 """For each of those measures, whether each interval covered the truth. None is a confounded estimate."""
 
 
-def _subject_of(row: Row) -> str:
+def _subject_of(row: dict[str, Any]) -> str:
     """Write the left side of a constraint that fixes this one estimate, such as `epsilon[year == 3]`."""
     conditions = [f"{name} == {row[name]}" for name in ("year", "habitat") if name in row]
     if "prev" in row:
@@ -77,7 +77,7 @@ def _judged(study: Study, result: Fit) -> Iterator[tuple[str, Row, float]]:
                 yield ON_BOUNDARY if row.get("flag") == BOUNDARY else OTHERS, row, truth
 
 
-def _is_covered(row: Row, truth: float) -> bool | None:
+def _is_covered(row: dict[str, Any], truth: float) -> bool | None:
     """Say whether the interval holds the truth. A confounded estimate shows no number, and gives None.
 
     A boundary estimate with no interval counts as a miss.

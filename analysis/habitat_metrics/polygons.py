@@ -91,7 +91,7 @@ def read_shapes(
     not_polygons = 0
     for place, geometry, attributes in placed_features(name, content, crs or None):
         polygons = parts(geometry, "Polygon")
-        if not polygons:
+        if geometry is None or not polygons:
             not_polygons += 1
         elif not geometry.envelope.intersects(region):
             too_far += 1

@@ -5,10 +5,10 @@ from .base import CovarianceRoots, Effect, EffectLine, Result, SingleResult
 from .bayesian import BayesianResult
 from .criteria import MarkScores, criterion
 from .estimates import BOUNDARY, CONFOUNDED, FIXED, RESULT_FIELDS, Estimate, Mixing
-from .fits import FitResult, SmoothedLayer, SmoothedStates, TermTest
+from .fits import WEAK_DATA, FitResult, SmoothedLayer, SmoothedStates, TermTest
 from .goodness_of_fit import GoodnessOfFit
 from .predictions import Predictions
-from .rows import WEAK_DATA, Fit, Row, labels_of, numbers
+from .released_fit import Fit
 from .serialization import Labels
 from .sets import Comparison, FitRanking, RankedModel, RankedStage, SetResult
 
@@ -37,13 +37,10 @@ __all__ = [
     "RankedModel",
     "RankedStage",
     "Result",
-    "Row",
     "SetResult",
     "SingleResult",
     "SmoothedLayer",
     "SmoothedStates",
     "TermTest",
     "criterion",
-    "labels_of",
-    "numbers",
 ]

@@ -1,31 +1,10 @@
 """What every result has, whether it comes from one fit, a set of models or an analysis."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from .estimates import Estimate
 from .serialization import Labels, Serializable, optional
-
-
-class ReadsAsDict:
-    """Lets code that still indexes a result by key read a typed one."""
-
-    @cached_property
-    def _json(self) -> dict[str, Any]:
-        return self.as_dict()  # type: ignore[attr-defined]
-
-    def __getitem__(self, key: str) -> Any:
-        return self._json[key]
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._json
-
-    def get(self, key: str, default: Any = None) -> Any:
-        return self._json.get(key, default)
-
-    def keys(self) -> Any:
-        return self._json.keys()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +41,7 @@ class CovarianceRoots(Serializable):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(ReadsAsDict, Serializable):
+class Result(Serializable):
     """The estimates of a model or an analysis. docs/command-line.md describes each field."""
 
     model: str

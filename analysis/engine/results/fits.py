@@ -6,6 +6,9 @@ from .base import SingleResult
 from .criteria import MarkScores, mark_scores
 from .serialization import Labels, Serializable, inline_labels, optional
 
+WEAK_DATA = "The data say less about these than their standard errors suggest"
+"""How the warning starts that lists the estimates whose profile intervals are far wider than Wald's."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class TermTest(Serializable):

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from .base import ReadsAsDict
 from .serialization import Labels, Serializable, inline_labels, optional
 
 
@@ -66,7 +65,7 @@ class Release(Serializable):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GoodnessOfFit(ReadsAsDict, Serializable):
+class GoodnessOfFit(Serializable):
     """The bootstrap, if any replicates were asked for; and RELEASE's tests, for capture histories."""
 
     model: str
