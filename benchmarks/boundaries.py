@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def rises_at_limits(study: Study, result: Fit) -> list[float]:
     return rises
 
 
-def _judged(study: Study, result: Fit) -> Iterator[tuple[str, Row, float]]:
+def _judged(study: Study, result: Fit) -> Iterator[tuple[str, dict[str, Any], float]]:
     """Each row that has a true value, once for each measure that it counts towards."""
     has_boundary = any(row.get("flag") == BOUNDARY for row in result.estimates)
     for name, labels, truth in study.truth:

@@ -30,6 +30,7 @@ def read(source: Source, settings: Settings = None, *, first_year: int | None = 
     `settings` say what the file does not, such as {"seasons": 5}. With `table`, it is read as a plain table, such
     as one of young fledged, and not as histories. Raises ModelError if it cannot be read.
     """
+    _check_source(source)
     reader = InputReader(first_year, _as_text(settings))
     with _reading(reader):
         if not table:
@@ -62,7 +63,7 @@ def fit(
     model_settings, answers = inputs.split_settings(_as_text(settings))
     reader = InputReader(first_year, answers)
     with _reading(reader):
-        histories = reader.join(reader.read_areas(_by_area(data), model))
+        histories = _read_histories(reader, data, model)
     return Result(fit_model(model, histories, lines, model_settings, seed=seed), histories)
 
 
@@ -84,7 +85,7 @@ def fit_set(
     reader = InputReader(first_year, answers)
     with _reading(reader):
         parsed = read_definition(_set_text(os.fspath(definition)))
-        histories = reader.join(reader.read_areas(_by_area(data), parsed.model))
+        histories = _read_histories(reader, data, parsed.model)
     job = ModelSet(parsed, histories, model_settings, use, seed)
     job.check()
     return Result(job.run(), histories)
@@ -123,12 +124,30 @@ def _set_text(definition: str) -> str:
 
 def _by_area(data: Source) -> dict[str, Source]:
     """Return the one or several sources that a user gave, each under a name."""
-    if data is None:
-        return {}
     if isinstance(data, Mapping):
-        return {str(name): source for name, source in data.items()}
-    sources = list(data) if isinstance(data, list | tuple) else [data]
-    return dict(zip(inputs.area_names(sources), sources, strict=True))
+        named = {str(name): source for name, source in data.items()}
+    else:
+        sources = list(data) if isinstance(data, list | tuple) else [data]
+        named = dict(zip(inputs.area_names(sources), sources, strict=True))
+    for source in named.values():
+        _check_source(source)
+    return named
+
+
+def _check_source(source: Source) -> None:
+    if inputs.is_path(source) or isinstance(source, (Result, *inputs.DATA_TYPES)):
+        return
+    import pandas as pd
+
+    if not isinstance(source, pd.DataFrame):
+        raise ModelError(f"The data must be a DataFrame or a path, not {type(source).__name__}.")
+
+
+def _read_histories(reader: InputReader, data: Source, model: str) -> Data:
+    sources = _by_area(data)
+    if not sources or any(isinstance(source, Result) for source in sources.values()):
+        raise ModelError(f"The {model} model is fitted to data: give a DataFrame or a path.")
+    return reader.join(reader.read_areas(sources, model))
 
 
 def _as_text(settings: Settings) -> dict[str, str]:
