@@ -1,8 +1,9 @@
+"""Study areas, their seasons, and the true values behind a simulated one."""
+
 import uuid
 from datetime import date
 from functools import cached_property
 from typing import Any
-from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.db import models
@@ -18,6 +19,8 @@ from .whereabouts import Whereabouts
 
 @constrained
 class StudyArea(models.Model):
+    """One study, with its protocol. Every record belongs to a study area, and access is granted by study area."""
+
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     slug = models.SlugField(unique=True)
     name = models.CharField(max_length=120)
@@ -35,12 +38,12 @@ class StudyArea(models.Model):
         ordering = ["name"]
 
     def __str__(self) -> str:
-        """Managers read it on every page, so a position in the name is withheld."""
+        """Return the name with any position in it withheld, since managers read it on every page."""
         return withhold_positions(self.name, Whereabouts(self.id))
 
     @property
     def study_area_id(self) -> uuid.UUID:
-        """So that the access check treats an area like anything in it."""
+        """The area's own ID, so that the access check can treat an area like any record in it."""
         return self.id
 
     @property
@@ -49,15 +52,17 @@ class StudyArea(models.Model):
 
     @cached_property
     def protocol(self) -> Protocol:
+        """The protocol's defaults, with this area's settings in place of those that it has changed."""
         return Protocol(**self.protocol_settings)
 
     def today(self) -> date:
+        """Return the date in the study area's time zone, which may not be the server's."""
         return timezone.localdate(timezone=self.zone)
 
 
 @constrained
 class Season(Record):
-    """A year with no row here was surveyed and is open."""
+    """Marks a year as not surveyed, or as locked against edits. A year with no row was surveyed and is open."""
 
     year = models.PositiveSmallIntegerField(validators=YEARS)
     surveyed = models.BooleanField(default=True, help_text="A year not surveyed stays in every series as missing.")
@@ -80,6 +85,7 @@ class SimulatedTruth(models.Model):
         return f"True values of {self.study_area}"
 
     @classmethod
-    def of(cls, area_id: UUID) -> dict[str, Any]:
-        """Empty for a real study."""
-        return cls.objects.filter(study_area=area_id).values_list("values", flat=True).first() or {}
+    def of(cls, area_id: uuid.UUID) -> dict[str, Any]:
+        """Return a study area's true values, or an empty dictionary for a real study."""
+        values = cls.objects.filter(study_area=area_id).values_list("values", flat=True).first()
+        return values or {}

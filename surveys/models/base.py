@@ -4,7 +4,7 @@ import uuid
 from typing import Any, ClassVar, Self, TypeVar
 
 from django.conf import settings
-from django.core.validators import MaxValueValidator, MinValueValidator
+from django.core.validators import BaseValidator, MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -15,11 +15,14 @@ from .choices import Datum
 
 M = TypeVar("M", bound=models.Model)
 LIVE = Q(deleted_at=None)
+"""The condition that a record has not been deleted."""
 MAX_NOTES = 10_000
 MAX_VERSION = 2**31 - 1
+"""The largest number that a PositiveIntegerField holds on every database."""
 
 
-def between(least: float, most: float) -> list[Any]:
+def between(least: float, most: float) -> list[BaseValidator]:
+    """Return a field's validators for a range that includes both ends."""
     return [MinValueValidator(least), MaxValueValidator(most)]
 
 
@@ -32,32 +35,52 @@ def notes_field(label: str = "notes", *, blank: bool = True) -> "models.TextFiel
 
 
 def constrained(model: type[M]) -> type[M]:
-    """Have the database enforce each field's choices and range too, so that limits are stated once."""
+    """Decorate a model so that the database also enforces its fields' choices and ranges, which are then stated once.
+
+    A change to a field's choices or range therefore needs a migration.
+    """
+    model_name = model._meta.model_name
     constraints = list(model._meta.constraints)
     for field in model._meta.fields:
-        if field.choices:
-            allowed = [value for value, _ in field.flatchoices] + [""] * field.blank
-            condition = Q(**{f"{field.name}__in": allowed})
-        elif limits := [validator.limit_value for validator in field._validators]:  # type: ignore[attr-defined]
-            condition = Q(**{f"{field.name}__range": tuple(limits)})
-        else:
-            continue
-        constraints.append(models.CheckConstraint(condition=condition, name=f"{model._meta.model_name}_{field.name}"))
+        condition = _allowed_values(field)
+        if condition is not None:
+            constraints.append(models.CheckConstraint(condition=condition, name=f"{model_name}_{field.name}"))
     if issubclass(model, Located):
-        both = Q(latitude=None, longitude=None) | Q(latitude__isnull=False, longitude__isnull=False)
-        constraints.append(models.CheckConstraint(condition=both, name=f"{model._meta.model_name}_position"))
+        both_or_neither = Q(latitude=None, longitude=None) | Q(latitude__isnull=False, longitude__isnull=False)
+        constraints.append(models.CheckConstraint(condition=both_or_neither, name=f"{model_name}_position"))
+    model._meta.constraints = constraints
     # Migrations read the options as they were declared.
-    model._meta.constraints = model._meta.original_attrs["constraints"] = constraints
+    model._meta.original_attrs["constraints"] = constraints
     return model
 
 
+def _allowed_values(field: "models.Field[Any, Any]") -> Q | None:
+    """Return the condition that a field holds one of its choices or is within its range, or None if it has neither."""
+    if field.choices:
+        allowed = [value for value, _ in field.flatchoices]
+        if field.blank:
+            allowed.append("")
+        return Q(**{f"{field.name}__in": allowed})
+    # `_validators` has only those that the model declared, with `between`. `validators` would add Django's own.
+    limits = [validator.limit_value for validator in field._validators]  # type: ignore[attr-defined]
+    if limits:
+        return Q(**{f"{field.name}__range": tuple(limits)})
+    return None
+
+
 class LiveManager(models.Manager[M]):
+    """Leaves deleted records out of every query."""
+
     def get_queryset(self) -> models.QuerySet[M]:
         return super().get_queryset().filter(LIVE)
 
 
 class Record(models.Model):
-    """Written only through `surveys.editing`. Deleting sets `deleted_at`; `everything` still finds the row."""
+    """What every field record has. Records are written only through `surveys.editing`.
+
+    Each edit raises `version`, by which an edit of an out-of-date copy is noticed. Deleting a record only sets
+    `deleted_at`: the manager `objects` then leaves it out, and `everything` still finds it.
+    """
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     study_area = models.ForeignKey("surveys.StudyArea", models.PROTECT, related_name="+")
@@ -94,4 +117,7 @@ class Located(models.Model):
 
     @property
     def point(self) -> Point | None:
-        return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+        """The latitude and longitude, or None if there is no position."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return self.latitude, self.longitude

@@ -1,3 +1,5 @@
+"""Marked birds, their bands, and the captures and resights that make their capture histories."""
+
 from django.db import models
 from django.db.models import F, Q
 from django.db.models.functions import Lower
@@ -12,7 +14,11 @@ from .visits import Part, Visit
 
 @constrained
 class Bird(Record):
-    """Apart from its bands, which can be replaced. A merged record keeps its own rows and points at the other."""
+    """One marked bird. Its bands are separate records, since they can be replaced.
+
+    When two records prove to be one bird, one gets the other as `merged_into`. It keeps its bands and captures, which
+    are then read as the other's.
+    """
 
     class SexBasis(models.TextChoices):
         CALL = "call"
@@ -47,6 +53,8 @@ class Bird(Record):
 
 
 class Coloured(models.Model):
+    """The fields that describe a colour band, whether as it was fitted or as it was read."""
+
     leg = models.CharField(max_length=5, blank=True, choices=Leg)
     colour = models.CharField(max_length=10, blank=True, choices=Colour)
     pattern = models.CharField(max_length=8, choices=Pattern, default=Pattern.SOLID)
@@ -62,7 +70,10 @@ class Coloured(models.Model):
 
 @constrained
 class Band(Record, Coloured):
-    """A band with no bird is in stock."""
+    """A numbered metal band, a bird's unique colours, or the colours that a year's juveniles share (its cohort).
+
+    A band with no bird is in stock.
+    """
 
     class Kind(models.TextChoices):
         METAL = "metal"
@@ -99,6 +110,8 @@ class Band(Record, Coloured):
 
 @constrained
 class Capture(Record):
+    """A bird in the hand, with its measurements. It need not belong to a visit."""
+
     class Method(models.TextChoices):
         NOOSE_POLE = "noose_pole", "Noose pole"
         SNARE_POLE = "snare_pole", "Snare pole"
@@ -139,7 +152,10 @@ class Capture(Record):
 
 @constrained
 class Resight(Part, Coloured):
-    """The colours as read. They name the bird that wore them that day, unless `bird` settles it."""
+    """A reading of a bird's colour band in the field.
+
+    It stores the colours as they were read. The bird is whichever wore them on that day, unless `bird` names one.
+    """
 
     class Certainty(models.TextChoices):
         SURE = "sure"
@@ -151,9 +167,13 @@ class Resight(Part, Coloured):
     certainty = models.CharField("how surely read", max_length=6, choices=Certainty, default=Certainty.SURE)
     sex = models.CharField(max_length=7, choices=Sex, default=Sex.UNKNOWN)
     bird = models.ForeignKey(
-        Bird, models.PROTECT, null=True, blank=True, related_name="named_resights",
+        Bird,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="named_resights",
         help_text="Only where the colours do not settle which bird it was.",
-    )  # fmt: skip
+    )
     notes = notes_field()
 
     class Meta:

@@ -4,6 +4,8 @@ from django.db.models import TextChoices
 
 
 class Datum(TextChoices):
+    """The datum of a UTM position. The same numbers in NAD27 and NAD83 can be about 200 m apart."""
+
     NAD27 = "NAD27", "NAD27"
     NAD83 = "NAD83", "NAD83"
     WGS84 = "WGS84", "WGS84"
@@ -29,6 +31,8 @@ class Sex(TextChoices):
 
 
 class AgeClass(TextChoices):
+    """A juvenile hatched this year. S1 and S2 are one and two years old, and an adult is three or older."""
+
     ADULT = "adult"
     S2 = "S2", "Subadult S2"
     S1 = "S1", "Subadult S1"

@@ -1,3 +1,5 @@
+"""The logs of the files that were exported from a study area and imported into it."""
+
 import uuid
 
 from django.conf import settings
@@ -6,7 +8,7 @@ from django.utils import timezone
 
 
 class Export(models.Model):
-    """A file with exact locations, or notes that could give them, that left the site."""
+    """Logs who exported a file that has exact locations, or notes that could give them away."""
 
     study_area = models.ForeignKey("surveys.StudyArea", models.PROTECT, related_name="exports")
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
@@ -54,4 +56,5 @@ class Import(models.Model):
 
     @property
     def is_active(self) -> bool:
+        """Whether the import is being checked, saved or undone."""
         return self.state in (self.State.CHECKING, self.State.SAVING, self.State.UNDOING)

@@ -9,13 +9,14 @@ from .places import StatedStatus, Territory
 
 @constrained
 class Summary(StatedStatus):
-    """All that survives of a territory's year where its visits do not. It is in no detection history."""
+    """A territory's status in one year, for years whose visits were not kept. It is in no detection history."""
 
     territory = models.ForeignKey(Territory, models.PROTECT, related_name="summaries")
     notes = notes_field()
 
     class Meta:
-        verbose_name, verbose_name_plural = "yearly summary", "yearly summaries"
+        verbose_name = "yearly summary"
+        verbose_name_plural = "yearly summaries"
         constraints = [models.UniqueConstraint(fields=["territory", "year"], condition=LIVE, name="summary_once")]
 
     def __str__(self) -> str:
@@ -24,7 +25,7 @@ class Summary(StatedStatus):
 
 @constrained
 class Covariate(Record):
-    """One value: of a territory, of a year, or of a territory in a year."""
+    """One value of a covariate: for a territory, for a year, or for a territory in a year."""
 
     name = models.CharField(max_length=40, help_text="As formulas will spell it.")
     territory = models.ForeignKey(Territory, models.PROTECT, null=True, blank=True, related_name="covariates")
@@ -39,4 +40,5 @@ class Covariate(Record):
         indexes = [models.Index(fields=["study_area", "name"], name="covariate_by_name")]
 
     def __str__(self) -> str:
-        return f"{self.name} of {' in '.join(str(part) for part in (self.territory, self.year) if part)}"
+        subject = " in ".join(str(part) for part in (self.territory, self.year) if part)
+        return f"{self.name} of {subject}"

@@ -1,3 +1,5 @@
+"""Nests: a tree, its nesting attempt in one year, and the dated checks of that attempt."""
+
 from django.db import models
 from django.db.models.functions import Lower
 
@@ -8,7 +10,7 @@ from .visits import Visit
 
 @constrained
 class NestTree(Record, Located):
-    """Kept across the years."""
+    """A tree that owls have nested in. One record serves for all the years in which they use it."""
 
     class Structure(models.TextChoices):
         TOP_CAVITY = "top_cavity", "Top cavity"
@@ -33,7 +35,7 @@ class NestTree(Record, Located):
 
 @constrained
 class NestAttempt(Record):
-    """A tree in one year. Its outcome and its young follow from its checks."""
+    """The use of a nest tree in one year. Its outcome and its young are not stored, but follow from its checks."""
 
     tree = models.ForeignKey(NestTree, models.PROTECT, related_name="attempts", verbose_name="nest tree")
     year = models.PositiveSmallIntegerField(validators=YEARS)
@@ -48,6 +50,8 @@ class NestAttempt(Record):
 
 @constrained
 class NestCheck(Record):
+    """What was seen at a nest on one date. It need not belong to a visit."""
+
     class Stage(models.TextChoices):
         EMPTY = "empty", "No sign of use"
         INCUBATING = "incubating"

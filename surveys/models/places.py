@@ -1,3 +1,5 @@
+"""Territories, their call stations, and the statuses that a person states for a territory."""
+
 from django.db import models
 from django.db.models import F, Q
 from django.db.models.functions import Lower
@@ -9,7 +11,7 @@ from .base import LIVE, YEARS, YOUNG, Located, Record, constrained, notes_field
 
 @constrained
 class Territory(Record, Located):
-    """Its position is the core, from which night detections are measured."""
+    """A site that is surveyed for owls. Its position is its core, from which night detections are measured."""
 
     class Kind(models.TextChoices):
         CORE = "core"
@@ -36,6 +38,8 @@ class Territory(Record, Located):
 
 @constrained
 class Station(Record, Located):
+    """A fixed point from which crews call for owls at night. It may serve several territories."""
+
     code = models.CharField(max_length=30)
     territories = models.ManyToManyField(
         Territory, blank=True, related_name="stations", verbose_name="territories served"
@@ -53,7 +57,7 @@ class Station(Record, Located):
 
 
 class StatedStatus(Record):
-    """A territory's status in one year as a person gives it, not as it follows from visits."""
+    """A territory's status in one year as a person states it, in an override or a summary. Null is not stated."""
 
     year = models.PositiveSmallIntegerField(validators=YEARS)
     occupied = models.BooleanField(null=True, blank=True)
@@ -66,6 +70,7 @@ class StatedStatus(Record):
 
     @property
     def answers(self) -> Override:
+        """The four answers as the protocol reads them, with no reason."""
         return Override("", self.occupied, self.pair, self.nesting, self.young)
 
 

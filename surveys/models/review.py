@@ -1,3 +1,5 @@
+"""The history of every record's edits, and the doubts that a biologist has dismissed."""
+
 from django.conf import settings
 from django.db import models
 from django.utils import timezone
@@ -6,7 +8,10 @@ from .base import LIVE, Record, constrained, notes_field
 
 
 class Revision(models.Model):
-    """One version of a record, written in the same transaction as the record. A visit's holds its rows too."""
+    """One version of a record, written in the same transaction as the record.
+
+    `content` holds the record's values. For a visit it also holds the rows, such as the detections.
+    """
 
     class Action(models.TextChoices):
         CREATED = "created"
@@ -35,7 +40,10 @@ class Revision(models.Model):
 
 @constrained
 class Dismissal(Record):
-    """A biologist's word that a doubt in the review queue has been checked and the records stand."""
+    """Records that a biologist has checked a doubt on the Review page, and that the records stand.
+
+    Doubts are not stored, so `doubt` holds the doubt's key. See `surveys.queries.doubts`.
+    """
 
     doubt = models.CharField(max_length=64)
     reason = notes_field("reason", blank=False)

@@ -1,3 +1,5 @@
+"""What the offline field app needs on the server: the changes that phones have sent, and the map they download."""
+
 import json
 from functools import cached_property
 from typing import Any
@@ -47,15 +49,17 @@ class Submission(models.Model):
 
     @cached_property
     def change(self) -> dict[str, Any]:
+        """The payload, parsed."""
         return json.loads(self.payload)
 
     @property
     def is_open(self) -> bool:
+        """Whether the change still waits to be applied or reviewed."""
         return self.state in (self.State.WAITING, self.State.HELD)
 
 
 class BaseMap(models.Model):
-    """The tiles that phones download. They are one file, named by its checksum."""
+    """A study area's map tiles, which phones download. They are stored as one file, named by its checksum."""
 
     study_area = models.OneToOneField("surveys.StudyArea", models.CASCADE, related_name="base_map")
     name = models.CharField(max_length=255)

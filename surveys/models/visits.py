@@ -1,4 +1,6 @@
-from datetime import date as Day
+"""Visits to a territory, with their rows (station calls, detections and mice) and their photos."""
+
+from datetime import date as Day  # Within Visit, `date` is a field.
 from datetime import datetime, tzinfo
 
 from django.db import models
@@ -18,8 +20,9 @@ ROW_CLOCKS = {"station_calls": "started_at", "detections": "observed_at", "mice"
 
 @constrained
 class Visit(Record):
-    """The write path derives `date` from the start, and `minutes` from the start and end.
+    """One trip to a territory, such as a night survey or a walk-in (a search on foot by day).
 
+    `surveys.editing` derives `date` from the start, and `minutes` from the start and end.
     `date` is the day that the visit counts for, which for a night survey begun after midnight is the day before.
 
     Old records may lack those times. Such a visit is given its `date`, and its `minutes` if they are known.
@@ -73,22 +76,39 @@ class Visit(Record):
         ]
         indexes = [
             models.Index(fields=["territory", "date"], name="visit_by_territory"),
-            # These two hold all that lists search and sort by and histories read, so neither touches the table.
+            # Covering indexes, which spare a read of the table. The first has all that the list of visits searches
+            # and sorts by, and the second all that detection histories read.
             IndexWithNotes(
                 fields=[
-                    "study_area", "deleted_at", "date", "started_at", "id", "kind", "minutes", "observers", "cancelled",
+                    "study_area",
+                    "deleted_at",
+                    "date",
+                    "started_at",
+                    "id",
+                    "kind",
+                    "minutes",
+                    "observers",
+                    "cancelled",
                     "territory",
                 ],
                 name="visit_listed",
             ),
             models.Index(
                 fields=[
-                    "study_area", "deleted_at", "territory", "date", "sequence", "started_at", "id", "kind", "minutes",
+                    "study_area",
+                    "deleted_at",
+                    "territory",
+                    "date",
+                    "sequence",
+                    "started_at",
+                    "id",
+                    "kind",
+                    "minutes",
                     "cancelled",
                 ],
                 name="visit_read",
             ),
-        ]  # fmt: skip
+        ]
 
     def __str__(self) -> str:
         kind = "Visit" if self.kind == self.Kind.UNKNOWN else self.get_kind_display()
@@ -96,7 +116,11 @@ class Visit(Record):
 
     @classmethod
     def date_counted_for(cls, kind: str, start: datetime, zone: tzinfo) -> Day:
-        """A night survey counts for its night. Other kinds keep the calendar's date, as a walk-in before dawn must."""
+        """Return the date that a visit counts for.
+
+        A night survey, or a visit of unrecorded kind, counts for the evening on which its night began. Other kinds
+        keep the calendar's date, as a walk-in before dawn must.
+        """
         if kind in (cls.Kind.NIGHT, cls.Kind.UNKNOWN):
             return night_of(zone, start)
         return start.astimezone(zone).date()
@@ -113,6 +137,8 @@ class Part(Record):
 
 @constrained
 class StationCall(Part):
+    """A spell of calling for owls from one station."""
+
     visit = models.ForeignKey(Visit, models.PROTECT, related_name="station_calls")
     station = models.ForeignKey(Station, models.PROTECT, related_name="calls")
     started_at = models.DateTimeField("time", null=True, blank=True)
@@ -124,6 +150,8 @@ class StationCall(Part):
 
 @constrained
 class Detection(Part, Located):
+    """A bird or brood, heard or seen. It is placed by a position, or by bearing and distance from a station."""
+
     class Sense(models.TextChoices):
         HEARD = "heard"
         SEEN = "seen"
@@ -155,12 +183,16 @@ class Detection(Part, Located):
     notes = notes_field()
 
     def __str__(self) -> str:
-        sex = "" if self.sex == Sex.UNKNOWN else f", {self.sex}"
-        return f"{self.get_species_display()}{sex}"
+        species = self.get_species_display()
+        if self.sex == Sex.UNKNOWN:
+            return species
+        return f"{species}, {self.sex}"
 
 
 @constrained
 class Mouse(Part):
+    """A live mouse offered to an owl. What the owl does with it shows whether it has a nest or young to feed."""
+
     class Fate(models.TextChoices):
         EATEN = "eaten"
         CACHED = "cached"
@@ -188,7 +220,7 @@ class Mouse(Part):
 
 @constrained
 class Photo(Record):
-    """The file is stored under its checksum, so two photos with one name never collide."""
+    """A photo of a visit. The file is stored under its checksum, so two photos with one name never collide."""
 
     visit = models.ForeignKey(Visit, models.PROTECT, related_name="photos")
     sha256 = models.CharField(max_length=64)

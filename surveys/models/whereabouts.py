@@ -11,10 +11,10 @@ from surveys.protocol.evidence import Point
 
 
 class Whereabouts:
-    """The whole degrees nearest to its territories and its boundary.
+    """An iterable of a study area's rough positions: its territories and a corner of its boundary, in whole degrees.
 
-    They are rounded so that what the guard refuses tells nothing finer than managers are shown. Few texts leave a
-    doubt, so the database is not read until one does.
+    They are rounded so that refusing a text gives away nothing finer than managers are shown. Few texts have numbers
+    that might be a position, so the database is not read until the positions are asked for.
     """
 
     def __init__(self, area_id: UUID) -> None:
@@ -29,9 +29,16 @@ class Whereabouts:
         territories = apps.get_model("surveys", "Territory").objects.filter(study_area=self._area_id)
         areas = apps.get_model("surveys", "StudyArea").objects.filter(id=self._area_id)
         points: list[Any] = list(territories.exclude(latitude=None).values_list("latitude", "longitude"))
-        if boundary := areas.values_list("boundary", flat=True).first():
-            corner = boundary["coordinates"]
-            while isinstance(corner[0], list):
-                corner = corner[0]
-            points.append((corner[1], corner[0]))
+        boundary = areas.values_list("boundary", flat=True).first()
+        if boundary:
+            points.append(_first_corner(boundary))
         return {(round(latitude), round(longitude)) for latitude, longitude in points}
+
+
+def _first_corner(boundary: dict[str, Any]) -> Point:
+    """Return the first point of a GeoJSON polygon or multipolygon."""
+    coordinates = boundary["coordinates"]
+    while isinstance(coordinates[0], list):
+        coordinates = coordinates[0]
+    # GeoJSON puts the longitude first.
+    return coordinates[1], coordinates[0]
