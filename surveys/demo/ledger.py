@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter, defaultdict
+from datetime import date
 from itertools import count
 from typing import Any, TypeVar
 from uuid import UUID
@@ -9,29 +10,42 @@ from uuid import UUID
 from owlsite.accounts.models import User
 from surveys.models import Band, Bird, Capture, Record, Resight, StudyArea, Visit
 from surveys.models.choices import Colour, Leg, Pattern
-from surveys.protocol.ages import CLASSES
+from surveys.protocol.ages import ADULT_AGE, CLASSES
 from surveys.protocol.bands import ColourIndex, Colours, spell_number
 
-from .owls import Owl
+from .population import Owl
 
 R = TypeVar("R", bound=Record)
 FIRST_BAND = 990700001
+ADULT_WEIGHT_G = {"female": 665, "male": 580}
+JUVENILE_WEIGHT_G = 470
+JUNE = 6
+
+
+def age_class(owl: Owl, year: int) -> str:
+    return CLASSES[min(year - owl.hatched, ADULT_AGE)]
 
 
 class Ledger:
+    """Collects records without saving them, so that they can be saved in bulk."""
+
     names_birds = False
     """Whether a resight names its bird as well as its colours."""
 
     def __init__(self, area: StudyArea, author: User, rng: random.Random) -> None:
-        self.area, self.author, self.rng = area, author, rng
+        self.area = area
+        self.author = author
+        self.rng = rng
         self.records: dict[type[Record], list[Any]] = defaultdict(list)
-        self._rows: Counter[tuple[type, UUID]] = Counter()
+        self._row_counts: Counter[tuple[type, UUID]] = Counter()
         self._birds: dict[Owl, Bird] = {}
-        self._worn: dict[Owl, Band] = {}
-        self._numbers = count(FIRST_BAND)
+        self._colour_bands: dict[Owl, Band] = {}
+        """The unique or cohort colours that each banded owl wears."""
+        self._band_numbers = count(FIRST_BAND)
         # Stripes are kept for cohorts.
         patterns = [pattern for pattern in Pattern.values if pattern != Pattern.STRIPED]
         self.free = ColourIndex([]).free(Leg.values, Colour.values, patterns, area.today())
+        """An iterator of the unique colours that no bird has been given."""
 
     def add(self, model: type[R], **values: Any) -> R:
         record = model(study_area=self.area, created_by=self.author, **values)
@@ -39,49 +53,91 @@ class Ledger:
         return record
 
     def add_row(self, model: type[R], visit: Visit, **values: Any) -> R:
-        self._rows[model, visit.id] += 1
-        return self.add(model, visit=visit, order=self._rows[model, visit.id] - 1, **values)
-
-    def meet(self, owl: Owl, visit: Visit, brood_patch: bool = False) -> None:
-        """Read the owl's colours, or catch it if it has no unique ones."""
-        band = self._worn.get(owl)
-        if band and band.kind == Band.Kind.COLOUR:
-            seen = band.colours._asdict() | {"bird": band.bird if self.names_birds else None}
-            self.add_row(Resight, visit, territory=visit.territory, date=visit.date, sex=owl.sex, **seen)
-        elif band is None or owl.hatched < visit.date.year:
-            self._catch(owl, visit, brood_patch)
+        """Add a row to a visit, after its other rows of that kind."""
+        order = self._row_counts[model, visit.id]
+        self._row_counts[model, visit.id] += 1
+        return self.add(model, visit=visit, order=order, **values)
 
     def stock(self, bands: int) -> None:
+        """Add so many metal bands that are on no bird."""
         for _ in range(bands):
-            self.add(Band, number=str(next(self._numbers)))
+            self.add(Band, number=str(next(self._band_numbers)))
 
-    def _catch(self, owl: Owl, visit: Visit, brood_patch: bool) -> None:
-        age, day, rng = min(visit.date.year - owl.hatched, 3), visit.date, self.rng
-        if owl not in self._birds:
-            number = str(next(self._numbers))
-            natal = None if age else visit.territory
-            bird = self.add(
-                Bird, code=spell_number(number), hatch_year=owl.hatched if age < 3 else None, natal_territory=natal
+    def identify(self, owl: Owl, visit: Visit, has_brood_patch: bool = False) -> None:
+        """Read the owl's unique colours, or catch it if it has none. A juvenile is caught only once."""
+        band = self._colour_bands.get(owl)
+        if band and band.kind == Band.Kind.COLOUR:
+            self.add_row(
+                Resight,
+                visit,
+                territory=visit.territory,
+                date=visit.date,
+                sex=owl.sex,
+                bird=band.bird if self.names_birds else None,
+                **band.colours._asdict(),
             )
-            self.add(Band, bird=self._birds.setdefault(owl, bird), number=number, date_on=day)
+        elif band is None or owl.hatched < visit.date.year:
+            self._catch(owl, visit, has_brood_patch)
+
+    def _catch(self, owl: Owl, visit: Visit, has_brood_patch: bool) -> None:
+        """Record a capture. A juvenile gets its cohort's colours, and an older owl gets unique ones."""
+        if owl in self._birds:
+            self._colour_bands[owl].date_off = visit.date
         else:
-            self._worn[owl].date_off = day
+            self._birds[owl] = self._add_bird(owl, visit)
         bird = self._birds[owl]
-        if age:
-            bird.sex, bird.sex_basis = owl.sex, Bird.SexBasis.CALL
-            kind, colours = Band.Kind.COLOUR, next(self.free)
+
+        if owl.hatched == visit.date.year:
+            kind = Band.Kind.COHORT
+            colours = _cohort_colours(owl.hatched)
+            details = {"method": Capture.Method.HAND, "weight_g": round(self.rng.gauss(JUVENILE_WEIGHT_G, 30))}
         else:
-            cycle, colour = divmod(day.year, len(Colour))
-            kind, colours = (
-                Band.Kind.COHORT,
-                Colours(Leg.values[cycle % 2], Colour.values[colour], Pattern.STRIPED.value, ""),
-            )
-        self._worn[owl] = self.add(Band, bird=bird, kind=kind, date_on=day, **colours._asdict())
-        is_checked = age and owl.sex == "female" and day.month < 6
+            bird.sex = owl.sex
+            bird.sex_basis = Bird.SexBasis.CALL
+            kind = Band.Kind.COLOUR
+            colours = next(self.free)
+            details = self._examine_adult(owl, visit.date, has_brood_patch)
+        self._colour_bands[owl] = self.add(Band, bird=bird, kind=kind, date_on=visit.date, **colours._asdict())
         self.add(
-            Capture, bird=bird, visit=visit, territory=visit.territory, date=day, age_class=CLASSES[age], sex=bird.sex,
-            method=Capture.Method.NOOSE_POLE if age else Capture.Method.HAND,
-            weight_g=round(rng.gauss((665 if owl.sex == "female" else 580) if age else 470, 30)),
-            wing_mm=round(rng.gauss(315, 6)) if age else None, tail_mm=round(rng.gauss(200, 6)) if age else None,
-            brood_patch=("present" if brood_patch else "absent") if is_checked else "",
-        )  # fmt: skip
+            Capture,
+            bird=bird,
+            visit=visit,
+            territory=visit.territory,
+            date=visit.date,
+            age_class=age_class(owl, visit.date.year),
+            sex=bird.sex,
+            **details,
+        )
+
+    def _add_bird(self, owl: Owl, visit: Visit) -> Bird:
+        """Add a bird, with its metal band, at its first capture."""
+        number = str(next(self._band_numbers))
+        age = visit.date.year - owl.hatched
+        bird = self.add(
+            Bird,
+            code=spell_number(number),
+            # Feathers tell the age of a juvenile or subadult, but not of an adult.
+            hatch_year=owl.hatched if age < ADULT_AGE else None,
+            natal_territory=visit.territory if age == 0 else None,
+        )
+        self.add(Band, bird=bird, number=number, date_on=visit.date)
+        return bird
+
+    def _examine_adult(self, owl: Owl, day: date, has_brood_patch: bool) -> dict[str, Any]:
+        """Return the fields of a Capture that describe how an adult or subadult was caught and measured."""
+        brood_patch = ""
+        if owl.sex == "female" and day.month < JUNE:
+            brood_patch = "present" if has_brood_patch else "absent"
+        return {
+            "method": Capture.Method.NOOSE_POLE,
+            "weight_g": round(self.rng.gauss(ADULT_WEIGHT_G[owl.sex], 30)),
+            "wing_mm": round(self.rng.gauss(315, 6)),
+            "tail_mm": round(self.rng.gauss(200, 6)),
+            "brood_patch": brood_patch,
+        }
+
+
+def _cohort_colours(year: int) -> Colours:
+    """Each year's young get the next colour, striped. When the colours run out, they start again on the other leg."""
+    cycle, colour_index = divmod(year, len(Colour))
+    return Colours(Leg.values[cycle % 2], Colour.values[colour_index], Pattern.STRIPED.value, "")

@@ -1,209 +1,204 @@
-"""The true population: each owl lives, breeds, moves and dies. No Django."""
+"""Simulates the true population: each owl lives, breeds, moves and dies. No Django.
+
+Territories are numbered from the south, and a list of Adults or of Homes has one for each, in that order.
+"""
 
 import random
-from dataclasses import dataclass, field
-from math import exp, log
-from statistics import fmean
-from typing import Any
+from math import exp
 
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import distance_m, travel
 
 from .landscape import Landscape, simulate_landscape
+from .population import EFFECTS, JUVENILE_SURVIVAL, USUAL, Adults, Home, Owl, Population, add_log_odds, survival
 from .upsets import FIRE_KILLS, FIRE_LASTS, Fortunes
+
+__all__ = ["Home", "Owl", "Population", "simulate"]
 
 SEXES = ("female", "male")
 ORIGIN = (44.20, -123.30)
+"""The south-west corner of the study area."""
 SPACING_M = 2260
-JUVENILE_SURVIVAL = 0.30
-"""Apparent survival in the first year."""
-EMIGRATION = 0.5
-"""The share of surviving juveniles that settle outside the area. Their apparent survival counts them as dead."""
-MOVE, NEST_SUCCESS = 0.03, 0.78
+"""The distance between neighbouring cores."""
+PRESENT_AT_START = 0.93
+"""The chance of an adult of each sex, on a territory that starts as occupied."""
+NEST_SUCCESS = 0.78
 BROODS = {1: 0.40, 2: 0.57, 3: 0.03}
-EFFECTS = {"phi": {"highCC": 2.0, "burned": -1.6}, "nesting": {"highCC": 2.0, "Pnest": -0.006}}
-"""On the logit scale, in a study with a landscape."""
-USUAL = {"highCC": 0.45, "burned": 0, "Pnest": 230}
-"""The values at which they have no effect."""
-
-
-@dataclass(eq=False)
-class Owl:
-    sex: str
-    hatched: int
-
-
-@dataclass
-class Home:
-    """One territory in one year."""
-
-    adults: dict[str, Owl]
-    is_nesting: bool
-    young: list[Owl]
-    has_barred_owls: bool
-    benefit: float = 0
-    """What its habitat adds to the log odds of surviving until next year."""
-
-
-@dataclass
-class Population:
-    years: range
-    cores: list[Point]
-    homes: list[list[Home]]
-    """By year, then by territory."""
-    landscape: Landscape | None = None
-    fortunes: Fortunes = field(default_factory=Fortunes)
-
-    def has_owls(self) -> list[list[bool]]:
-        """By year, then by territory."""
-        return [[bool(home.adults) for home in homes] for homes in self.homes]
-
-    def truth(self) -> dict[str, Any]:
-        """Survival and emigration are the rates that were simulated; the rest are counts of what came about.
-
-        Lambda is the survivors and surviving young for each female, wherever they go, with no immigrants.
-        Survival is that in the usual habitat, and leaves out the deaths in a crash or a fire.
-        """
-        adult_survival, trend = self.fortunes.adult_survival, self.fortunes.survival_trend
-        intervals = range(len(self.years) - 1)
-        females = [sum("female" in home.adults for home in homes) for homes in self.homes]
-        fecundity = [
-            sum(len(home.young) for home in homes) / 2 / max(n, 1) for homes, n in zip(self.homes, females, strict=True)
-        ]
-        lived_in = [[home.benefit for home in homes for _ in home.adults] for homes in self.homes[:-1]]
-
-        def mean_survival(first: float, t: int) -> float:
-            return fmean(survival(first, trend * t, benefit) for benefit in lived_in[t] or [0])
-
-        return {
-            "effects": EFFECTS if self.landscape else {},
-            "usual": USUAL,
-            "emigration": EMIGRATION,
-            "fecundity": fecundity,
-            "lambda": [
-                mean_survival(adult_survival, t) + mean_survival(JUVENILE_SURVIVAL, t) / (1 - EMIGRATION) * fecundity[t]
-                for t in intervals
-            ],
-            "years": list(self.years),
-            "occupancy": [sum(bool(home.adults) for home in homes) / len(homes) for homes in self.homes],
-            "adults": [sum(len(home.adults) for home in homes) for homes in self.homes],
-            "young": [sum(len(home.young) for home in homes) for homes in self.homes],
-            "phi_adult": [survival(adult_survival, trend * t) for t in intervals],
-            "phi_juvenile": [survival(JUVENILE_SURVIVAL, trend * t) for t in intervals],
-        }
-
-
-def _shifted(chance: float, log_odds: float) -> float:
-    return 1 / (1 + exp(-log(chance / (1 - chance)) - log_odds))
-
-
-def survival(first: float, drift: float, benefit: float = 0) -> float:
-    """The first year's survival, moved on the logit scale by the years' drift and the habitat's benefit."""
-    return _shifted(first, drift + benefit)
-
-
-def _benefits(landscape: Landscape | None, year: int, territories: int) -> dict[str, list[float]]:
-    if not landscape:
-        return {rate: [0] * territories for rate in EFFECTS}
-    values = {
-        "highCC": landscape.high_cover(year),
-        "burned": landscape.burned(year),
-        "Pnest": [landscape.nesting_rain(year)] * territories,
-    }
-    return {
-        rate: [
-            sum(slope * (values[name][at] - USUAL[name]) for name, slope in own.items()) for at in range(territories)
-        ]
-        for rate, own in EFFECTS.items()
-    }
+"""The chance of each number of young from a successful nest."""
+MOVE = 0.03
+"""The chance that a surviving adult leaves its territory in a winter."""
+DISPERSAL_M = 8000
+"""A vacancy's attraction to a dispersing owl falls by a factor of e over this distance."""
+PULL_OF_A_MATE = 6
+"""How many times more attractive a vacancy is if a mate lives there."""
+IMMIGRATION_TO_A_MATE = 0.25
+IMMIGRATION_TO_EMPTY = 0.05
+"""The usual yearly chances that an immigrant fills a vacancy beside a mate, and one on an empty territory."""
 
 
 def simulate(
     rng: random.Random, territories: int, years: range, with_landscape: bool = False, fortunes: Fortunes | None = None
 ) -> Population:
+    """Simulate the owls of so many territories. With a landscape, habitat and rain affect survival and nesting."""
     fortunes = fortunes or Fortunes()
-    across = round(territories**0.5 * 1.1)
+    cores = _place_cores(rng, territories)
+    adults = [_first_adults(rng, years[0], fortunes) for _ in cores]
+    landscape = None
+    if with_landscape:
+        landscape = simulate_landscape(rng.getrandbits(32), cores, years)
+
+    homes_by_year: list[list[Home]] = []
+    for index, year in enumerate(years):
+        progress = index / len(years)  # From 0 in the first year to nearly 1 in the last.
+        if homes_by_year:
+            last_season = homes_by_year[-1]
+            drift = fortunes.survival_trend * (index - 1)
+            adults = _surviving_adults(rng, last_season, fortunes, drift)
+            _disperse(rng, adults, last_season, cores, drift)
+            _immigrate(rng, adults, fortunes, year, progress)
+            _apply_upsets(rng, adults, last_season, fortunes, year)
+        homes_by_year.append(_breeding_season(rng, adults, landscape, year, progress))
+    return Population(years, cores, homes_by_year, landscape, fortunes)
+
+
+# The start
+
+
+def _place_cores(rng: random.Random, territories: int) -> list[Point]:
+    """Lay the cores out on a hexagonal grid, each up to 250 m from its place in it."""
+    columns = round(territories**0.5 * 1.1)
     cores = []
-    for row, column in (divmod(number, across) for number in range(territories)):
-        corner = travel(travel(ORIGIN, 0, row * SPACING_M * 0.87), 90, (column + row % 2 / 2) * SPACING_M)
-        cores.append(travel(corner, rng.uniform(0, 360), rng.uniform(0, 250)))
-    adults = [
-        {sex: Owl(sex, years[0] - rng.randint(1, 10)) for sex in SEXES if rng.random() < 0.93}
-        if rng.random() < fortunes.occupied_at_start
-        else {}
-        for _ in cores
-    ]
-    landscape = simulate_landscape(rng.getrandbits(32), cores, years) if with_landscape else None
-    homes: list[list[Home]] = []
-    for t, year in enumerate(years):
-        if homes:
-            adults = _winter(rng, homes[-1], cores, fortunes, t - 1, year, t / len(years))
-            _upset(rng, adults, homes[-1], fortunes, year)
-        # Spotted owls tend to breed in alternate years.
-        nesting = min(max(rng.gauss(0.42 + 0.13 * (-1) ** year, 0.08), 0.05), 0.9)
-        benefits = _benefits(landscape, year, territories)
-        chances = (_shifted(nesting, benefit) for benefit in benefits["nesting"])
-        homes.append([_summer(rng, *own, year, t / len(years)) for own in zip(adults, chances, strict=True)])
-        for home, benefit in zip(homes[-1], benefits["phi"], strict=True):
-            home.benefit = benefit
-    return Population(years, cores, homes, landscape, fortunes)
+    for territory in range(territories):
+        row, column = divmod(territory, columns)
+        # In such a grid, rows are sin(60°) of the spacing apart, and every other row is shifted by half of it.
+        start_of_row = travel(ORIGIN, 0, row * SPACING_M * 0.87)
+        grid_point = travel(start_of_row, 90, (column + row % 2 / 2) * SPACING_M)
+        cores.append(travel(grid_point, rng.uniform(0, 360), rng.uniform(0, 250)))
+    return cores
 
 
-def _summer(rng: random.Random, adults: dict[str, Owl], nesting: float, year: int, lateness: float) -> Home:
-    is_nesting = len(adults) == 2 and rng.random() < nesting
-    brood = rng.choices(list(BROODS), list(BROODS.values()))[0] if is_nesting and rng.random() < NEST_SUCCESS else 0
-    return Home(
-        adults, is_nesting, [Owl(rng.choice(SEXES), year) for _ in range(brood)], rng.random() < 0.05 + 0.4 * lateness
-    )
-
-
-def _winter(
-    rng: random.Random, homes: list[Home], cores: list[Point], fortunes: Fortunes, t: int, year: int, lateness: float
-) -> list[dict[str, Owl]]:
-    """Deaths, then dispersal into the vacancies, then immigration, which dwindles over the years."""
-    drift = fortunes.survival_trend * t
-    adults = []
-    for home in homes:
-        chance = survival(fortunes.adult_survival, drift, home.benefit)
-        adults.append({sex: owl for sex, owl in home.adults.items() if rng.random() < chance})
-    movers = [
-        (at, present.pop(sex)) for at, present in enumerate(adults) for sex in list(present) if rng.random() < MOVE
-    ]
-    movers += [
-        (at, owl)
-        for at, home in enumerate(homes)
-        for owl in home.young
-        if rng.random() < survival(JUVENILE_SURVIVAL, drift, home.benefit)
-    ]
-    for origin, owl in movers:
-        if vacancies := [at for at, present in enumerate(adults) if owl.sex not in present]:
-            pull = [(6 if adults[at] else 1) * exp(-distance_m(cores[origin], cores[at]) / 8000) for at in vacancies]
-            adults[rng.choices(vacancies, pull)[0]][owl.sex] = owl
-    immigration = fortunes.immigration * (1 - fortunes.immigration_lost * lateness)
-    for present in adults:
+def _first_adults(rng: random.Random, year: int, fortunes: Fortunes) -> Adults:
+    adults: Adults = {}
+    if rng.random() < fortunes.occupied_at_start:
         for sex in SEXES:
-            if sex not in present and rng.random() < (0.25 if present else 0.05) * immigration:
-                present[sex] = _immigrant(rng, sex, year)
+            if rng.random() < PRESENT_AT_START:
+                adults[sex] = Owl(sex, hatched=year - rng.randint(1, 10))
     return adults
 
 
+# The breeding season
+
+
+def _breeding_season(
+    rng: random.Random, adults: list[Adults], landscape: Landscape | None, year: int, progress: float
+) -> list[Home]:
+    # Spotted owls tend to breed in alternate years.
+    mean_nesting = 0.42 + 0.13 * (-1) ** year
+    nesting = min(max(rng.gauss(mean_nesting, 0.08), 0.05), 0.9)
+    chance_of_barred_owls = 0.05 + 0.4 * progress
+
+    homes = []
+    for residents, covariates in zip(adults, _covariates(landscape, year, len(adults)), strict=True):
+        chance_of_nesting = add_log_odds(nesting, _benefit("nesting", covariates))
+        is_nesting = len(residents) == 2 and rng.random() < chance_of_nesting
+        young = _fledge_young(rng, year) if is_nesting else []
+        has_barred_owls = rng.random() < chance_of_barred_owls
+        homes.append(Home(residents, is_nesting, young, has_barred_owls, _benefit("phi", covariates)))
+    return homes
+
+
+def _fledge_young(rng: random.Random, year: int) -> list[Owl]:
+    """Return the young of one nest, which are none if it fails."""
+    if rng.random() >= NEST_SUCCESS:
+        return []
+    (brood_size,) = rng.choices(list(BROODS), list(BROODS.values()))
+    return [Owl(rng.choice(SEXES), hatched=year) for _ in range(brood_size)]
+
+
+def _covariates(landscape: Landscape | None, year: int, territories: int) -> list[dict[str, float] | None]:
+    """Return each territory's habitat and rain in a year, or None for each if there is no landscape."""
+    if not landscape:
+        return [None] * territories
+    rain = landscape.nesting_rain(year)
+    habitats = zip(landscape.high_cover(year), landscape.burned(year), strict=True)
+    return [{"highCC": high_cover, "burned": burned, "Pnest": rain} for high_cover, burned in habitats]
+
+
+def _benefit(rate: str, covariates: dict[str, float] | None) -> float:
+    """Return what a territory's covariates add to the log odds of one of the rates in EFFECTS."""
+    if covariates is None:
+        return 0
+    return sum(slope * (covariates[name] - USUAL[name]) for name, slope in EFFECTS[rate].items())
+
+
+# The winter. The functions after the first change `adults` in place.
+
+
+def _surviving_adults(rng: random.Random, last_season: list[Home], fortunes: Fortunes, drift: float) -> list[Adults]:
+    adults = []
+    for home in last_season:
+        chance = survival(fortunes.adult_survival, drift, home.benefit)
+        adults.append({sex: owl for sex, owl in home.adults.items() if rng.random() < chance})
+    return adults
+
+
+def _disperse(
+    rng: random.Random, adults: list[Adults], last_season: list[Home], cores: list[Point], drift: float
+) -> None:
+    """Move a few adults, and the young that survive, into vacancies. An owl that finds none is lost."""
+    movers = []
+    for territory, residents in enumerate(adults):
+        for sex in list(residents):
+            if rng.random() < MOVE:
+                movers.append((territory, residents.pop(sex)))
+    for territory, home in enumerate(last_season):
+        for owl in home.young:
+            if rng.random() < survival(JUVENILE_SURVIVAL, drift, home.benefit):
+                movers.append((territory, owl))
+
+    for origin, owl in movers:
+        vacancies = [territory for territory, residents in enumerate(adults) if owl.sex not in residents]
+        if not vacancies:
+            continue
+        weights = []
+        for territory in vacancies:
+            pull = PULL_OF_A_MATE if adults[territory] else 1
+            weights.append(pull * exp(-distance_m(cores[origin], cores[territory]) / DISPERSAL_M))
+        (destination,) = rng.choices(vacancies, weights)
+        adults[destination][owl.sex] = owl
+
+
+def _immigrate(rng: random.Random, adults: list[Adults], fortunes: Fortunes, year: int, progress: float) -> None:
+    """Fill some of the remaining vacancies from outside, at a rate that dwindles over the years."""
+    immigration = fortunes.immigration * (1 - fortunes.immigration_lost * progress)
+    for residents in adults:
+        for sex in SEXES:
+            usual_chance = IMMIGRATION_TO_A_MATE if residents else IMMIGRATION_TO_EMPTY
+            if sex not in residents and rng.random() < usual_chance * immigration:
+                residents[sex] = _immigrant(rng, sex, year)
+
+
 def _immigrant(rng: random.Random, sex: str, year: int) -> Owl:
-    return Owl(sex, year - rng.choice((1, 2, 3, 4, 5)))
+    age = rng.choice((1, 2, 3, 4, 5))
+    return Owl(sex, hatched=year - age)
 
 
-def _upset(rng: random.Random, adults: list[dict[str, Owl]], before: list[Home], fortunes: Fortunes, year: int) -> None:
-    """Apply the year's crash, rebound and fires to the owls that have just settled. `before` is last season."""
-    for territory, present in enumerate(adults):
+def _apply_upsets(
+    rng: random.Random, adults: list[Adults], last_season: list[Home], fortunes: Fortunes, year: int
+) -> None:
+    """Apply the year's crash, rebound and fires to the owls that have just settled."""
+    for territory, residents in enumerate(adults):
         if year in fortunes.crashes and rng.random() < fortunes.crashes[year]:
-            present.clear()
+            residents.clear()
         if year in fortunes.rebounds and rng.random() < fortunes.rebounds[year]:
             for sex in SEXES:
-                if sex not in present:
-                    present[sex] = _immigrant(rng, sex, year)
+                if sex not in residents:
+                    residents[sex] = _immigrant(rng, sex, year)
         since_fire = fortunes.years_since_fire(territory, len(adults), year)
         if since_fire == 0 and rng.random() < FIRE_KILLS:
-            present.clear()
+            residents.clear()
         if since_fire is not None and since_fire < FIRE_LASTS:
-            for sex, owl in list(present.items()):
-                if before[territory].adults.get(sex) is not owl:
-                    del present[sex]
+            # No new owl settles on burned ground.
+            for sex, owl in list(residents.items()):
+                if last_season[territory].adults.get(sex) is not owl:
+                    del residents[sex]

@@ -34,7 +34,7 @@ class Fortunes:
     """The share of territories that burn. A fire starts at the southern edge."""
 
     def years_since_fire(self, territory: int, territories: int, year: int) -> int | None:
-        """None where the territory has not burned. Territories are numbered from the south."""
+        """Return the years since a territory last burned, or None if it has not. They are numbered from the south."""
         burned_in = [fire for fire, share in self.fires.items() if fire <= year and territory < share * territories]
         if not burned_in:
             return None
@@ -57,15 +57,20 @@ class Effort:
     """Each year, for an unknown territory that has owls."""
 
     def surveys_in(self, year: int, years: range) -> int:
-        return round(_between(self.night_surveys, year, years))
+        """Return the most night surveys that a crew makes at a territory in that year."""
+        return round(_interpolate(self.night_surveys, year, years))
 
     def chance_heard(self, year: int, years: range) -> float:
-        return _between(self.heard_at_night, year, years)
+        """Return the chance that a night survey of an occupied territory hears its owls in that year."""
+        return _interpolate(self.heard_at_night, year, years)
 
     def discoveries(
         self, rng: random.Random, has_owls: Sequence[Sequence[bool]], years: range
     ) -> dict[int, int | None]:
-        """The year in which each unknown territory is found, or None. `has_owls` is by year, then by territory."""
+        """Choose the territories that start unknown, and return the year in which each is found, or None if never.
+
+        `has_owls` is by year, then by territory.
+        """
         territories = len(has_owls[0])
         found_in: dict[int, int | None] = {}
         for territory in rng.sample(range(territories), round(self.unknown_at_start * territories)):
@@ -79,6 +84,7 @@ class Effort:
         return found_in
 
 
-def _between(ends: tuple[float, float], year: int, years: range) -> float:
+def _interpolate(ends: tuple[float, float], year: int, years: range) -> float:
+    """Interpolate in a straight line between the values for the first year and the last."""
     first, last = ends
     return first + (last - first) * (year - years[0]) / max(len(years) - 1, 1)
