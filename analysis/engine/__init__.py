@@ -3,7 +3,7 @@
 SciPy and numba load at the first fit, which keeps this import cheap for the web process.
 """
 
-from .analyses import analyse, run_analysis
+from .analyses import analyse
 from .data import CaptureHistories, Covariate, DataTable, DetectionHistories, NestChecks
 from .data.combine import combine
 from .errors import ModelError
@@ -24,5 +24,4 @@ __all__ = [
     "fit",
     "fit_set",
     "predict",
-    "run_analysis",
 ]

@@ -7,7 +7,8 @@ To add a field to a visit, or to any other kind:
 2. Add its name to the kind's `fields` below. It is then on the form, in the API and in the history.
 3. If it must agree with other fields, say so in the kind's `check`, in checks/.
 
-The protocol's rules, imports and exports name the fields that they use, so add it there if they need it.
+Imports get a column for it too. The protocol's rules and the exports name the fields that they use, so add it
+there if they need it.
 """
 
 from collections.abc import Callable

@@ -14,6 +14,7 @@ from django.template.loader import get_template
 
 from analysis.catalog import ANALYSIS_ENTRIES, CATALOG, FAMILY_ENTRIES, DataKind, suitability
 from analysis.datasets import store
+from analysis.engine.curve_checks.traits import traits_of
 from analysis.engine.fitting.pipeline import fit_model
 from analysis.engine.loading import load_result
 from analysis.formats import Interview
@@ -61,6 +62,11 @@ def test_an_analysis_names_only_what_exists(name):
 def test_a_familys_form_offers_each_of_its_settings(name):
     entry = FAMILY_ENTRIES[name]
     assert set(entry.setting_fields) == set(entry.family.settings) - {"coding"}
+
+
+@pytest.mark.parametrize("name", [name for name, entry in FAMILY_ENTRIES.items() if entry.trend])
+def test_a_family_that_can_give_the_verdict_is_checked_against_its_data(name):
+    assert traits_of(name).sizes
 
 
 def test_data_sets_are_offered_the_models_that_read_them():
