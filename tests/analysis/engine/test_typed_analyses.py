@@ -3,7 +3,8 @@
 import pytest
 
 from analysis.datasets import saved_runs
-from analysis.engine import DataTable, ModelError, analyse, run_analysis
+from analysis.engine import DataTable, ModelError, analyse
+from analysis.engine.analyses import run_analysis
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.results import Estimate, FitResult
 from analysis.engine.results.analyses import VarianceResult

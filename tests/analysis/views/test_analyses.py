@@ -275,7 +275,7 @@ def test_nothing_by_territory_or_coordinate_can_be_published(study, fits):
             publishing.publish(study.biologist, run)
     publishing.publish(study.biologist, fitness := analysed(study, "fitness", [fits["cjs"], fits["reproduction"]]))
     assert any("territory" in row for row in fitness.stored_result["derived"])
-    assert not any("territory" in row for row in publishing.result_for(study.manager, fitness)["derived"])
+    assert not any("territory" in row for row in publishing.result_for(study.manager, fitness).as_dict()["derived"])
 
 
 def test_a_manager_is_not_told_the_history_that_failed_a_model(study):
