@@ -7,8 +7,8 @@ from django.db.models import QuerySet
 
 from surveys import models
 from surveys.protocol.mousing import ACTIVE_STAGES
+from surveys.protocol.owls import host_rank
 from surveys.queries.rows import Key, rows
-from surveys.queries.surveys import host_rank
 
 
 class SampledVisit(NamedTuple):
