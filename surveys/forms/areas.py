@@ -1,4 +1,6 @@
-from dataclasses import fields
+"""The forms that set up a study area: its details, protocol, boundary, base map and people."""
+
+from dataclasses import Field, fields
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
@@ -21,23 +23,38 @@ from .widgets import Chips, LongSelect
 
 @cache
 def _time_zones() -> list[tuple[str, str]]:
-    return [(name, name.replace("_", " ")) for name in sorted(available_timezones()) if "/" in name or name == "UTC"]
+    """List the zones that are named by region and city, and UTC, as choices."""
+    names = [name for name in sorted(available_timezones()) if "/" in name or name == "UTC"]
+    return [(name, name.replace("_", " ")) for name in names]
 
 
 class AreaForm(forms.Form):
+    """A study area's details, with its fields taken from the model."""
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.fields = forms.fields_for_model(
-            StudyArea, areas.FIELDS, widgets={"description": forms.Textarea({"rows": 3})}
-        )
-        self.fields["time_zone"] = forms.ChoiceField(
-            choices=_time_zones, initial=self.fields["time_zone"].initial, widget=LongSelect
-        )
+        widgets = {"description": forms.Textarea({"rows": 3})}
+        self.fields = forms.fields_for_model(StudyArea, areas.FIELDS, widgets=widgets)
+        default_zone = self.fields["time_zone"].initial
+        self.fields["time_zone"] = forms.ChoiceField(choices=_time_zones, initial=default_zone, widget=LongSelect)
         unnamed = (Species.OTHER, Species.UNKNOWN)
-        self.fields["species"].choices = [c for c in Species.choices if c[0] not in unnamed]  # type: ignore[attr-defined]
+        named_species = [(value, label) for value, label in Species.choices if value not in unnamed]
+        self.fields["species"].choices = named_species  # type: ignore[attr-defined]
+
+
+def _setting_field(setting: Field[Any]) -> forms.Field:
+    """Make the form field for one of the protocol's settings: a choice, a whole number or a day of the year."""
+    label = setting.metadata["label"]
+    if "choices" in setting.metadata:
+        return forms.ChoiceField(label=label, choices=list(setting.metadata["choices"].items()))
+    if "least" in setting.metadata:
+        return forms.IntegerField(label=label, help_text=f"Usually {setting.default}.")
+    return forms.CharField(label=label, help_text=f"Month-day; usually {setting.default}.")
 
 
 class ProtocolForm(forms.Form):
+    """A field for each setting of the Protocol dataclass, in its order."""
+
     HEADINGS = {
         "season_start": "The season",
         "survey_minutes": "What counts on a visit",
@@ -46,28 +63,23 @@ class ProtocolForm(forms.Form):
         "territory_rule": "Territories",
         "coverage_station_m": "Coverage and doubts",
     }
-    """Each stands before the setting that it is listed under."""
+    """The page's headings, each by the name of the first setting under it."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for setting in fields(Protocol):
-            limits, label = setting.metadata, setting.metadata["label"]
-            if "choices" in limits:
-                self.fields[setting.name] = forms.ChoiceField(label=label, choices=list(limits["choices"].items()))
-            elif "least" in limits:
-                self.fields[setting.name] = forms.IntegerField(label=label, help_text=f"Usually {setting.default}.")
-            else:
-                self.fields[setting.name] = forms.CharField(
-                    label=label, help_text=f"Month-day; usually {setting.default}."
-                )
+            self.fields[setting.name] = _setting_field(setting)
 
     def groups(self) -> list[tuple[str, list[forms.BoundField]]]:
-        found: list[tuple[str, list[forms.BoundField]]] = []
+        """Return each heading with the fields under it."""
+        groups = []
+        group: list[forms.BoundField] = []
         for field in self:
             if field.name in self.HEADINGS:
-                found.append((self.HEADINGS[field.name], []))
-            found[-1][1].append(field)
-        return found
+                group = []
+                groups.append((self.HEADINGS[field.name], group))
+            group.append(field)
+        return groups
 
 
 class BoundaryForm(forms.Form):
@@ -78,7 +90,7 @@ class BoundaryForm(forms.Form):
     crs = CrsField(help_text="Only if the file states none: an EPSG code, such as EPSG:26910.")
 
     def clean(self) -> dict[str, Any]:
-        """Gives the boundary alone, as GeoJSON."""
+        """Read the file, and leave its outline as GeoJSON under `boundary`, the only key of the cleaned data."""
         if self.errors:
             return {}
         upload = self.cleaned_data["boundary"]
@@ -96,18 +108,25 @@ class BaseMapForm(forms.Form):
 
 
 class RoleForm(forms.Form):
+    """A person's role in a study area, and whether they are granted its exact locations."""
+
     role = forms.ChoiceField(choices=Role.choices, widget=Chips, initial=Role.CREW)
     exact_locations = Membership._meta.get_field("exact_locations").formfield()
 
     def grant(self, user: User, area: StudyArea) -> None:
+        """Give the user this role, in place of any that they have there."""
         values = {name: self.cleaned_data[name] for name in ("role", "exact_locations")}
         Membership.objects.update_or_create(user=user, study_area=area, defaults=values)
 
 
 class MemberForm(RoleForm):
+    """Gives a role to someone who has an account."""
+
     user = forms.ModelChoiceField(User.objects.filter(is_active=True).order_by("username"), label="Person")
     field_order = ["user"]
 
 
 class NewMemberForm(InviteeForm, RoleForm):
+    """Makes an account and gives it a role."""
+
     field_order = ["username", "first_name", "last_name", "email", "password1", "password2"]

@@ -1,124 +1,100 @@
-"""A form for any kind of record, with its fields and limits taken from the model."""
+"""The base classes of the entry forms. They serve any kind of record, and take its fields from the model."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
 from uuid import uuid4
 
 from django import forms
-from django.db import models
-from django.utils.text import capfirst
 
 from owlsite.accounts.models import User
 from surveys import editing
 from surveys.editing.draft import Content
 from surveys.editing.kinds import POSITION
-from surveys.models import Bird, Station, StudyArea, Visit
+from surveys.models import StudyArea
 from surveys.models.base import MAX_VERSION
-from surveys.models.choices import Colour
 
-from . import fields
-from .widgets import Chips, Swatches
-
-MOST_CHIPS = 5
-# What a blank choice means, where "Not recorded" would be wrong.
-BLANK_LABELS = {
-    "tab": "No tab",
-    "colour": "None",
-    "behaviour": "Other",
-    "fate": "Not known",
-    "transmitter": "No change",
-}
-
-
-def form_field(field: Any, area: StudyArea) -> forms.Field:
-    common: dict[str, Any] = {
-        "label": capfirst(field.verbose_name), "help_text": field.help_text, "required": not field.blank,
-    }  # fmt: skip
-    if field.many_to_many:
-        return fields.CodesField(
-            field.related_model, area, **common | {"help_text": "Their codes, with commas between."}
-        )
-    if field.is_relation:
-        if field.related_model is Visit:
-            return forms.UUIDField(widget=forms.HiddenInput, required=False)
-        if field.related_model in (Bird, Station):
-            return fields.CodeField(field.related_model, area, **common)
-        return fields.RecordChoice(field.related_model.objects.filter(study_area=area), **common)
-    common["initial"] = field.get_default() if field.has_default() else None
-    if field.choices:
-        is_colour = list(field.choices) == Colour.choices
-        widget: Any = (
-            Swatches if is_colour else Chips if len(field.choices) + field.blank <= MOST_CHIPS else forms.Select
-        )
-        blank = [("", BLANK_LABELS.get(field.name, "Not recorded"))] * field.blank
-        blank = blank or [("", "—")] * (widget is forms.Select and not field.has_default())
-        return forms.ChoiceField(choices=[*blank, *field.choices], widget=widget, **common)
-    if isinstance(field, models.DateTimeField):
-        return (fields.MomentField if field.name == "fix_at" else fields.ClockField)(**common)
-    if isinstance(field, models.DateField):
-        return fields.DayField(**common)
-    if isinstance(field, models.FloatField):
-        made = fields.NumberField(**common)
-        if field.validators[0].limit_value < 0:  # type: ignore[attr-defined]
-            # The decimal pad of an iPhone has no minus sign.
-            del made.widget.attrs["inputmode"]
-        return made
-    if isinstance(field, models.TextField):
-        return fields.NotesField(**common)
-    return field.formfield()
+from .model_fields import form_field
 
 
 class FieldsForm(forms.Form):
-    """The fields of a record, or of one row of a visit. Those named in `more` are folded away until needed."""
+    """The fields of a record, or of one row of a visit."""
 
     template_name = "surveys/parts/fields.html"
     use_required_attribute = False
     more: tuple[str, ...] = ()
+    """The fields that are folded away under `more_label` until they are needed."""
     more_label = "More"
     omit: tuple[str, ...] = ()
+    """The kind's fields that the form leaves out."""
     folds_position = False
+    """Whether the position is folded away too."""
 
     def __init__(self, kind: editing.Kind, area: StudyArea, data: Any = None, **kwargs: Any) -> None:
         super().__init__(data, **kwargs)
-        self.kind, self.area = kind, area
-        declared = dict(self.fields)
-        own = [kind.model._meta.get_field(name) for name in kind.fields if name not in self.omit]
-        self.fields = {field.name: form_field(field, area) for field in own} | declared
+        self.kind = kind
+        self.area = area
+        from_model = {}
+        for name in kind.fields:
+            if name not in self.omit:
+                from_model[name] = form_field(kind.model._meta.get_field(name), area)
+        # A field that the form's class declares replaces the model's.
+        self.fields = from_model | self.fields
         if "latitude" in self.fields:
-            self.fields["fix_accuracy_m"].widget = forms.HiddenInput()
-            self.fields["utm_datum"].widget = forms.Select(choices=self.fields["utm_datum"].widget.choices)
-            if self.initial.get("utm_easting") is None:
-                self.initial = {**self.initial, "utm_zone": area.utm_zone, "utm_datum": area.utm_datum}
+            self._adapt_position()
         self.adapt()
         self.order_fields(self.field_order)
 
+    def _adapt_position(self) -> None:
+        self.fields["fix_accuracy_m"].widget = forms.HiddenInput()
+        datum = self.fields["utm_datum"]
+        datum.widget = forms.Select(choices=datum.widget.choices)
+        if self.initial.get("utm_easting") is None:
+            self.initial = {**self.initial, "utm_zone": self.area.utm_zone, "utm_datum": self.area.utm_datum}
+
     def adapt(self) -> None:
-        """For a kind's own changes to the fields."""
+        """Change the fields once they are made. A kind's own form overrides this."""
 
     def content(self) -> Content:
+        """Return the cleaned values as the write path takes them."""
         values = {name: value for name, value in self.cleaned_data.items() if name in self.kind.fields}
         if "latitude" in values and values["utm_easting"] is None and values["utm_northing"] is None:
+            # The zone and datum were filled in from the study area, and mean nothing without coordinates.
             values |= {"utm_zone": None, "utm_datum": ""}
         return values
 
     def main_fields(self) -> list[forms.BoundField]:
-        return [field for field in self.visible_fields() if field.name not in (*self.more, *POSITION, "confirmed")]
+        shown_elsewhere = (*self.more, *POSITION, "confirmed")
+        return [field for field in self.visible_fields() if field.name not in shown_elsewhere]
 
     def more_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in self.more if name in self.fields]
 
     def shows_more(self) -> bool:
-        return self._is_used([*self.more, *(("latitude", "longitude", "utm_easting") if self.folds_position else ())])
+        """Return whether the folded fields should start unfolded."""
+        folded = list(self.more)
+        if self.folds_position:
+            folded += ["latitude", "longitude", "utm_easting"]
+        return self._is_any_used(folded)
 
     def shows_utm(self) -> bool:
-        return self._is_used(["utm_easting", "utm_northing"]) or any(n.startswith("utm") for n in self.errors)
+        """Return whether the fields for UTM coordinates should start unfolded."""
+        if self._is_any_used(["utm_easting", "utm_northing"]):
+            return True
+        return any(name.startswith("utm") for name in self.errors)
 
-    def _is_used(self, names: Iterable[str]) -> bool:
-        shown = (self[name] for name in names if name in self.fields)
-        return any(f.errors or str(f.value() or "") not in ("", str(f.field.initial)) for f in shown)
+    def _is_any_used(self, names: Iterable[str]) -> bool:
+        """Return whether any of these fields has an error, or a value other than its default."""
+        for name in names:
+            if name not in self.fields:
+                continue
+            bound = self[name]
+            text = str(bound.value() or "")
+            if bound.errors or text not in ("", str(bound.field.initial)):
+                return True
+        return False
 
     def place_error(self, name: str, message: str) -> None:
-        """Beside its field, or at the top where the field is not shown."""
+        """Put a message beside its field, or at the top of the form if the field is not shown."""
         if name in self.fields and not self.fields[name].widget.is_hidden:
             self.add_error(name, message)
         else:
@@ -126,16 +102,19 @@ class FieldsForm(forms.Form):
 
 
 class RecordForm(FieldsForm):
-    """Carries the record's ID from the start, so that a form sent twice makes one record."""
+    """The form of a whole record. It carries the record's ID from the start, so sending it twice makes one record."""
 
     keeps: ClassVar[tuple[str, ...]] = ()
-    """What carries over to the next form of a stack."""
+    """The fields whose values carry over to the next form, when the user saves and adds another."""
 
     id = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
     version = forms.IntegerField(widget=forms.HiddenInput, required=False, min_value=1, max_value=MAX_VERSION)
     restores = forms.BooleanField(widget=forms.HiddenInput, required=False)
     confirmed = forms.BooleanField(label="I have checked the marked values. Save them as they are.", required=False)
+
     asks_confirmation = False
+    """Whether the last save was refused only for rare values, so that the page offers `confirmed`."""
+    # Sync sets these two on the form that it makes from a phone's change.
     reason = ""
     is_from_phone = False
 
@@ -144,31 +123,35 @@ class RecordForm(FieldsForm):
         return not self.initial.get("version")
 
     def edit(self) -> editing.Edit:
-        data = self.cleaned_data
+        """Return what a valid form asks of the write path."""
         return editing.Edit(
-            data["id"],
-            self.content(),
-            data["version"],
-            data["confirmed"],
-            self.reason,
-            data["restores"],
-            self.is_from_phone,
+            id=self.cleaned_data["id"],
+            content=self.content(),
+            version=self.cleaned_data["version"],
+            confirmed=self.cleaned_data["confirmed"],
+            reason=self.reason,
+            restores=self.cleaned_data["restores"],
+            is_from_phone=self.is_from_phone,
         )
 
     def save(self, user: User) -> Any:
+        """Save a valid form, and return the record. Raises Invalid or Conflict."""
         return editing.save(user, self.area, self.kind, self.edit())
 
     def show(self, invalid: editing.Invalid) -> None:
+        """Put the write path's errors on the form."""
         self.asks_confirmation = invalid.can_confirm
         for name, messages in invalid.errors.items():
             for message in messages:
                 self.place_error(name, message)
 
     def sections(self) -> list[Any]:
+        """Return the form's sections of rows. Only a visit's form has any."""
         return []
 
     def with_rows(self) -> list[FieldsForm]:
+        """Return this form, followed by the forms of its rows."""
         return [self]
 
     def has_errors(self) -> bool:
-        return any(part.errors for part in self.with_rows())
+        return any(form.errors for form in self.with_rows())

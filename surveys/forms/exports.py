@@ -1,4 +1,4 @@
-"""What each export needs to be told."""
+"""The options of each export: places for a GPS unit or GIS, banding schedules, and a Darwin Core archive."""
 
 from typing import Any
 
@@ -11,19 +11,22 @@ from surveys.formats.places.writing import FORMATS
 
 
 class CrsField(forms.CharField):
+    """An optional coordinate reference system, such as EPSG:26910."""
+
     def __init__(self, help_text: str) -> None:
         super().__init__(label="Coordinate system", required=False, max_length=5000, help_text=help_text)
 
     def validate(self, value: Any) -> None:
+        if not value:
+            return
         try:
-            if value:
-                system(value)
+            system(value)
         except ValueError as error:
             raise forms.ValidationError(str(error)) from None
 
 
 class LettersField(forms.RegexField):
-    """So many letters, in either case."""
+    """A code of exactly this many letters. It may be typed in either case, and is cleaned to capitals."""
 
     def __init__(self, letters: int, example: str, **options: Any) -> None:
         advice = f"Give {letters} letters, such as {example}."
@@ -35,11 +38,13 @@ class LettersField(forms.RegexField):
 
 class PlacesForm(forms.Form):
     layer = forms.ChoiceField(label="Places", choices=list(LAYERS.items()))
-    format = forms.ChoiceField(choices=[(name, form.label) for name, form in FORMATS.items()])
+    format = forms.ChoiceField(choices=[(name, file_format.label) for name, file_format in FORMATS.items()])
     crs = CrsField("For a GeoPackage or shapefile: an EPSG code, such as EPSG:26910. Empty means WGS 84.")
 
 
 class BandingForm(forms.Form):
+    """What the Bird Banding Laboratory's workbook needs beyond the captures."""
+
     species = LettersField(4, "NSOW", label="Species code", help_text="The laboratory's four letters, such as NSOW.")
     location = forms.CharField(label="Location ID", max_length=40, help_text="As registered under your permit.")
     bander = forms.CharField(label="Bander ID", max_length=40, required=False, help_text="Optional.")
@@ -47,6 +52,8 @@ class BandingForm(forms.Form):
 
 
 class DarwinCoreForm(forms.Form):
+    """The metadata of a published data set. The fields are those of `exports.sampling.Publisher`."""
+
     title = forms.CharField(max_length=200, help_text="Readers see this, so name no nest.")
     scientific_name = forms.RegexField(
         r"^[A-Z][^\x00-\x1f]+\Z",

@@ -1,5 +1,6 @@
+"""Form fields that read dates, times, numbers and codes as crews type them."""
+
 import re
-from contextlib import suppress
 from datetime import date, datetime, time
 from functools import cache
 from typing import Any
@@ -15,13 +16,20 @@ from surveys.protocol.clocks import spell_clock
 from .widgets import DayInput, LongSelect
 
 CLOCK = r"(\d{1,2})[:.h ]?(\d\d)(?::(\d\d))?\s*(?:([ap])\.?m\.?)?"
+"""A typed time. The groups are hour, minute, second, and the a or p of am or pm. The field app uses it too."""
+_THOUSANDS = r"\s*[1-9]\d{0,2}(,\d{3})+\s*"
+"""A number such as 1,250, whose comma could mark either thousands or decimals."""
 
 
 class DayField(forms.DateField):
+    """A date, typed as year-month-day."""
+
     widget = DayInput
 
     def to_python(self, value: Any) -> date | None:
-        if isinstance(value, date) or not (value or "").strip():
+        if isinstance(value, date):
+            return value
+        if not (value or "").strip():
             return value or None
         try:
             return date.fromisoformat(value.strip())
@@ -40,21 +48,38 @@ class ClockField(forms.Field):
     widget = forms.TextInput(attrs={"inputmode": "numeric", "placeholder": "hhmm", "autocomplete": "off"})
 
     def prepare_value(self, value: Any) -> Any:
-        return spell_clock(value, "seconds" if value.second else "minutes") if isinstance(value, time) else value
+        if not isinstance(value, time):
+            return value
+        return spell_clock(value, "seconds" if value.second else "minutes")
 
     def to_python(self, value: Any) -> time | None:
-        if not (value or "").strip():
+        text = (value or "").strip().lower()
+        if not text:
             return None
-        match = re.fullmatch(rf"{CLOCK}\s*(\(?2nd\)?)?", value.strip().lower(), re.ASCII)
-        with suppress(ValueError):
-            if match and (not match[4] or 1 <= int(match[1]) <= 12):
-                hour = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
-                return time(hour, int(match[2]), int(match[3] or 0), fold=1 if match[5] else 0)
-        raise forms.ValidationError("Give a time on the 24-hour clock, such as 2130 or 21:30.")
+        try:
+            return _parse_clock(text)
+        except ValueError:
+            raise forms.ValidationError("Give a time on the 24-hour clock, such as 2130 or 21:30.") from None
+
+
+def _parse_clock(text: str) -> time:
+    """Read a time of day from lower-case text. Raises ValueError."""
+    match = re.fullmatch(rf"{CLOCK}\s*(\(?2nd\)?)?", text, re.ASCII)
+    if not match:
+        raise ValueError(text)
+    hour_digits, minute, second, am_or_pm, second_pass = match.groups()
+    hour = int(hour_digits)
+    if am_or_pm:
+        if not 1 <= hour <= 12:
+            raise ValueError(text)
+        hour %= 12
+        if am_or_pm == "p":
+            hour += 12
+    return time(hour, int(minute), int(second or 0), fold=1 if second_pass else 0)
 
 
 class MomentField(forms.Field):
-    """A time with its offset, which a script fills in."""
+    """A date and time with its offset, which a script fills in. A bad one is dropped, since the field is hidden."""
 
     widget = forms.HiddenInput
 
@@ -62,9 +87,12 @@ class MomentField(forms.Field):
         return value.isoformat() if isinstance(value, datetime) else value
 
     def to_python(self, value: Any) -> datetime | None:
-        with suppress(ValueError, TypeError):
-            if (moment := datetime.fromisoformat(value)).tzinfo and 1900 < moment.year < 9000:
-                return moment
+        try:
+            moment = datetime.fromisoformat(value)
+        except (ValueError, TypeError):
+            return None
+        if moment.tzinfo and 1900 < moment.year < 9000:
+            return moment
         return None
 
 
@@ -77,13 +105,15 @@ class NumberField(forms.FloatField):
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
     def to_python(self, value: Any) -> Any:
-        if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", value):
-            raise forms.ValidationError("Leave out the comma, or use a point for decimals.")
-        return super().to_python(value.replace(",", ".").replace("−", "-") if isinstance(value, str) else value)
+        if isinstance(value, str):
+            if re.fullmatch(_THOUSANDS, value):
+                raise forms.ValidationError("Leave out the comma, or use a point for decimals.")
+            value = value.replace(",", ".").replace("−", "-")
+        return super().to_python(value)
 
 
 class NotesField(forms.CharField):
-    """Kept as typed. Browsers send each new line as two characters."""
+    """Text that is kept as typed, spaces and all. Browsers send each new line as two characters, and one is kept."""
 
     widget = forms.Textarea(attrs={"rows": 3})
 
@@ -97,15 +127,17 @@ class RecordChoice(forms.TypedChoiceField):
     widget = LongSelect
 
     def __init__(self, records: QuerySet[Any], **kwargs: Any) -> None:
+        # As a function, the choices are read only if the field is drawn.
         @cache
-        def listed() -> list[Any]:
-            return [("", "—"), *sorted(records.values_list("id", "code"), key=lambda row: row[1].casefold())]
+        def choices() -> list[Any]:
+            by_code = sorted(records.values_list("id", "code"), key=lambda row: row[1].casefold())
+            return [("", "—"), *by_code]
 
         self.records = records
-        super().__init__(choices=listed, coerce=UUID, empty_value=None, **kwargs)
+        super().__init__(choices=choices, coerce=UUID, empty_value=None, **kwargs)
 
     def valid_value(self, value: str) -> bool:
-        """The list is read only to be shown."""
+        """Look up the one record, where Django would read the whole list of choices."""
         try:
             return self.records.filter(id=UUID(value)).exists()
         except ValueError:
@@ -116,7 +148,8 @@ class CodeField(forms.CharField):
     """One of many records, typed by its code. Its value is the record's ID."""
 
     def __init__(self, model: Any, area: StudyArea, **kwargs: Any) -> None:
-        self.model, self.area = model, area
+        self.model = model
+        self.area = area
         super().__init__(**kwargs)
         self.widget.attrs |= {"autocomplete": "off", "autocapitalize": "characters"}
 
@@ -126,27 +159,43 @@ class CodeField(forms.CharField):
         return value
 
     def clean(self, value: Any) -> Any:
-        return self.find(code) if (code := super().clean(value)) else None
+        code = super().clean(value)
+        return self.find(code) if code else None
 
     def find(self, code: str) -> UUID:
-        records = self.model.objects.filter(study_area=self.area).values_list("id", flat=True)
-        found = records.filter(code=code).first() or records.filter(code__iexact=code).first()
-        if not found and self.model is Bird:
-            with suppress(ValueError):
-                bands = Band.objects.filter(study_area=self.area, number=band_number(code))
-                found = bands.values_list("bird", flat=True).first()
-        if not found:
-            by = "code or band number" if self.model is Bird else "code"
-            raise forms.ValidationError(f"No {self.model._meta.verbose_name} here has the {by} {code}.")
-        return found
+        """Return the ID of the record with this code, in the same case if possible. A bird's band number serves too."""
+        ids = self.model.objects.filter(study_area=self.area).values_list("id", flat=True)
+        record_id = ids.filter(code=code).first() or ids.filter(code__iexact=code).first()
+        if not record_id and self.model is Bird:
+            record_id = self._bird_with_band(code)
+        if not record_id:
+            identifier = "code or band number" if self.model is Bird else "code"
+            raise forms.ValidationError(f"No {self.model._meta.verbose_name} here has the {identifier} {code}.")
+        return record_id
+
+    def _bird_with_band(self, text: str) -> UUID | None:
+        try:
+            bands = Band.objects.filter(study_area=self.area, number=band_number(text))
+        except ValueError:
+            return None
+        return bands.values_list("bird", flat=True).first()
 
 
 class CodesField(CodeField):
     """Several records, typed as codes with commas between."""
 
     def prepare_value(self, value: Any) -> Any:
-        return ", ".join(sorted(filter(None, map(super().prepare_value, value)))) if isinstance(value, list) else value
+        if not isinstance(value, list):
+            return value
+        codes = []
+        for record_id in value:
+            code = super().prepare_value(record_id)
+            if code:
+                codes.append(code)
+        return ", ".join(sorted(codes))
 
     def clean(self, value: Any) -> list[UUID]:
-        codes = forms.CharField.clean(self, value).split(",")
-        return sorted({self.find(code.strip()) for code in codes if code.strip()})
+        # CodeField.clean is passed over, since it would take the whole text for one code.
+        text = forms.CharField.clean(self, value)
+        codes = [code.strip() for code in text.split(",")]
+        return sorted({self.find(code) for code in codes if code})

@@ -1,7 +1,8 @@
-"""The form of each kind of record."""
+"""The form of each kind of record, which `form_for` chooses; and the small forms for merges, band stock and photos."""
 
 from dataclasses import fields as dataclass_fields
 from typing import Any
+from uuid import UUID
 
 from django import forms
 
@@ -12,8 +13,9 @@ from surveys.editing.draft import Content
 from surveys.editing.kinds import COLOURS
 from surveys.models import Band, Bird, NestAttempt, NestTree, StudyArea, Visit
 
-from .base import RecordForm, form_field
+from .base import RecordForm
 from .fields import CodeField, NotesField, RecordChoice
+from .model_fields import form_field
 from .visits import VisitForm
 from .widgets import Chips
 
@@ -25,21 +27,30 @@ class OnVisitForm(RecordForm):
     on_visit: Visit | None = None
 
     def adapt(self) -> None:
-        try:
-            visit_id = self.fields["visit"].clean(self["visit"].value())
-        except forms.ValidationError:
-            visit_id = None
-        self.on_visit = Visit.objects.filter(study_area=self.area, id=visit_id).first() if visit_id else None
+        visit_id = self._visit_id()
+        if not visit_id:
+            return
+        self.on_visit = Visit.objects.filter(study_area=self.area, id=visit_id).first()
         if self.on_visit:
             self.fields.pop("territory", None)
             del self.fields["date"]
-        elif visit_id:
+        else:
             self.fields["is_alone"] = forms.BooleanField(
                 label="Its visit is not saved. Keep it without one", required=False
             )
 
+    def _visit_id(self) -> UUID | None:
+        """Read the hidden field before the form is validated, since it decides which fields the form has."""
+        try:
+            return self.fields["visit"].clean(self["visit"].value())
+        except forms.ValidationError:
+            return None
+
     def content(self) -> Content:
-        return super().content() | ({"visit": None} if self.cleaned_data.get("is_alone") else {})
+        content = super().content()
+        if self.cleaned_data.get("is_alone"):
+            content["visit"] = None
+        return content
 
 
 class ResightForm(OnVisitForm):
@@ -53,14 +64,30 @@ class CaptureForm(OnVisitForm):
     more: tuple[str, ...] = ("samples", "transmitter")
     more_label = "Samples, transmitter or a replaced band"
     field_order = [
-        "territory", "date", "bird", "band_number", "is_new_bird", "sex", "age_class", "method", "weight_g", "wing_mm",
-        "tail_mm", "brood_patch", "colour", "leg", "pattern", "tab",
-    ]  # fmt: skip
+        "territory",
+        "date",
+        "bird",
+        "band_number",
+        "is_new_bird",
+        "sex",
+        "age_class",
+        "method",
+        "weight_g",
+        "wing_mm",
+        "tail_mm",
+        "brood_patch",
+        "colour",
+        "leg",
+        "pattern",
+        "tab",
+    ]
 
     def adapt(self) -> None:
         super().adapt()
-        if not self.is_new:
-            return
+        if self.is_new:
+            self._replace_bird_with_bands()
+
+    def _replace_bird_with_bands(self) -> None:
         del self.fields["bird"]
         self.more = (*self.more, "replacement_number")
         self.fields |= {name: form_field(Band._meta.get_field(name), self.area) for name in COLOURS}
@@ -78,22 +105,26 @@ class CaptureForm(OnVisitForm):
     def save(self, user: User) -> Any:
         if not self.is_new:
             return super().save(user)
-        given = {field.name: self.cleaned_data[field.name] for field in dataclass_fields(banding.Banding)}
-        return banding.save_capture(user, self.area, self.edit(), banding.Banding(**given))
+        band_values = {field.name: self.cleaned_data[field.name] for field in dataclass_fields(banding.Banding)}
+        return banding.save_capture(user, self.area, self.edit(), banding.Banding(**band_values))
 
 
 class NestCheckForm(OnVisitForm):
+    """Asks for the tree in place of the nest attempt, which follows from the tree and the year."""
+
     omit = ("attempt",)
     field_order = ["tree"]
 
     def adapt(self) -> None:
         super().adapt()
         trees = NestTree.objects.filter(study_area=self.area)
-        self.fields["tree"] = RecordChoice(
-            trees.filter(territory=self.on_visit.territory_id) if self.on_visit else trees, label="Nest tree"
-        )
-        if attempt := self.initial.get("attempt"):
-            self.initial = {**self.initial, "tree": NestAttempt.everything.get(id=attempt).tree_id}
+        if self.on_visit:
+            trees = trees.filter(territory=self.on_visit.territory_id)
+        self.fields["tree"] = RecordChoice(trees, label="Nest tree")
+        attempt_id = self.initial.get("attempt")
+        if attempt_id:
+            attempt = NestAttempt.everything.get(id=attempt_id)
+            self.initial = {**self.initial, "tree": attempt.tree_id}
 
     def save(self, user: User) -> Any:
         day = self.on_visit.date if self.on_visit else self.cleaned_data["date"]
@@ -101,15 +132,14 @@ class NestCheckForm(OnVisitForm):
         return nesting.save_nest_check(user, self.area, self.edit(), tree, day.year)
 
 
-class OverrideForm(RecordForm):
+class StatusForm(RecordForm):
+    """An override or a yearly summary. Each answer of the status is yes, no or left open."""
+
     def adapt(self) -> None:
+        left_open = "As the evidence has it" if self.kind.name == "overrides" else "Not known"
         for name in ("occupied", "pair", "nesting"):
             self.fields[name] = forms.TypedChoiceField(
-                choices=[
-                    ("", "As the evidence has it" if self.kind.name == "overrides" else "Not known"),
-                    ("True", "Yes"),
-                    ("False", "No"),
-                ],
+                choices=[("", left_open), ("True", "Yes"), ("False", "No")],
                 coerce=lambda text: text == "True",
                 empty_value=None,
                 required=False,
@@ -122,13 +152,15 @@ _FORMS: dict[str, type[RecordForm]] = {
     "captures": CaptureForm,
     "resights": ResightForm,
     "nest-checks": NestCheckForm,
-    "overrides": OverrideForm,
-    "summaries": OverrideForm,
+    "overrides": StatusForm,
+    "summaries": StatusForm,
 }
 
 
 def form_for(kind: editing.Kind, area: StudyArea, data: Any, initial: Content) -> RecordForm:
-    return _FORMS.get(kind.name, RecordForm)(kind, area, data, initial=initial)
+    """Make the entry form of a kind of record. It is a correction if `initial` has a version."""
+    form_class = _FORMS.get(kind.name, RecordForm)
+    return form_class(kind, area, data, initial=initial)
 
 
 class MergeForm(forms.Form):
@@ -153,7 +185,9 @@ class PhotoForm(forms.Form):
 
 
 def show_errors(form: forms.BaseForm, invalid: editing.Invalid) -> None:
+    """Put the write path's errors on any form: each beside its field, or at the top if the form lacks that field."""
     for name, messages in invalid.errors.items():
+        # A name may have a path before it, as in `detections.0.bearing`.
         field = name.rpartition(".")[2]
         for message in messages:
             form.add_error(field if field in form.fields else None, message)

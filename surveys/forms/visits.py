@@ -1,6 +1,10 @@
-"""A visit on one page. Times are typed as the study area's clock showed them."""
+"""The form of a visit, with its station calls, detections, mice and resights as rows on the same page.
+
+Times are typed as the study area's clock showed them, and the form turns them into moments with a time zone.
+"""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
@@ -28,13 +32,27 @@ from .widgets import Chips
 SKIPPED = "The clocks went forward past this time. If your watch had not been changed, give the new time."
 
 
-def _on_the_clock(content: Content, area: StudyArea) -> Content:
-    times = {n: v for n, v in content.items() if isinstance(v, datetime) and n != "fix_at"}
-    return content | {name: moment.astimezone(area.zone).time() for name, moment in times.items()}
+def _with_clock_times(content: Content, area: StudyArea) -> Content:
+    """Return the content with each moment as a time on the study area's clock. The time of a GPS fix stays whole."""
+    converted = dict(content)
+    for name, value in content.items():
+        if isinstance(value, datetime) and name != "fix_at":
+            converted[name] = value.astimezone(area.zone).time()
+    return converted
+
+
+def row_prefixes(section: str, input_names: Iterable[str]) -> set[str]:
+    """Return the prefix, such as `mice-2-`, of each of a section's rows that has an input among these."""
+    prefixes = set()
+    for name in input_names:
+        match = re.match(rf"{section}-\d{{1,6}}-", name)
+        if match:
+            prefixes.add(match[0])
+    return prefixes
 
 
 def times_as_typed(content: Content, area: StudyArea) -> Content:
-    """The values of the fields that a visit's form has for its times, beside those of the record itself."""
+    """Return the values of `date`, `is_untimed` and `length`, the form's fields that follow from a visit's times."""
     typed: Content = {}
     if isinstance(content.get("started_at"), datetime):
         typed["date"] = content["started_at"].astimezone(area.zone).date()
@@ -44,12 +62,15 @@ def times_as_typed(content: Content, area: StudyArea) -> Content:
 
 
 class RowForm(FieldsForm):
+    """One station call, detection, mouse or resight of a visit."""
+
     id = forms.UUIDField(widget=forms.HiddenInput, required=False)
     folds_position = True
 
     def adapt(self) -> None:
         self.more_label, self.more = _FOLDED.get(self.kind.name, ("", ()))
         if "station" in self.fields:
+            # The page has a <datalist> of station codes with this ID.
             self.fields["station"].widget.attrs["list"] = "stations"
         if self.kind.name == "detections":
             self.fields["species"].initial = self.area.species
@@ -66,15 +87,20 @@ _FOLDED = {
     ),
     "resights": ("Name the bird, or add a note", ("bird", "notes")),
 }
+"""For a kind of row, the label of its fold and the fields inside it."""
 
 
 class Section(NamedTuple):
+    """The rows of one kind on a visit's page."""
+
     name: str
     title: str
     button: str
     key: str
+    """The keyboard shortcut of the button."""
     rows: list[RowForm]
     blank: RowForm
+    """The row that a script copies when the button is pressed, with NUMBER in place of its number."""
 
 
 _SECTIONS = {
@@ -83,6 +109,7 @@ _SECTIONS = {
     "mice": ("Mice, in the order offered", "Add a mouse", "3"),
     "resights": ("Colour bands read", "Add a resight", "4"),
 }
+"""Each section's title, button and key."""
 
 
 class VisitForm(RecordForm):
@@ -97,30 +124,45 @@ class VisitForm(RecordForm):
     keeps = ("kind", "date", "observers")
 
     def __init__(self, kind: editing.Kind, area: StudyArea, data: Any = None, *, initial: Content) -> None:
-        super().__init__(kind, area, data, initial=_on_the_clock(initial | times_as_typed(initial, area), area))
-        self.rows = {name: self._rows(name, part, initial.get(name, [])) for name, part in kind.parts.items()}
+        typed_initial = _with_clock_times(initial | times_as_typed(initial, area), area)
+        super().__init__(kind, area, data, initial=typed_initial)
+        self.rows: dict[str, list[RowForm]] = {}
+        for section, part in kind.parts.items():
+            if self.is_bound:
+                self.rows[section] = self._posted_rows(section, part)
+            else:
+                self.rows[section] = self._stored_rows(section, part, initial.get(section, []))
 
     def adapt(self) -> None:
+        is_untimed = self.is_bound and self["is_untimed"].data
         for name in ("started_at", "ended_at"):
-            self.fields[name].required = not (self.is_bound and self["is_untimed"].data)
+            self.fields[name].required = not is_untimed
 
-    def _rows(self, name: str, part: editing.Kind, stored: list[Content]) -> list[RowForm]:
-        if not self.is_bound:
-            return [
-                RowForm(part, self.area, initial=_on_the_clock(row, self.area), prefix=f"{name}-{at}")
-                for at, row in enumerate(stored)
-            ]
-        numbers = {int(match[1]) for key in self.data if (match := re.match(rf"{name}-(\d{{1,6}})-", key))}
-        return [RowForm(part, self.area, self.data, prefix=f"{name}-{number}") for number in sorted(numbers)]
+    def _stored_rows(self, section: str, part: editing.Kind, contents: list[Content]) -> list[RowForm]:
+        rows = []
+        for number, content in enumerate(contents):
+            initial = _with_clock_times(content, self.area)
+            rows.append(RowForm(part, self.area, initial=initial, prefix=f"{section}-{number}"))
+        return rows
+
+    def _posted_rows(self, section: str, part: editing.Kind) -> list[RowForm]:
+        """Make a form for each row that was sent. Their numbers have gaps where the user removed a row."""
+        numbers = {int(prefix.split("-")[1]) for prefix in row_prefixes(section, self.data)}
+        return [RowForm(part, self.area, self.data, prefix=f"{section}-{number}") for number in sorted(numbers)]
 
     def sections(self) -> list[Section]:
-        return [
-            Section(name, *_SECTIONS[name], self.rows[name], RowForm(part, self.area, prefix=f"{name}-NUMBER"))
-            for name, part in self.kind.parts.items()
-        ]
+        sections = []
+        for name, part in self.kind.parts.items():
+            title, button, key = _SECTIONS[name]
+            blank = RowForm(part, self.area, prefix=f"{name}-NUMBER")
+            sections.append(Section(name, title, button, key, self.rows[name], blank))
+        return sections
 
     def with_rows(self) -> list[FieldsForm]:
-        return [self, *(row for rows in self.rows.values() for row in rows)]
+        all_forms: list[FieldsForm] = [self]
+        for rows in self.rows.values():
+            all_forms += rows
+        return all_forms
 
     def is_valid(self) -> bool:
         return self.is_bound and not self.has_errors()
@@ -140,8 +182,8 @@ class VisitForm(RecordForm):
         """Raise Invalid for times that the clock never showed, on the night it went forward."""
         clocks = {name: self.cleaned_data[name] for name in ("started_at", "ended_at")}
         for section, name in ROW_CLOCKS.items():
-            for at, row in enumerate(self.rows[section]):
-                clocks[f"{section}.{at}.{name}"] = row.cleaned_data[name]
+            for number, row in enumerate(self.rows[section]):
+                clocks[f"{section}.{number}.{name}"] = row.cleaned_data[name]
         start = clocks["started_at"] or time(0)
         errors = {}
         for name, clock in clocks.items():
@@ -156,7 +198,8 @@ class VisitForm(RecordForm):
             raise editing.Invalid(errors)
 
     def content(self) -> Content:
-        content, day = super().content(), self.cleaned_data["date"]
+        content = super().content()
+        day = self.cleaned_data["date"]
         start, end = self._start_and_end()
         content |= {"started_at": start, "ended_at": end}
         if start is None:
@@ -169,8 +212,9 @@ class VisitForm(RecordForm):
         return content
 
     def _start_and_end(self) -> tuple[datetime | None, datetime | None]:
-        """The moments that were typed, or None for one that was not recorded."""
-        zone, typed = self.area.zone, self.cleaned_data
+        """Return the moments that were typed, or None for one that was not recorded."""
+        zone = self.area.zone
+        typed = self.cleaned_data
         start = None
         if typed["started_at"] is not None:
             start = moment_on(zone, typed["date"], typed["started_at"])
@@ -191,7 +235,7 @@ class VisitForm(RecordForm):
         return stored.started_at, end
 
     def _section_content(self, section: str, earliest: datetime, latest: datetime) -> list[Content]:
-        """The rows of one section, with their times as moments within the visit."""
+        """Return the rows of one section, with their times as moments within the visit."""
         name = ROW_CLOCKS.get(section)
         previous = earliest
         contents = []
@@ -208,12 +252,14 @@ class VisitForm(RecordForm):
         return contents
 
     def place_error(self, name: str, message: str) -> None:
-        part, _, rest = name.partition(".")
+        """Place an error of the visit, or of a row, whose fields are named as in `detections.0.bearing`."""
+        section, _, rest = name.partition(".")
         if rest:
             number, _, field = rest.partition(".")
-            self.rows[part][int(number)].place_error(field, message)
+            self.rows[section][int(number)].place_error(field, message)
         elif message == SKIPPED:
             super().place_error(name, message)
         else:
             # The write path's only complaints about the start are about its date.
-            super().place_error({"started_at": "date", "minutes": "length"}.get(name, name), message)
+            form_names = {"started_at": "date", "minutes": "length"}
+            super().place_error(form_names.get(name, name), message)

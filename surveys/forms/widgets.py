@@ -1,3 +1,5 @@
+"""The widgets of the entry forms."""
+
 from typing import Any
 
 from django import forms
@@ -7,15 +9,21 @@ from django.utils.safestring import SafeString
 
 
 class LongSelect(forms.Select):
-    """Django renders a template for each option, which takes a tenth of a second for a thousand territories."""
+    """A drop-down list that is quick to draw.
+
+    Django renders a template for each option, which takes a tenth of a second for a thousand territories.
+    """
 
     def render(self, name: str, value: Any, attrs: dict[str, Any] | None = None, renderer: Any = None) -> SafeString:
         chosen = set(self.format_value(value) or [])
         choices: Any = self.choices
-        options = ((key, " selected" if str(key) in chosen else "", label) for key, label in choices)
-        flags = self.build_attrs(self.attrs, attrs) | {"multiple": self.allow_multiple_selected}
+        options = []
+        for key, label in choices:
+            selected = " selected" if str(key) in chosen else ""
+            options.append((key, selected, label))
+        attributes = self.build_attrs(self.attrs, attrs) | {"multiple": self.allow_multiple_selected}
         body = format_html_join("", '<option value="{}"{}>{}</option>', options)
-        return format_html('<select name="{}"{}>{}</select>', name, flatatt(flags), body)
+        return format_html('<select name="{}"{}>{}</select>', name, flatatt(attributes), body)
 
 
 class Chips(forms.RadioSelect):
@@ -32,6 +40,8 @@ class Swatches(Chips):
 
 
 class DayInput(forms.DateInput):
+    """The browser's own date picker, which takes and gives year-month-day in any locale."""
+
     input_type = "date"
 
     def __init__(self) -> None:
