@@ -15,8 +15,8 @@ from rest_framework.response import Response
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.positions import withhold_positions
-from surveys.editing import KINDS, areas, base_maps
-from surveys.models import BaseMap, Dismissal, StudyArea, Whereabouts
+from surveys.editing import areas, base_maps
+from surveys.models import BaseMap, Dismissal, StudyArea, Territory, Whereabouts
 from surveys.queries import places
 from surveys.queries.doubts import all_doubts
 from surveys.queries.identities import free_colours
@@ -27,6 +27,8 @@ from . import derived
 from .records import AreaObjects, valid
 from .serializers import Strict
 
+MAX_FREE_COLOURS = 100
+
 
 class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
     class Meta:
@@ -35,17 +37,20 @@ class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
         read_only_fields = ["id", "slug", "is_simulated"]
 
     def to_representation(self, area: StudyArea) -> dict[str, Any]:
-        shown = super().to_representation(area) | {"protocol_settings": area.protocol.as_dict()}
-        held = access.abilities(self.context["request"].user, area.id)
+        user = self.context["request"].user
+        data = super().to_representation(area)
+        data["protocol_settings"] = area.protocol.as_dict()
+
+        abilities = access.abilities(user, area.id)
         # An administrator types these, and so has to see them to mend them.
-        if not held & {Ability.LOCATE, Ability.ADMINISTER}:
+        if Ability.LOCATE not in abilities and Ability.ADMINISTER not in abilities:
             for field in ("name", "description"):
-                shown[field] = withhold_positions(shown[field], Whereabouts(area.id))
+                data[field] = withhold_positions(data[field], Whereabouts(area.id))
         # A small study area's outline can place a nest.
-        may_locate = area.boundary and access.locates(
-            self.context["request"].user, area.id, "The boundary, through the API"
-        )
-        return shown if may_locate else shown | {"boundary": None}
+        shows_boundary = area.boundary and access.locates(user, area.id, "The boundary, through the API")
+        if not shows_boundary:
+            data["boundary"] = None
+        return data
 
 
 class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
@@ -65,27 +70,38 @@ class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
 
     def partial_update(self, request: Request, pk: str) -> Response:
         """Protocol settings that are left out keep their values."""
-        area, serializer = self.get_object(), self.get_serializer(data=request.data, partial=True)
+        area = self.get_object()
+        serializer = self.get_serializer(data=request.data, partial=True)
         serializer.is_valid(raise_exception=True)
         values = dict(serializer.validated_data)
         if isinstance(values.get("protocol_settings"), dict):
             values["protocol_settings"] = area.protocol_settings | values["protocol_settings"]
-        return Response(self.get_serializer(areas.change_area(self.user, area, values)).data)
+        changed = areas.change_area(self.user, area, values)
+        return Response(self.get_serializer(changed).data)
 
     @extend_schema(parameters=[derived.StatusQuery], responses=derived.StatusSerializer(many=True))
     @action(detail=True)
     def statuses(self, request: Request, pk: str) -> Response:
         """Each territory's status in each year that it has records, with the evidence and what is still needed."""
-        area, query = self.load(Ability.RECORD), valid(derived.StatusQuery, request.query_params)
-        territory: Any = None
+        area = self.load(Ability.RECORD)
+        query = valid(derived.StatusQuery, request.query_params)
+        only_year = query.get("year")
+        only_territory = None
         if "territory" in query:
-            known = KINDS["territories"].model.objects.filter(study_area=area)
-            territory = access.load(self.user, known, Ability.RECORD, id=query["territory"])
+            territories = Territory.objects.filter(study_area=area)
+            only_territory = access.load(self.user, territories, Ability.RECORD, id=query["territory"])
         with without_collection():
-            study = Study(area, territory, query.get("year"))
-        cases = [(key, year) for key in study.sites for year in study.years(key) if query.get("year", year) == year]
-        page: Any = self.paginate_queryset(cases)
-        return self.get_paginated_response([derived.status_row(study, key, year, area.today()) for key, year in page])
+            study = Study(area, only_territory, only_year)
+
+        territory_years = []
+        for territory in study.sites:
+            for year in study.years(territory):
+                if only_year is None or year == only_year:
+                    territory_years.append((territory, year))
+        # Statuses are derived only for the one page.
+        page: Any = self.paginate_queryset(territory_years)
+        rows = [derived.status_row(study, territory, year, area.today()) for territory, year in page]
+        return self.get_paginated_response(rows)
 
     @extend_schema(responses=derived.DoubtSerializer(many=True))
     @action(detail=True)
@@ -101,7 +117,7 @@ class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
     def free_colours(self, request: Request, pk: str) -> Response:
         """Up to 100 colour combinations that no living bird wears."""
         area = self.load(Ability.RECORD)
-        return Response([colours._asdict() for colours in free_colours(area, area.today(), 100)])
+        return Response([colours._asdict() for colours in free_colours(area, area.today(), MAX_FREE_COLOURS)])
 
     @extend_schema(responses=derived.GeometrySerializer)
     @action(detail=True)
@@ -120,5 +136,5 @@ class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
     @action(detail=True, url_path="base-map")
     def base_map(self, request: Request, pk: str) -> FileResponse:
         """The field app's map tiles."""
-        found = get_object_or_404(BaseMap, study_area=self.load(Ability.RECORD))
-        return FileResponse(base_maps.path_of(found).open("rb"), content_type="application/octet-stream")
+        base_map = get_object_or_404(BaseMap, study_area=self.load(Ability.RECORD))
+        return FileResponse(base_maps.path_of(base_map).open("rb"), content_type="application/octet-stream")

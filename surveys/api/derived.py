@@ -1,4 +1,7 @@
-"""The shapes in which the API gives what the protocol derives."""
+"""The shapes in which the API gives what the protocol derives: statuses, doubts, free colours and geometry.
+
+The serializers of responses only describe them for the schema. The function after each builds the response itself.
+"""
 
 from datetime import date
 from typing import Any
@@ -55,23 +58,27 @@ class StatusSerializer(Serializer):
 
 
 def status_row(study: Study, territory: Key, year: int, today: date) -> dict[str, Any]:
-    status, findings = study.status(territory, year), study.findings[territory].get(year, [])
+    """Return one territory's status in one year, in the shape of StatusSerializer."""
+    status = study.status(territory, year)
+    answers = status._asdict()
+    findings = study.findings[territory].get(year, [])
     override = study.overrides.get((territory, year))
+    evidence = []
+    for name, answer in answers.items():
+        for survey, text in answer.evidence:
+            link = {"kind": survey.source, "id": as_uuid(survey.id)}
+            evidence.append({"of": name, **link, "date": survey.date, "text": text})
     return {
         "territory": as_uuid(territory),
         "code": study.sites[territory].code,
         "year": year,
         "summary": status.summary,
-        **{name: answer.value for name, answer in status._asdict().items()},
+        **{name: answer.value for name, answer in answers.items()},
         "is_summary": study.is_summary(territory, year),
         "is_surveyed": study.was_surveyed(territory, year, findings),
         "override_reason": override.reason if override else "",
         "states": season(findings, study.protocol, year).states,
-        "evidence": [
-            {"of": name, "kind": survey.source, "id": as_uuid(survey.id), "date": survey.date, "text": text}
-            for name, answer in status._asdict().items()
-            for survey, text in answer.evidence
-        ],
+        "evidence": evidence,
         "needs": [need._asdict() for need in study.needs(territory, year, status, today)],
     }
 
@@ -85,6 +92,7 @@ class DoubtSerializer(Serializer):
 
 
 def doubt_row(doubt: Doubt, dismissed: bool) -> dict[str, Any]:
+    """Return a doubt in the shape of DoubtSerializer."""
     links = [{"kind": kind, "id": record} for kind, record in doubt.records]
     return {"key": doubt.key, "topic": doubt.topic, "text": doubt.text, "records": links, "dismissed": dismissed}
 
@@ -114,9 +122,12 @@ class GeometrySerializer(Serializer):
 
 
 def geometry(circles: Circles, coverage: dict[int, float]) -> dict[str, Any]:
-    centres = sorted(circles.centres.items())
+    """Return the territories' circles and each year's coverage in the shape of GeometrySerializer."""
+    centres = []
+    for territory, (latitude, longitude) in sorted(circles.centres.items()):
+        centres.append({"territory": as_uuid(territory), "latitude": latitude, "longitude": longitude})
     return {
         "radius_m": circles.radius_m,
-        "centres": [{"territory": as_uuid(key), "latitude": at[0], "longitude": at[1]} for key, at in centres],
+        "centres": centres,
         "coverage": [{"year": year, "share": share} for year, share in coverage.items()],
     }

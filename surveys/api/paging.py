@@ -1,3 +1,5 @@
+"""How the API's lists are paged. The settings name this class as the default."""
+
 from rest_framework.pagination import PageNumberPagination
 
 

@@ -1,7 +1,7 @@
-"""The routes that every kind of record has."""
+"""The routes that every kind of record has: list, read, create, change, delete, history and restore."""
 
 from typing import Any
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from django.db.models import QuerySet
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -25,6 +25,7 @@ UUID_PATTERN = "[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}"
 
 
 def valid(serializer: type[serializers.Serializer[Any]], data: Any) -> dict[str, Any]:
+    """Return the data as the serializer cleans it. Bad data raises an error that is answered with 400."""
     bound = serializer(data=data)
     bound.is_valid(raise_exception=True)
     return bound.validated_data
@@ -34,6 +35,7 @@ class AreaObjects(viewsets.GenericViewSet[Any]):
     """Objects that belong to study areas, each loaded through the access check."""
 
     ability = Ability.RECORD
+    """What a user must be able to do in a study area to see its objects."""
     lookup_value_regex = UUID_PATTERN
 
     @property
@@ -47,9 +49,11 @@ class AreaObjects(viewsets.GenericViewSet[Any]):
         return self.load(self.ability)
 
     def load(self, ability: Ability) -> Any:
+        """Return the object that the address names, if the user has this ability in its study area."""
         return access.load(self.user, super().get_queryset(), ability, pk=self.kwargs["pk"])
 
     def area(self, area_id: Any, ability: Ability) -> StudyArea:
+        """Return a study area, if the user has this ability in it."""
         return access.load(self.user, StudyArea.objects.all(), ability, id=area_id)
 
 
@@ -65,15 +69,18 @@ class RestoreSerializer(VersionSerializer):
     to_version = serializers.IntegerField(min_value=1, max_value=MAX_VERSION)
 
 
+# DRF's own mixins read the records. Every write goes through surveys.editing, and never through a serializer's save.
 class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
     kind: Kind
 
     def create(self, request: Request) -> Response:
         values = valid(self.get_serializer_class(), request.data)  # type: ignore[arg-type]
         area = self.area(values.pop("study_area"), self.kind.written_by)
-        edit = self._edit(values.pop("id", None) or uuid4(), values | {"version": None})
-        is_resend = self.kind.model.everything.filter(id=edit.id, study_area=area).exists()
-        return self.answer(self.write(area, edit), 200 if is_resend else 201)
+        record_id = values.pop("id", None) or uuid4()
+        edit = _as_edit(record_id, values | {"version": None})
+        is_resend = self.kind.model.everything.filter(id=record_id, study_area=area).exists()
+        record = self.write(area, edit)
+        return self.respond_with(record, status=200 if is_resend else 201)
 
     def update(self, request: Request, pk: str) -> Response:
         return self._change(partial=False)
@@ -83,41 +90,49 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
 
     @extend_schema(parameters=[OpenApiParameter("version", int, required=True), OpenApiParameter("reason", str)])
     def destroy(self, request: Request, pk: str) -> Response:
-        record, given = self._any_state(), valid(RemovalSerializer, request.query_params.dict())
-        editing.delete(self.user, record.study_area, self.kind, record.id, given["version"], given["reason"])
+        record = self._load_even_if_deleted()
+        query = valid(RemovalSerializer, request.query_params.dict())
+        editing.delete(self.user, record.study_area, self.kind, record.id, query["version"], query["reason"])
         return Response(status=204)
 
     @extend_schema(responses=RevisionSerializer(many=True))
     @action(detail=True, pagination_class=None, filter_backends=[])
     def history(self, request: Request, pk: str) -> Response:
-        versions = Revision.objects.filter(record_id=self._any_state().id, kind=self.kind.name).select_related("user")
-        return Response(RevisionSerializer(versions.order_by("version"), many=True).data)
+        record = self._load_even_if_deleted()
+        revisions = Revision.objects.filter(record_id=record.id, kind=self.kind.name).select_related("user")
+        return Response(RevisionSerializer(revisions.order_by("version"), many=True).data)
 
     @extend_schema(request=RestoreSerializer)
     @action(detail=True, methods=["post"])
     def restore(self, request: Request, pk: str) -> Response:
-        record, given = self._any_state(), valid(RestoreSerializer, request.data)
-        revision = get_object_or_404(Revision, record_id=record.id, kind=self.kind.name, version=given["to_version"])
-        return self.answer(editing.restore(self.user, record.study_area, revision, given["version"]))
+        record = self._load_even_if_deleted()
+        body = valid(RestoreSerializer, request.data)
+        revision = get_object_or_404(Revision, record_id=record.id, kind=self.kind.name, version=body["to_version"])
+        restored = editing.restore(self.user, record.study_area, revision, body["version"])
+        return self.respond_with(restored)
 
     def write(self, area: StudyArea, edit: Edit) -> Any:
+        """Save an edit, and return the record. A kind whose saving takes several steps overrides this."""
         return editing.save(self.user, area, self.kind, edit)
 
-    def answer(self, record: Any, status: int = 200) -> Response:
+    def respond_with(self, record: Any, status: int = 200) -> Response:
+        """Answer with the record as the database now has it."""
         stored = self.kind.model.everything.get(id=record.id)
-        return Response(self.serializer_class(stored, context=self.get_serializer_context()).data, status)  # type: ignore[misc]
+        return Response(self.get_serializer(stored).data, status)
 
-    def _any_state(self) -> Any:
+    def _load_even_if_deleted(self) -> Any:
         return access.load(self.user, self.kind.model.everything.all(), Ability.RECORD, pk=self.kwargs["pk"])
 
     def _change(self, partial: bool) -> Response:
-        record = self._any_state()
+        record = self._load_even_if_deleted()
         access.require(self.user, record.study_area_id, self.kind.written_by)
         serializer = self.get_serializer(data=self.request.data, partial=partial)
         serializer.is_valid(raise_exception=True)
         values = dict(serializer.validated_data)
-        for name, fixed in (("id", record.id), ("study_area", record.study_area_id)):
-            if values.pop(name, fixed) != fixed:
+
+        for name, stored in (("id", record.id), ("study_area", record.study_area_id)):
+            sent = values.pop(name, stored)
+            if sent != stored:
                 raise Invalid({name: ["This cannot change."]})
         if isinstance(record, Visit):
             # A visit that is read and sent back must not gain its stand-ins as times.
@@ -126,23 +141,35 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
                     del values[name]
         if "version" not in values:
             raise Invalid({"version": ["Give the version that this change began from."]})
-        return self.answer(self.write(record.study_area, self._edit(record.id, values)))
 
-    def _edit(self, record_id: Any, values: dict[str, Any]) -> Edit:
-        version, confirmed = values.pop("version"), values.pop("confirmed", False)
-        reason = values.pop("change_reason", "")
-        return Edit(record_id, values, version, confirmed, reason)
+        changed = self.write(record.study_area, _as_edit(record.id, values))
+        return self.respond_with(changed)
 
 
-def viewset_for(kind: Kind, base: type[Records] = Records, **fields: Any) -> type[Records]:
-    many = [field.name for field in kind.model._meta.many_to_many]
-    order = (
-        ("-date", "id") if kind.season == "date" else ("code", "id") if "code" in kind.fields else ("created_at", "id")
-    )
+def _as_edit(record_id: UUID, values: dict[str, Any]) -> Edit:
+    """Separate a request's values into the record's content and what they say about the edit itself."""
+    content = dict(values)
+    version = content.pop("version")
+    confirmed = content.pop("confirmed", False)
+    reason = content.pop("change_reason", "")
+    return Edit(record_id, content, version, confirmed, reason)
+
+
+def _list_order(kind: Kind) -> tuple[str, str]:
+    if kind.season == "date":
+        return ("-date", "id")
+    if "code" in kind.fields:
+        return ("code", "id")
+    return ("created_at", "id")
+
+
+def viewset_for(kind: Kind, base: type[Records] = Records, **extra_fields: Any) -> type[Records]:
+    """Make the view set of a kind of record. Its serializer gets `extra_fields` beside the kind's own."""
+    many_to_many = [field.name for field in kind.model._meta.many_to_many]
     attributes = {
         "kind": kind,
-        "queryset": kind.model.objects.prefetch_related(*kind.parts, *many).order_by(*order),
-        "serializer_class": serializer_for(kind, **fields),
+        "queryset": kind.model.objects.prefetch_related(*kind.parts, *many_to_many).order_by(*_list_order(kind)),
+        "serializer_class": serializer_for(kind, **extra_fields),
         "filterset_class": filter_set(kind),
         "__doc__": kind.plural.capitalize() + ".",
     }

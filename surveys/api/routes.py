@@ -1,3 +1,5 @@
+"""The API's routes for study areas and records. owlsite/urls.py registers ROUTES under /api/v1/."""
+
 from typing import Any
 
 import django_filters as filters
@@ -13,22 +15,29 @@ from .records import AreaObjects, Records, viewset_for
 from .serializers import BandingSerializer, RevisionSerializer, row_serializer_for
 from .sync import Sync
 
-_SPECIAL: dict[str, tuple[type[Records], dict[str, Any]]] = {
-    "territories": (special.Territories, {}),
-    "birds": (special.Birds, {}),
-    "bands": (special.Bands, {}),
-    "captures": (special.Captures, {"banding": BandingSerializer(required=False, write_only=True)}),
-    "resights": (Records, {"candidates": special.Candidates(read_only=True)}),
-    "photos": (special.Photos, {"file": serializers.FileField(required=False, write_only=True)}),
+_BASE_VIEWSETS: dict[str, type[Records]] = {
+    "territories": special.Territories,
+    "birds": special.Birds,
+    "bands": special.Bands,
+    "captures": special.Captures,
+    "photos": special.Photos,
 }
+"""For the kinds that need more than Records."""
+_EXTRA_FIELDS: dict[str, dict[str, Any]] = {
+    "captures": {"banding": BandingSerializer(required=False, write_only=True)},
+    "resights": {"candidates": special.Candidates(read_only=True)},
+    "photos": {"file": serializers.FileField(required=False, write_only=True)},
+}
+"""The fields that a kind has in the API and not in its model."""
 
 
-def _whole(kind: Kind) -> type[Records]:
-    base, fields = _SPECIAL.get(kind.name, (Records, {}))
-    return viewset_for(kind, base, **fields)
+def _record_viewset(kind: Kind) -> type[Records]:
+    base = _BASE_VIEWSETS.get(kind.name, Records)
+    return viewset_for(kind, base, **_EXTRA_FIELDS.get(kind.name, {}))
 
 
-def _rows(kind: Kind) -> type[AreaObjects]:
+def _row_viewset(kind: Kind) -> type[AreaObjects]:
+    """Make the read-only view set of one kind of a visit's rows, such as detections."""
     attributes = {
         "queryset": kind.model.objects.order_by("visit_id", "order"),
         "serializer_class": row_serializer_for(kind),
@@ -55,8 +64,9 @@ class Changes(AreaObjects, mixins.ListModelMixin):
 
 ROUTES: list[tuple[str, Any]] = [
     ("study-areas", StudyAreas),
-    *((name, _whole(kind)) for name, kind in KINDS.items()),
-    *((part.name, _rows(part)) for part in KINDS["visits"].parts.values() if part.name not in KINDS),
+    *((name, _record_viewset(kind)) for name, kind in KINDS.items()),
+    # Resights are rows of a visit and also a kind of their own, so they have their route already.
+    *((part.name, _row_viewset(part)) for part in KINDS["visits"].parts.values() if part.name not in KINDS),
     ("changes", Changes),
     ("sync", Sync),
 ]

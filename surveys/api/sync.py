@@ -49,9 +49,11 @@ class OffsetSerializer(serializers.Serializer[Any]):
     offset = serializers.IntegerField(min_value=0)
 
 
-def _limit(request: Request, what: str, most: int) -> None:
-    if int(request.headers.get("Content-Length") or 0) > most:
-        raise TooLarge(f"{what} is larger than the limit of {most // 1_000_000} MB.")
+def _check_size(request: Request, what: str, max_bytes: int) -> None:
+    """Refuse a request by its declared length, before its body is read."""
+    length = int(request.headers.get("Content-Length") or 0)
+    if length > max_bytes:
+        raise TooLarge(f"{what} is larger than the limit of {max_bytes // 1_000_000} MB.")
 
 
 class Sync(viewsets.ViewSet):
@@ -63,19 +65,28 @@ class Sync(viewsets.ViewSet):
         """Who is logged in, where they can enter records, and the server's time."""
         user = access.user_of(request)
         areas = access.permitted(user, StudyArea.objects.all(), access.Ability.RECORD, area_field="id")
-        found = {"username": user.username, "name": str(user), "study_areas": areas.values("id", "name")}
-        return Response({"owlsite": "session", "now": timezone.now(), "csrf": get_token(request), **found})
+        session = {
+            "owlsite": "session",
+            "now": timezone.now(),
+            "csrf": get_token(request),
+            "username": user.username,
+            "name": str(user),
+            "study_areas": areas.values("id", "name"),
+        }
+        return Response(session)
 
     @extend_schema(request=BatchSerializer, responses=ReceiptsSerializer)
     def create(self, request: Request) -> Response:
         """Hand in changes. Sending one again is harmless, and tells what has become of it."""
-        _limit(request, "The batch", changes.MAX_BATCH_BYTES)
-        given = request.data.get("changes") if isinstance(request.data, dict) else None
-        if not isinstance(given, list):
+        _check_size(request, "The batch", changes.MAX_BATCH_BYTES)
+        # BatchSerializer is only for the schema. Each change is checked by itself, and gets its own receipt.
+        batch = request.data.get("changes") if isinstance(request.data, dict) else None
+        if not isinstance(batch, list):
             raise Invalid({"changes": ["Give a list of changes."]})
-        if len(given) > changes.MAX_CHANGES:
+        if len(batch) > changes.MAX_CHANGES:
             raise TooLarge(f"The batch has more than the limit of {changes.MAX_CHANGES} changes.")
-        return Response({"owlsite": "receipts", "receipts": receiving.receive(access.user_of(request), given)})
+        receipts = receiving.receive(access.user_of(request), batch)
+        return Response({"owlsite": "receipts", "receipts": receipts})
 
     @extend_schema(
         parameters=[OpenApiParameter("id", OpenApiTypes.UUID, "path"), OffsetSerializer],
@@ -85,9 +96,10 @@ class Sync(viewsets.ViewSet):
     @action(detail=True, methods=["put"])
     def file(self, request: Request, pk: str) -> Response:
         """A piece of the photo that a change describes."""
-        _limit(request, "The piece", files.MAX_PIECE_BYTES)
+        _check_size(request, "The piece", files.MAX_PIECE_BYTES)
         submission = receiving.photo_of(access.user_of(request), pk)
         if submission.is_open:
-            files.add_piece(submission, valid(OffsetSerializer, request.query_params)["offset"], request.body)
+            offset = valid(OffsetSerializer, request.query_params)["offset"]
+            files.add_piece(submission, offset, request.body)
             settling.settle(submission.study_area, [submission.author_id])
         return Response({"owlsite": "receipts", "receipts": [receiving.receipt(submission)]})
