@@ -1,4 +1,4 @@
-"""Records' values in words, and their addresses."""
+"""How pages show a record: its fields' values in words, what changed between two versions, and its address."""
 
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -17,59 +17,103 @@ from .protocol.clocks import spell_clock
 KIND_OF = {kind.model: kind for kind in KINDS.values()}
 
 
-class Shown(NamedTuple):
+class Fact(NamedTuple):
+    """One field of a record, in words."""
+
     label: str
     text: str
     url: str = ""
+    """The page of the record that the field refers to, if it refers to one."""
 
 
-def record_url(area: StudyArea, kind: str, record_id: Any) -> str:
+class Change(NamedTuple):
+    """One difference between two versions of a record, in words."""
+
+    what: str
+    old: str
+    new: str
+
+
+_EMPTY_VALUES: tuple[Any, ...] = (None, "", [])
+
+
+def record_url(area: StudyArea, kind: str, record_id: UUID | str) -> str:
     return reverse("record", args=[area.slug, kind, UUID(str(record_id))])
 
 
 def day(value: date | None) -> str:
+    """Write a date as in "5 May 2024"."""
     return f"{value.day} {value:%b %Y}" if value else ""
 
 
-def show(area: StudyArea, kind: Kind, name: str, value: Any) -> Shown:
+def facts(area: StudyArea, kind: Kind, content: Content) -> list[Fact]:
+    """Return those of a record's fields that hold anything."""
+    names = [*kind.fields, *kind.typed_instead(content), "utm_transformation"]
+    return [_fact(area, kind, name, content[name]) for name in names if _is_worth_showing(kind, name, content)]
+
+
+def _is_worth_showing(kind: Kind, name: str, content: Content) -> bool:
+    value = content.get(name)
+    if value in _EMPTY_VALUES:
+        return False
+    if value is False:
+        # "No" is an answer where the field could be unknown. Otherwise it is only a box that was not ticked.
+        return kind.model._meta.get_field(name).null
+    if name == "pattern":
+        # A band's pattern means nothing without its colour.
+        return bool(content["colour"])
+    return True
+
+
+def _fact(area: StudyArea, kind: Kind, name: str, value: Any) -> Fact:
     field: Any = kind.model._meta.get_field(name)
     label = capfirst(field.verbose_name)
-    if value in (None, "", []):
-        return Shown(label, "")
-    if field.is_relation:
-        related = field.related_model.everything.filter(
-            study_area=area, id__in=value if field.many_to_many else [value]
-        )
-        url = "" if field.many_to_many else record_url(area, KIND_OF[field.related_model].name, value)
-        return Shown(label, ", ".join(sorted(map(str, related))), url)
+    if value in _EMPTY_VALUES:
+        return Fact(label, "")
+    if not field.is_relation:
+        return Fact(label, _in_words(area, field, value))
+
+    if field.many_to_many:
+        ids = value
+        url = ""
+    else:
+        ids = [value]
+        url = record_url(area, KIND_OF[field.related_model].name, value)
+    related = field.related_model.everything.filter(study_area=area, id__in=ids)
+    names = sorted(str(record) for record in related)
+    return Fact(label, ", ".join(names), url)
+
+
+def _in_words(area: StudyArea, field: Any, value: Any) -> str:
+    """Write the value of a field that is not a relation. A time is given on the study area's clock."""
     if isinstance(value, datetime):
         local = value.astimezone(area.zone)
-        return Shown(label, f"{day(local)}, {spell_clock(local.time())}")
+        return f"{day(local)}, {spell_clock(local.time())}"
     if isinstance(value, date):
-        return Shown(label, day(value))
+        return day(value)
     if isinstance(value, bool):
-        return Shown(label, "Yes" if value else "No")
+        return "Yes" if value else "No"
     if isinstance(value, float):
-        return Shown(label, f"{value:.7f}".rstrip("0").rstrip("."))
-    return Shown(label, spell_number(value) if name == "number" else str(dict(field.flatchoices).get(value, value)))
+        return f"{value:.7f}".rstrip("0").rstrip(".")
+    if field.name == "number":
+        return spell_number(value)
+    choice_labels = dict(field.flatchoices)
+    return str(choice_labels.get(value, value))
 
 
-def facts(area: StudyArea, kind: Kind, content: Content) -> list[Shown]:
-    """The fields that hold anything."""
-    names = [*kind.fields, *kind.typed_instead(content), "utm_transformation"]
-    names = [name for name in names if content.get(name) not in (None, "", [])]
-    names = [name for name in names if content[name] is not False or kind.model._meta.get_field(name).null]
-    names = [name for name in names if name != "pattern" or content["colour"]]
-    return [show(area, kind, name, content[name]) for name in names]
-
-
-def describe(area: StudyArea, difference: Difference) -> tuple[str, str, str]:
-    """What changed, from what, and to what."""
+def describe(area: StudyArea, difference: Difference) -> Change:
+    """Say what changed, from what, and to what."""
     kind, row, name, old, new = difference
     if name is None:
-        was, now = (
-            "; ".join(f"{f.label}: {f.text}" for f in facts(area, kind, side)) if side else "" for side in (old, new)
-        )
-        return row, was, now
-    before, after = show(area, kind, name, old), show(area, kind, name, new)
-    return f"{row}: {before.label.lower()}" if row else before.label, before.text, after.text
+        # A whole row of a visit was added or removed.
+        return Change(row, _row_in_words(area, kind, old), _row_in_words(area, kind, new))
+    before = _fact(area, kind, name, old)
+    after = _fact(area, kind, name, new)
+    what = f"{row}: {before.label.lower()}" if row else before.label
+    return Change(what, before.text, after.text)
+
+
+def _row_in_words(area: StudyArea, kind: Kind, content: Content | None) -> str:
+    if not content:
+        return ""
+    return "; ".join(f"{fact.label}: {fact.text}" for fact in facts(area, kind, content))

@@ -1,6 +1,6 @@
 """The filters of each list, the same on its page and in the API."""
 
-from datetime import date, datetime
+from datetime import MAXYEAR, MINYEAR, date, datetime
 from typing import Any
 
 import django_filters as filters
@@ -10,8 +10,8 @@ from django.db.models import QuerySet
 from .editing import Kind
 from .forms.widgets import DayInput
 
-# A filter's name, and the field that it compares.
-_BY_KIND: dict[str, dict[str, str]] = {
+# For each kind of record, the names of its filters and the lookup that each compares.
+_LOOKUPS_BY_KIND: dict[str, dict[str, str]] = {
     "territories": {"kind": "kind", "code": "code"},
     "stations": {"territory": "territories", "code": "code"},
     "visits": {"territory": "territory", "kind": "kind", "date": "date"},
@@ -35,52 +35,65 @@ _BY_KIND: dict[str, dict[str, str]] = {
 
 
 class YearFilter(filters.NumberFilter):
+    """Filters by a field that holds a year or, with `of_date`, by the year of a date field."""
+
     def __init__(self, *args: Any, of_date: bool = False, **kwargs: Any) -> None:
-        super().__init__(*args, min_value=1, max_value=9999, decimal_places=0, **kwargs)
+        super().__init__(*args, min_value=MINYEAR, max_value=MAXYEAR, decimal_places=0, **kwargs)
         self.of_date = of_date
 
     def filter(self, queryset: QuerySet[Any], value: Any) -> QuerySet[Any]:
         if value is None or not self.of_date:
             return super().filter(queryset, value)
-        return queryset.filter(**{f"{self.field_name}__range": (date(int(value), 1, 1), date(int(value), 12, 31))})
+        year = int(value)
+        whole_year = (date(year, 1, 1), date(year, 12, 31))
+        return queryset.filter(**{f"{self.field_name}__range": whole_year})
 
 
 def _check_year(moment: datetime) -> None:
+    """Refuse a time near the ends of Python's calendar, where a change of time zone can overflow."""
     if not 1000 <= moment.year < 9000:
         raise ValidationError(f"The year {moment.year} is impossible.")
 
 
 def since(field: str) -> filters.Filter:
+    """Make a filter that keeps the rows whose `field` is at or after an ISO 8601 time."""
     return filters.IsoDateTimeFilter(field, "gte", validators=[_check_year])
 
 
-def _filters(kind: Kind, name: str, path: str) -> dict[str, filters.Filter]:
-    if name == "date":
-        return {
-            "year": YearFilter(path, of_date=True, label="Year"),
-            "date_from": filters.DateFilter(path, "gte", label="From", widget=DayInput, input_formats=["%Y-%m-%d"]),
-            "date_to": filters.DateFilter(path, "lte", label="To", widget=DayInput, input_formats=["%Y-%m-%d"]),
-        }
+def _date_filters(lookup: str) -> dict[str, filters.Filter]:
+    return {
+        "year": YearFilter(lookup, of_date=True, label="Year"),
+        "date_from": filters.DateFilter(lookup, "gte", label="From", widget=DayInput, input_formats=["%Y-%m-%d"]),
+        "date_to": filters.DateFilter(lookup, "lte", label="To", widget=DayInput, input_formats=["%Y-%m-%d"]),
+    }
+
+
+def _field_filter(kind: Kind, name: str, lookup: str) -> filters.Filter:
+    """Make the filter that suits the model field at which the lookup starts."""
     label = name.replace("_", " ").capitalize()
-    field: Any = kind.model._meta.get_field(path.split("__")[0])
+    field: Any = kind.model._meta.get_field(lookup.split("__")[0])
     if field.is_relation:
-        return {name: filters.UUIDFilter(path, label=label)}
+        return filters.UUIDFilter(lookup, label=label)
     if field.choices:
-        return {name: filters.ChoiceFilter(path, choices=field.choices, label=label, empty_label="Any")}
-    return {name: YearFilter(path, label=label) if name.endswith("year") else filters.CharFilter(path, "iexact")}
+        return filters.ChoiceFilter(lookup, choices=field.choices, label=label, empty_label="Any")
+    if name.endswith("year"):
+        return YearFilter(lookup, label=label)
+    return filters.CharFilter(lookup, "iexact")
 
 
 def filter_set(kind: Kind) -> Any:
-    declared = {
-        "study_area": filters.UUIDFilter(),
-        "updated_since": since("updated_at"),
-    }
-    for name, path in _BY_KIND[kind.name].items():
-        declared |= _filters(kind, name, path)
+    """Make the django-filter FilterSet class of a kind of record."""
+    declared: dict[str, filters.Filter] = {"study_area": filters.UUIDFilter()}
+    # Managers can filter territories, and the time of an edit is not theirs to see.
+    if kind.name != "territories":
+        declared["updated_since"] = since("updated_at")
+    for name, lookup in _LOOKUPS_BY_KIND[kind.name].items():
+        if name == "date":
+            declared |= _date_filters(lookup)
+        else:
+            declared[name] = _field_filter(kind, name, lookup)
     if kind.name == "bands":
         declared["in_stock"] = filters.BooleanFilter("bird", "isnull", label="In stock")
-    if kind.name == "territories":
-        # Managers can use this filter set, and the time of an edit is not theirs to see.
-        del declared["updated_since"]
+
     meta = type("Meta", (), {"model": kind.model, "fields": []})
     return type(f"{kind.model.__name__}Filter", (filters.FilterSet,), declared | {"Meta": meta})

@@ -1,7 +1,5 @@
 """Setting up a study area: its details, its people and its protocol."""
 
-from typing import Any
-
 from django.contrib import messages
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
@@ -10,40 +8,54 @@ from django.views.decorators.http import require_POST
 
 from owlsite.accounts import access, links
 from owlsite.accounts.access import Ability
+from owlsite.accounts.models import User
 from owlsite.accounts.views import posted
-from surveys.editing import areas
+from surveys.editing import Invalid, areas
 from surveys.editing.base_maps import set_base_map
 from surveys.formats.errors import FileError
 from surveys.forms.areas import AreaForm, BaseMapForm, BoundaryForm, MemberForm, NewMemberForm, ProtocolForm
 from surveys.forms.imports import ArchiveForm
+from surveys.forms.records import show_errors
 from surveys.imports.archive import load_archive
 from surveys.queries.season_fit import outside_season
 
-from .base import AreaRequest, area_view, attempt, page_of, require
+from .base import AreaRequest, area_view, attempt, page_of, posted_files, require
 
 
 @access.administrators_only
 def new_area(request: HttpRequest) -> HttpResponse:
-    form, made = AreaForm(None if "archive" in request.POST.get("action", "") else posted(request)), []
-    data = posted(request, "archive")
-    whole = ArchiveForm(data, request.FILES if data else None)
-    if whole.is_valid():
+    """Create a study area, either empty or from an archive that Owlsite exported."""
+    is_archive = "archive" in request.POST.get("action", "")
+    form = AreaForm(None if is_archive else posted(request))
+    archive_form = ArchiveForm(posted(request, "archive"), posted_files(request, "archive"))
+
+    if archive_form.is_valid():
+        upload = archive_form.cleaned_data["archive"]
         try:
-            area = load_archive(whole.cleaned_data["archive"].name, whole.cleaned_data["archive"].read())
+            area = load_archive(upload.name, upload.read())
         except FileError as error:
-            whole.add_error("archive", str(error))
+            archive_form.add_error("archive", str(error))
         else:
             messages.success(request, f"{area} is loaded. Now give people their roles.")
             return redirect("area-people", area.slug)
-    if attempt(form, lambda: made.append(areas.create_area(access.user_of(request), form.cleaned_data))):
-        messages.success(request, f"{made[0]} is ready. Now add its people.")
-        return redirect("area-people", made[0].slug)
-    return render(request, "surveys/area.html", {"form": form, "whole": whole})
+
+    if form.is_valid():
+        try:
+            area = areas.create_area(access.user_of(request), form.cleaned_data)
+        except Invalid as invalid:
+            show_errors(form, invalid)
+        else:
+            messages.success(request, f"{area} is ready. Now add its people.")
+            return redirect("area-people", area.slug)
+
+    return render(request, "surveys/area.html", {"form": form, "whole": archive_form})
 
 
 @area_view(Ability.ADMINISTER)
 def details(request: AreaRequest) -> HttpResponse:
-    form = AreaForm(posted(request), initial={name: getattr(request.area, name) for name in areas.FIELDS})
+    """Edit the study area's name, time zone and other details."""
+    stored = {name: getattr(request.area, name) for name in areas.FIELDS}
+    form = AreaForm(posted(request), initial=stored)
     if attempt(form, lambda: areas.change_area(request.user, request.area, form.cleaned_data)):
         messages.success(request, "The study area is saved.")
         request.area.refresh_from_db()
@@ -53,60 +65,83 @@ def details(request: AreaRequest) -> HttpResponse:
 
 @area_view(Ability.ADMINISTER)
 def people(request: AreaRequest) -> HttpResponse:
-    new = NewMemberForm(posted(request, "new"))
-    known = MemberForm(posted(request, "known"), prefix="known")
-    if new.is_valid() or known.is_valid():
-        form = new if new.is_valid() else known
+    """List the study area's members, and give a role to a new or an existing user."""
+    new_user_form = NewMemberForm(posted(request, "new"))
+    existing_user_form = MemberForm(posted(request, "known"), prefix="known")
+
+    if new_user_form.is_valid():
         with transaction.atomic():
-            person = new.save() if form is new else known.cleaned_data["user"]
-            form.grant(person, request.area)
-        messages.success(request, f"{person} now has the role of {form.cleaned_data['role']} here.")
-        if form is new and not person.has_usable_password():
+            person = new_user_form.save()
+            new_user_form.grant(person, request.area)
+        _announce_role(request, person, new_user_form.cleaned_data["role"])
+        if not person.has_usable_password():
             return links.hand_over(request, person, request.path)
         return redirect(request.path)
+
+    if existing_user_form.is_valid():
+        person = existing_user_form.cleaned_data["user"]
+        with transaction.atomic():
+            existing_user_form.grant(person, request.area)
+        _announce_role(request, person, existing_user_form.cleaned_data["role"])
+        return redirect(request.path)
+
     members = request.area.memberships.select_related("user").order_by("user__username")
-    return render(request, "surveys/people.html", {"members": members, "new": new, "known": known})
+    context = {"members": members, "new": new_user_form, "known": existing_user_form}
+    return render(request, "surveys/people.html", context)
+
+
+def _announce_role(request: AreaRequest, person: User, role: str) -> None:
+    messages.success(request, f"{person} now has the role of {role} here.")
 
 
 @require_POST
 @area_view(Ability.ADMINISTER)
 def remove_person(request: AreaRequest, pk: int) -> HttpResponse:
+    """End the membership with this key. The user's account stays."""
     request.area.memberships.filter(pk=pk).delete()
     return redirect("area-people", request.area.slug)
 
 
 @area_view(Ability.ENTER)
 def location_views(request: AreaRequest) -> HttpResponse:
-    """For those who give the grant, and those who answer for the nests."""
-    require(request, Ability.ADMINISTER if Ability.ADMINISTER in request.can else Ability.REVIEW)
+    """Show the log of the exact locations that managers have seen by a grant.
+
+    It is for administrators, who give the grant, and biologists, who answer for the nests.
+    """
+    needed = Ability.ADMINISTER if Ability.ADMINISTER in request.can else Ability.REVIEW
+    require(request, needed)
     views = request.area.location_views.select_related("user").order_by("-id")
     return render(request, "surveys/location_views.html", {"views": page_of(request, views)})
 
 
 @area_view(Ability.REVIEW)
 def protocol(request: AreaRequest) -> HttpResponse:
-    settings = ProtocolForm(posted(request, "protocol"), initial=request.area.protocol.as_dict())
-    data = posted(request, "boundary")
-    boundary = BoundaryForm(data, request.FILES if data else None)
+    """Edit the protocol's settings, the boundary or the base map. Each has a form of its own on the page."""
+    area = request.area
+    settings_form = ProtocolForm(posted(request, "protocol"), initial=area.protocol.as_dict())
+    boundary_form = BoundaryForm(posted(request, "boundary"), posted_files(request, "boundary"))
+    base_map_form = BaseMapForm(posted(request, "base_map"), posted_files(request, "base_map"))
 
-    data = posted(request, "base_map")
-    base_map = BaseMapForm(data, request.FILES if data else None)
+    def save_settings() -> None:
+        areas.change_area(request.user, area, {"protocol_settings": settings_form.cleaned_data})
 
-    def change(values: dict[str, Any]) -> None:
-        areas.change_area(request.user, request.area, values)
+    def save_boundary() -> None:
+        areas.change_area(request.user, area, boundary_form.cleaned_data)
 
-    if attempt(settings, lambda: change({"protocol_settings": settings.cleaned_data})) or attempt(
-        boundary, lambda: change(boundary.cleaned_data)
-    ):
+    def save_base_map() -> None:
+        set_base_map(request.user, area, base_map_form.cleaned_data["base_map"])
+
+    if attempt(settings_form, save_settings) or attempt(boundary_form, save_boundary):
         messages.success(request, "Saved. Statuses follow at once; frozen data sets stay as they were built.")
         return redirect(request.path)
-    if attempt(base_map, lambda: set_base_map(request.user, request.area, base_map.cleaned_data["base_map"])):
+    if attempt(base_map_form, save_base_map):
         messages.success(request, "The base map is saved. Phones get it when they next download the study area.")
         return redirect(request.path)
+
     context = {
-        "settings": settings,
-        "boundary": boundary,
-        "base_map": base_map,
-        "outside_season": outside_season(request.area),
+        "settings": settings_form,
+        "boundary": boundary_form,
+        "base_map": base_map_form,
+        "outside_season": outside_season(area),
     }
     return render(request, "surveys/protocol.html", context)

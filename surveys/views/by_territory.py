@@ -10,26 +10,39 @@ from surveys.queries.rows import rows
 
 
 class ByTerritory:
-    """Slices as `ordered` does, but sorts only the records of the territories that the slice reaches."""
+    """Stands in for a queryset that is ordered by territory code, and gives Django's Paginator the same slices.
+
+    The database then sorts only the records of the territories that one page reaches, and not the whole list.
+    """
 
     def __init__(self, area: StudyArea, ordered: QuerySet[Any, Any], reverse: bool) -> None:
-        self._ordered, self._territories = ordered, Territory.everything.filter(study_area=area)
-        counts = dict(rows(ordered.values("territory").annotate(records=Count("*")), "territory", "records"))
-        # By code, since a deleted territory may share one with a live one.
-        self._counts = Counter[str]()
-        for territory, code in rows(self._territories, "id", "code", by=["-code" if reverse else "code"]):
-            self._counts[code] += counts.get(territory, 0)
+        self._ordered = ordered
+        self._territories = Territory.everything.filter(study_area=area)
+
+        grouped = ordered.values("territory").annotate(records=Count("*"))
+        count_by_territory = dict(rows(grouped, "territory", "records"))
+        # Records are counted by code, in the list's order, since a deleted territory may share one with a live one.
+        self._count_by_code = Counter[str]()
+        code_order = "-code" if reverse else "code"
+        for territory, code in rows(self._territories, "id", "code", by=[code_order]):
+            self._count_by_code[code] += count_by_territory.get(territory, 0)
 
     def __len__(self) -> int:
-        return self._counts.total()
+        return self._count_by_code.total()
 
-    def __getitem__(self, wanted: slice) -> list[Any]:
-        codes, skipped, reached = [], 0, 0
-        for code, count in self._counts.items():
-            reached += count
-            if reached <= wanted.start:
-                skipped = reached
-            elif count and reached - count < wanted.stop:
-                codes.append(code)
-        near = self._ordered.filter(territory__in=self._territories.filter(code__in=codes))
-        return list(near[wanted.start - skipped : wanted.stop - skipped])
+    def __getitem__(self, page: slice) -> list[Any]:
+        codes_on_page = []
+        skipped = 0
+        stop = 0
+        for code, count in self._count_by_code.items():
+            # This territory's records are at [start:stop] of the whole list.
+            start = stop
+            stop = start + count
+            if stop <= page.start:
+                skipped = stop
+            elif count and start < page.stop:
+                codes_on_page.append(code)
+
+        territories = self._territories.filter(code__in=codes_on_page)
+        records = self._ordered.filter(territory__in=territories)
+        return list(records[page.start - skipped : page.stop - skipped])

@@ -1,6 +1,7 @@
-"""The page of one record."""
+"""The page of one record: its fields, any doubts about it, and what its kind adds, such as a bird's life history."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 from uuid import UUID, uuid4
 
 from django.http import Http404, HttpResponse
@@ -10,6 +11,7 @@ from owlsite.accounts.access import Ability
 from surveys import display, models
 from surveys.editing import Kind
 from surveys.editing.content import content_of
+from surveys.editing.draft import Content
 from surveys.forms.records import PhotoForm
 from surveys.protocol.detection_histories import period_of
 from surveys.protocol.findings import STATES
@@ -26,66 +28,82 @@ from .columns import LISTINGS
 from .territories import territory_context
 
 SHOWN_KINDS = (*LISTINGS, "photos")
+"""The kinds whose records have a page."""
+
+Context = dict[str, Any]
 
 
 @area_view(Ability.RECORD)
-def record(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
+def detail(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
     if kind.name not in SHOWN_KINDS:
         raise Http404
     return show_record(request, kind, load(request, kind, pk))
 
 
-def show_record(request: AreaRequest, kind: Kind, found: Any, **more: Any) -> HttpResponse:
-    content = content_of(kind, found)
+def show_record(request: AreaRequest, kind: Kind, record: Any, **extra_context: Any) -> HttpResponse:
+    """Render a record's page. A deleted record shows its fields alone."""
+    content = content_of(kind, record)
     context = {
         "kind": kind,
-        "record": found,
+        "record": record,
         "facts": display.facts(request.area, kind, content),
         "may_edit": kind.written_by in request.can,
     }
     template = "surveys/record.html"
-    if not found.deleted_at:
-        context["doubts"] = doubts_about(found)
-        if kind.name in _PAGES:
-            template, extra = _PAGES[kind.name]
-            context |= extra(request, found)
-        elif getattr(found, "point", None):
-            context["map"] = maps.drawing(request.area, [maps.marker(found.point, str(found), "place")])
-        if kind.parts:
-            context["parts"] = _parts(request, kind, content, found)
-    return render(request, template, context | more)
+    if record.deleted_at:
+        return render(request, template, context | extra_context)
+
+    context["doubts"] = doubts_about(record)
+    if kind.name in _SPECIAL_PAGES:
+        page = _SPECIAL_PAGES[kind.name]
+        template = page.template
+        context |= page.context(request, record)
+    elif getattr(record, "point", None):
+        marker = maps.marker(record.point, str(record), "place")
+        context["map"] = maps.drawing(request.area, [marker])
+    if kind.parts:
+        context["parts"] = _visit_sections(request, kind, content, record)
+    return render(request, template, context | extra_context)
 
 
-def _parts(request: AreaRequest, kind: Kind, content: dict[str, Any], visit: models.Visit) -> list[Any]:
-    birds = identify(request.area, list(visit.resights.all()))
-    return [
-        (part.plural, [(display.facts(request.area, part, row), birds.get(row["id"])) for row in content[name]])
-        for name, part in kind.parts.items()
-        if content[name]
-    ]
+def _visit_sections(request: AreaRequest, kind: Kind, content: Content, visit: models.Visit) -> list[Any]:
+    """Return the title and rows of each section that has any. A row is its fields and, for a resight, its birds."""
+    birds_by_resight = identify(request.area, list(visit.resights.all()))
+    sections = []
+    for name, part in kind.parts.items():
+        rows = []
+        for row in content[name]:
+            rows.append((display.facts(request.area, part, row), birds_by_resight.get(row["id"])))
+        if rows:
+            sections.append((part.plural, rows))
+    return sections
 
 
-def _visit(request: AreaRequest, visit: models.Visit) -> dict[str, Any]:
-    year, territory = visit.date.year, key(visit.territory_id)
+def _visit_context(request: AreaRequest, visit: models.Visit) -> Context:
+    """Say what the protocol makes of the visit, and list the records that were made on it."""
+    year = visit.date.year
+    territory_key = key(visit.territory_id)
     study = Study(request.area, visit.territory, year)
-    finding = next(f for f in study.findings[territory][year] if f.survey.id == key(visit.id))
+    findings = study.findings[territory_key][year]
+    finding = next(finding for finding in findings if finding.survey.id == key(visit.id))
     period = period_of(finding, study.protocol)
+    photos_on_their_way = request.area.submissions.filter(
+        kind="photos", state=models.Submission.State.WAITING, payload__contains=str(visit.id)
+    )
     return {
         "finding": finding,
         "state": None if finding.state is None else STATES[finding.state],
         "period": None if period is None else periods(study.protocol, year)[period],
-        "status": study.status(territory, year),
+        "status": study.status(territory_key, year),
         "captures": visit.captures.select_related("bird"),
         "checks": visit.nest_checks.select_related("attempt__tree"),
         "photos": visit.photos.order_by("created_at"),
-        "photos_due": request.area.submissions.filter(
-            kind="photos", state="waiting", payload__contains=str(visit.id)
-        ).count(),
+        "photos_due": photos_on_their_way.count(),
         "photo_form": PhotoForm(initial={"id": uuid4()}),
     }
 
 
-def _bird(request: AreaRequest, bird: models.Bird) -> dict[str, Any]:
+def _bird_context(request: AreaRequest, bird: models.Bird) -> Context:
     aliases = list(bird.aliases.all())
     return {
         "life": life_of(request.area, bird),
@@ -94,22 +112,34 @@ def _bird(request: AreaRequest, bird: models.Bird) -> dict[str, Any]:
     }
 
 
-def _resight(request: AreaRequest, resight: models.Resight) -> dict[str, Any]:
+def _resight_context(request: AreaRequest, resight: models.Resight) -> Context:
     return {"birds": identify(request.area, [resight])[resight.id]}
 
 
-def _nest(request: AreaRequest, nest: Any) -> dict[str, Any]:
-    tree = getattr(nest, "tree", nest)
-    checks = models.NestCheck.objects.filter(attempt__tree=tree) if tree is nest else nest.checks
-    drawing = maps.drawing(request.area, [maps.marker(tree.point, tree.code, "nest")] if tree.point else [])
-    return {"tree": tree, "checks": checks.order_by("-date"), "map": drawing}
+def _nest_context(request: AreaRequest, nest: models.NestTree | models.NestAttempt) -> Context:
+    """Show a tree with its checks of all years, or one year's attempt with its own."""
+    if isinstance(nest, models.NestTree):
+        tree = nest
+        checks = models.NestCheck.objects.filter(attempt__tree=tree)
+    else:
+        tree = nest.tree
+        checks = nest.checks.all()
+    markers = [maps.marker(tree.point, tree.code, "nest")] if tree.point else []
+    return {"tree": tree, "checks": checks.order_by("-date"), "map": maps.drawing(request.area, markers)}
 
 
-_PAGES: dict[str, tuple[str, Any]] = {
-    "territories": ("surveys/territory.html", territory_context),
-    "visits": ("surveys/visit.html", _visit),
-    "birds": ("surveys/bird.html", _bird),
-    "resights": ("surveys/resight.html", _resight),
-    "nest-trees": ("surveys/nest.html", _nest),
-    "nest-attempts": ("surveys/nest.html", _nest),
+class SpecialPage(NamedTuple):
+    """The page of a kind that shows more than its fields."""
+
+    template: str
+    context: Callable[[AreaRequest, Any], Context]
+
+
+_SPECIAL_PAGES = {
+    "territories": SpecialPage("surveys/territory.html", territory_context),
+    "visits": SpecialPage("surveys/visit.html", _visit_context),
+    "birds": SpecialPage("surveys/bird.html", _bird_context),
+    "resights": SpecialPage("surveys/resight.html", _resight_context),
+    "nest-trees": SpecialPage("surveys/nest.html", _nest_context),
+    "nest-attempts": SpecialPage("surveys/nest.html", _nest_context),
 }

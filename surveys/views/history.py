@@ -1,6 +1,5 @@
-"""Who changed what, and the way back."""
+"""The log of changes and each record's history; deleting a record, and restoring an earlier version."""
 
-from itertools import pairwise
 from uuid import UUID
 
 from django.contrib import messages
@@ -14,41 +13,53 @@ from surveys.editing import KINDS, Kind
 from surveys.editing.content import from_json
 from surveys.editing.differences import differences
 from surveys.models import Revision
-from surveys.models.base import MAX_VERSION
 
-from .base import AreaRequest, area_view, load, number_in, page_of, reason_in
+from .base import AreaRequest, area_view, load, page_of, reason_in, search_text_in, version_in
 from .details import SHOWN_KINDS
-from .files import table_file
+from .files import ROWS_PER_FETCH, table_file
+
+_LOOKUP_BY_TITLE = {
+    "when": "made_at",
+    "by": "user__username",
+    "kind": "kind",
+    "record": "label",
+    "action": "action",
+    "reason": "reason",
+}
+"""The columns of the log of changes as a file."""
 
 
 @area_view(Ability.RECORD)
 def changes(request: AreaRequest) -> HttpResponse:
-    found = Revision.objects.filter(study_area=request.area).select_related("user").defer("content").order_by("-id")
-    if request.GET.get("action") in Revision.Action.values:
-        found = found.filter(action=request.GET["action"])
-    if text := request.GET.get("q", "").strip()[:100]:
-        found = found.filter(label__icontains=text)
+    """List every change to the study area's records, newest first."""
+    revisions = Revision.objects.filter(study_area=request.area).select_related("user").defer("content").order_by("-id")
+    action = request.GET.get("action")
+    if action in Revision.Action.values:
+        revisions = revisions.filter(action=action)
+    text = search_text_in(request)
+    if text:
+        revisions = revisions.filter(label__icontains=text)
+
     if "format" in request.GET:
-        paths = {
-            "when": "made_at",
-            "by": "user__username",
-            "kind": "kind",
-            "record": "label",
-            "action": "action",
-            "reason": "reason",
-        }
-        return table_file(request, "changes", list(paths), found.values_list(*paths.values()).iterator(2000))
-    context = {"page": page_of(request, found), "actions": Revision.Action.choices, "kinds": KINDS}
+        rows = revisions.values_list(*_LOOKUP_BY_TITLE.values()).iterator(ROWS_PER_FETCH)
+        return table_file(request, "changes", list(_LOOKUP_BY_TITLE), rows)
+    context = {"page": page_of(request, revisions), "actions": Revision.Action.choices, "kinds": KINDS}
     return render(request, "surveys/changes.html", context)
 
 
 @area_view(Ability.RECORD)
 def history(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
+    """List one record's versions, newest first, each with how it differs from the one before."""
     record = load(request, kind, pk)
-    versions = list(Revision.objects.filter(record_id=pk, kind=kind.name).select_related("user").order_by("version"))
-    contents = [from_json(kind, revision.content) for revision in versions]
-    steps = [differences(kind, old, new) for old, new in pairwise(contents[:1] + contents)]
-    entries = [(v, [display.describe(request.area, d) for d in step]) for v, step in zip(versions, steps, strict=True)]
+    revisions = Revision.objects.filter(record_id=pk, kind=kind.name).select_related("user").order_by("version")
+    entries = []
+    previous = None
+    for revision in revisions:
+        content = from_json(kind, revision.content)
+        changed = [] if previous is None else differences(kind, previous, content)
+        entries.append((revision, [display.describe(request.area, difference) for difference in changed]))
+        previous = content
+
     context = {
         "kind": kind,
         "record": record,
@@ -62,10 +73,11 @@ def history(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
 @require_POST
 @area_view(Ability.RECORD)
 def restore(request: AreaRequest, kind: Kind, pk: UUID, version: int) -> HttpResponse:
+    """Save the content of an earlier version as the record's newest."""
     record = load(request, kind, pk)
     revision = get_object_or_404(Revision, record_id=record.id, kind=kind.name, version=version)
     try:
-        editing.restore(request.user, request.area, revision, number_in(request, "version", 1, MAX_VERSION) or 0)
+        editing.restore(request.user, request.area, revision, version_in(request) or 0)
     except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"Not restored. {error}")
     else:
@@ -77,9 +89,9 @@ def restore(request: AreaRequest, kind: Kind, pk: UUID, version: int) -> HttpRes
 @area_view(Ability.RECORD)
 def delete(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
     record = load(request, kind, pk)
-    version, reason = number_in(request, "version", 1, MAX_VERSION) or 0, reason_in(request)
+    version = version_in(request) or 0
     try:
-        editing.delete(request.user, request.area, kind, record.id, version, reason)
+        editing.delete(request.user, request.area, kind, record.id, version, reason_in(request))
     except (editing.Invalid, editing.Conflict) as error:
         messages.error(request, f"Not deleted. {error}")
     else:

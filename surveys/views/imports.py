@@ -1,4 +1,4 @@
-"""Upload, match, preview, save and undo."""
+"""The pages of an import: upload a file, match its columns, preview it, then save or undo. Also the whole archive."""
 
 import tempfile
 from typing import Any
@@ -22,10 +22,13 @@ from surveys.imports.layouts import LAYOUTS
 from surveys.models import Import
 from surveys.queries.season_fit import outside_season
 
-from .base import AreaRequest, area_view, page_of
+from .base import AreaRequest, area_view, page_of, posted_files
 from .files import attachment, log_export, table_file
 
 State = Import.State
+
+PROBLEMS_PER_PAGE = 100
+_MATCHABLE_STATES = (State.NEW, State.CHECKED)
 
 
 def _load(request: AreaRequest, pk: UUID) -> Import:
@@ -34,55 +37,66 @@ def _load(request: AreaRequest, pk: UUID) -> Import:
 
 @area_view(Ability.ANALYSE)
 def imports(request: AreaRequest) -> HttpResponse:
-    if (name := request.GET.get("template")) is not None:
-        if name not in LAYOUTS:
-            raise Http404
-        return attachment(sheets.write_xlsx(listing.template(name)), f"{name}.xlsx", sheets.XLSX)
-    form = UploadForm(posted(request), request.FILES if request.method == "POST" else None)
+    """List past imports and take a new file. With `?template=`, answer with a blank workbook to fill in."""
+    if "template" in request.GET:
+        return _blank_workbook(request.GET["template"])
+
+    form = UploadForm(posted(request), posted_files(request))
     if form.is_valid():
-        file = form.cleaned_data["file"]
         try:
-            content = file.read(plans.LIMITS.bytes + 1)
-            if archive.is_archive(content):
-                raise FileError(
-                    f"{file.name}: this is a whole study area. An administrator loads it under New study area."
-                )
-            return redirect(
-                "import-match",
-                request.area.slug,
-                jobs.begin(request.user, request.area, file.name, content, form.cleaned_data["crs"] or "").id,
-            )
+            job = _begin(request, form)
         except FileError as error:
             form.add_error("file", str(error))
-    found = (
-        request.area.imports.select_related("user").defer("made", "report", "outlines", "plans").order_by("-created_at")
-    )
-    return render(
-        request, "surveys/imports.html", {"form": form, "page": page_of(request, found), "layouts": LAYOUTS.values()}
-    )
+        else:
+            return redirect("import-match", request.area.slug, job.id)
+
+    past_imports = request.area.imports.select_related("user").defer("made", "report", "outlines", "plans")
+    page = page_of(request, past_imports.order_by("-created_at"))
+    return render(request, "surveys/imports.html", {"form": form, "page": page, "layouts": LAYOUTS.values()})
+
+
+def _blank_workbook(layout_name: str) -> HttpResponse:
+    if layout_name not in LAYOUTS:
+        raise Http404
+    workbook = sheets.write_xlsx(listing.template(layout_name))
+    return attachment(workbook, f"{layout_name}.xlsx", sheets.XLSX)
+
+
+def _begin(request: AreaRequest, form: UploadForm) -> Import:
+    """Store the uploaded file as a new import. Raises FileError."""
+    file = form.cleaned_data["file"]
+    # One byte over the limit is enough to tell that the file is too large.
+    content = file.read(plans.LIMITS.bytes + 1)
+    if archive.is_archive(content):
+        raise FileError(f"{file.name}: this is a whole study area. An administrator loads it under New study area.")
+    return jobs.begin(request.user, request.area, file.name, content, form.cleaned_data["crs"] or "")
 
 
 @area_view(Ability.ANALYSE)
 def match(request: AreaRequest, pk: UUID) -> HttpResponse:
+    """Let the user say how each table of the file is to be read, and then have the file checked."""
     job = _load(request, pk)
-    if job.state not in (State.NEW, State.CHECKED):
+    if job.state not in _MATCHABLE_STATES:
         return redirect("import", request.area.slug, pk)
-    forms = [
-        PlanForm(*pair, posted(request), f"t{at}") for at, pair in enumerate(zip(job.outlines, job.plans, strict=True))
-    ]
-    if all(form.is_valid() for form in forms):
-        chosen = [_chosen(request, form) for form in forms]
-        is_seen = all(new["kind"] == old["kind"] for new, old in zip(chosen, job.plans, strict=True))
-        if is_seen and "check" in request.POST:
-            _ask(request, job, State.CHECKING, plans=chosen)
-            return redirect("import", request.area.slug, pk)
-        Import.objects.filter(id=pk, state__in=[State.NEW, State.CHECKED]).update(plans=chosen, state=State.NEW)
-        return redirect(request.path)
-    return render(request, "surveys/import_match.html", {"job": job, "forms": forms})
+
+    forms = []
+    for number, (outline, plan) in enumerate(zip(job.outlines, job.plans, strict=True)):
+        forms.append(PlanForm(outline, plan, posted(request), prefix=f"t{number}"))
+    if not all(form.is_valid() for form in forms):
+        return render(request, "surveys/import_match.html", {"job": job, "forms": forms})
+
+    new_plans = [_new_plan(request, form) for form in forms]
+    # A table whose kind was changed has a new guess, which the user must see before it is checked.
+    kinds_are_unchanged = all(new["kind"] == old["kind"] for new, old in zip(new_plans, job.plans, strict=True))
+    if kinds_are_unchanged and "check" in request.POST:
+        _start_work(request, job, State.CHECKING, plans=new_plans)
+        return redirect("import", request.area.slug, pk)
+    Import.objects.filter(id=pk, state__in=_MATCHABLE_STATES).update(plans=new_plans, state=State.NEW)
+    return redirect(request.path)
 
 
-def _chosen(request: AreaRequest, form: PlanForm) -> plans.Plan:
-    """The plan as it was edited; or, where its kind was changed, a new guess for that kind."""
+def _new_plan(request: AreaRequest, form: PlanForm) -> plans.Plan:
+    """Return the plan as it was edited; or, where its kind was changed, a new guess for that kind."""
     kind = form.cleaned_data["kind"]
     if kind == form.plan["kind"]:
         return form.chosen()
@@ -92,53 +106,74 @@ def _chosen(request: AreaRequest, form: PlanForm) -> plans.Plan:
 
 @area_view(Ability.ANALYSE)
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
+    """Show an import's progress, or what it would add or has added, with the problems found."""
     job = _load(request, pk)
-    levels, problems = job.report.get("levels", {}), job.report.get("problems", [])
-    if posted(request, "save") and not levels.get("error"):
-        if levels.get("rare") and "accept" not in request.POST:
-            messages.error(request, "Accept the rare values first, or correct the file.")
-        else:
-            _ask(request, job, State.SAVING, accepted_rare=levels.get("rare", 0))
-    elif posted(request, "undo"):
-        _ask(request, job, State.UNDOING)
     if request.method == "POST":
+        _save_or_undo(request, job)
         return redirect(request.path)
+
+    problems = job.report.get("problems", [])
     if "format" in request.GET:
         return table_file(request, "problems", ["level", "table", "row", "column", "problem"], problems)
     if "HX-Request" in request.headers:
-        return (
-            render(request, "surveys/parts/import_progress.html", {"job": job, "share": jobs.share_done(job)})
-            if job.is_active
-            else HttpResponseClientRefresh()
-        )
+        return _progress(request, job)
     if job.state == State.NEW and not job.message:
         return redirect("import-match", request.area.slug, pk)
-    counts = [(LAYOUTS[kind].title, new, there) for kind, new, there in job.report.get("counts", []) if new or there]
+
+    counts = []
+    for kind, new, already_stored in job.report.get("counts", []):
+        if new or already_stored:
+            counts.append((LAYOUTS[kind].title, new, already_stored))
+    count_by_level = job.report.get("levels", {})
     context = {
         "job": job,
-        "levels": levels,
+        "levels": count_by_level,
         "counts": counts,
-        "page": page_of(request, problems, 100),
+        "page": page_of(request, problems, PROBLEMS_PER_PAGE),
         "share": jobs.share_done(job),
         "outside_season": outside_season(request.area) if job.state == State.DONE else "",
+        "unlisted": sum(count_by_level.values()) - len(problems),
     }
-    return render(request, "surveys/import.html", context | {"unlisted": sum(levels.values()) - len(problems)})
+    return render(request, "surveys/import.html", context)
 
 
-@area_view(Ability.ANALYSE)
-def whole_study(request: AreaRequest) -> HttpResponseBase:
-    file = tempfile.TemporaryFile()  # noqa: SIM115 The response closes it.
-    try:
-        log_export(request, "The whole study area", archive.write_archive(request.area, file))
-    except Invalid as error:
-        messages.error(request, str(error))
-        return redirect("imports", request.area.slug)
-    file.seek(0)
-    return FileResponse(file, as_attachment=True, filename=f"{request.area.slug}.zip")
+def _save_or_undo(request: AreaRequest, job: Import) -> None:
+    """Act on the button that was pressed. A file is saved only if it has no errors and its rare values are accepted."""
+    count_by_level = job.report.get("levels", {})
+    if posted(request, "save") and not count_by_level.get("error"):
+        rare_count = count_by_level.get("rare", 0)
+        if rare_count and "accept" not in request.POST:
+            messages.error(request, "Accept the rare values first, or correct the file.")
+        else:
+            _start_work(request, job, State.SAVING, accepted_rare=rare_count)
+    elif posted(request, "undo"):
+        _start_work(request, job, State.UNDOING)
 
 
-def _ask(request: AreaRequest, job: Import, work: State, **changes: Any) -> None:
+def _progress(request: AreaRequest, job: Import) -> HttpResponse:
+    """Answer the page's polling with the progress bar or, once the work has ended, have it reload."""
+    if not job.is_active:
+        return HttpResponseClientRefresh()
+    return render(request, "surveys/parts/import_progress.html", {"job": job, "share": jobs.share_done(job)})
+
+
+def _start_work(request: AreaRequest, job: Import, work: State, **changes: Any) -> None:
+    """Ask a worker to check, save or undo the import, and tell the user of any refusal."""
     try:
         jobs.ask(request.user, job, work, **changes)
     except Invalid as error:
         messages.error(request, str(error))
+
+
+@area_view(Ability.ANALYSE)
+def whole_study(request: AreaRequest) -> HttpResponseBase:
+    """Answer with all of the study area's records as an archive that another site can load."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115 The response closes it.
+    try:
+        row_count = archive.write_archive(request.area, file)
+    except Invalid as error:
+        messages.error(request, str(error))
+        return redirect("imports", request.area.slug)
+    log_export(request, "The whole study area", row_count)
+    file.seek(0)
+    return FileResponse(file, as_attachment=True, filename=f"{request.area.slug}.zip")

@@ -1,10 +1,16 @@
-"""What a map shows. It has no outside tiles unless an administrator allows them, as they tell where we look."""
+"""The markers and legend of a map, as JSON for the script that draws it.
+
+A map has no outside tiles unless an administrator allows them, since asking for tiles tells their host where we look.
+"""
 
 from math import floor, isnan, log10
 from typing import Any
 
 from surveys.models import StudyArea
 from surveys.protocol.evidence import Point
+
+Marker = dict[str, Any]
+Drawing = dict[str, Any]
 
 STATUSES = {
     "breeding": "Nesting",
@@ -13,26 +19,57 @@ STATUSES = {
     "unoccupied": "Unoccupied",
     "unknown": "Unknown",
 }
-SHADES = 5
+"""The legend's label for each style of marker that shows a territory's status."""
 PLACES = {"place": "Core", "station": "Station", "nest": "Nest tree", "roost": "Roost"}
+"""The legend's label for each style of marker that shows a kind of place."""
+SHADES = 5
+"""The number of colours on a map of values."""
 
 
-def marker(point: Point, label: str, style: str, url: str = "", radius_m: float | None = None) -> dict[str, Any]:
+def marker(point: Point, label: str, style: str, url: str = "", radius_m: float | None = None) -> Marker:
     return {"at": point, "label": label, "style": style, "url": url, "radius": radius_m}
 
 
-def drawing(area: StudyArea, markers: list[dict[str, Any]]) -> dict[str, Any] | None:
-    used = {found["style"] for found in markers}
-    legend = [(style, label) for style, label in (STATUSES | PLACES).items() if style in used and len(used) > 1]
-    return {"markers": markers, "boundary": area.boundary, "legend": legend} if markers else None
+def drawing(area: StudyArea, markers: list[Marker]) -> Drawing | None:
+    """Return a map of the markers within the boundary, or None if there are none. One style alone needs no legend."""
+    if not markers:
+        return None
+    styles = {point["style"] for point in markers}
+    legend = []
+    if len(styles) > 1:
+        legend = [(style, label) for style, label in (STATUSES | PLACES).items() if style in styles]
+    return {"markers": markers, "boundary": area.boundary, "legend": legend}
 
 
-def shaded(drawn: dict[str, Any], values: list[float]) -> dict[str, Any]:
-    """Its markers, coloured in equal steps by their values. One that is NaN shows as unknown."""
+def shaded(drawn: Drawing, values: list[float]) -> Drawing:
+    """Colour a map's markers in place by their values, in equal steps, and return the map with a legend to match.
+
+    There is one value for each marker. A value of NaN shows as unknown.
+    """
     known = [value for value in values if not isnan(value)]
-    least, step = min(known, default=0), (max(known, default=0) - min(known, default=0)) / SHADES
-    for found, value in zip(drawn["markers"], values, strict=True):
-        found["style"] = "unknown" if isnan(value) else f"shade-{min(int((value - least) / (step or 1)), SHADES - 1)}"
-    limits = [f"{least + at * step:,.{max(1 - floor(log10(step or 1)), 0)}f}" for at in range(SHADES + 1)]
-    legend = [(f"shade-{at}", f"{limits[at]} to {limits[at + 1]}") for at in range(SHADES if step else bool(known))]
-    return drawn | {"legend": legend + [("unknown", "Not known")] * (len(known) < len(values))}
+    least = min(known, default=0)
+    step = (max(known, default=0) - least) / SHADES
+    for point, value in zip(drawn["markers"], values, strict=True):
+        if isnan(value):
+            point["style"] = "unknown"
+        else:
+            steps_above_least = int((value - least) / (step or 1))
+            point["style"] = f"shade-{min(steps_above_least, SHADES - 1)}"
+
+    legend = _legend_of_shades(least, step) if known else []
+    if len(known) < len(values):
+        legend.append(("unknown", "Not known"))
+    return drawn | {"legend": legend}
+
+
+def _legend_of_shades(least: float, step: float) -> list[tuple[str, str]]:
+    """Return each shade's style and range. A step of 0 means that all values are equal, and so have one shade."""
+    # Enough decimals to show the step to two significant figures.
+    decimals = max(1 - floor(log10(step or 1)), 0)
+    shade_count = SHADES if step else 1
+    legend = []
+    for shade in range(shade_count):
+        lower = least + shade * step
+        upper = least + (shade + 1) * step
+        legend.append((f"shade-{shade}", f"{lower:,.{decimals}f} to {upper:,.{decimals}f}"))
+    return legend

@@ -1,3 +1,5 @@
+"""Adding a photo to a visit, and serving it."""
+
 from uuid import UUID
 
 from django.contrib import messages
@@ -18,7 +20,9 @@ from .details import show_record
 @require_POST
 @area_view(Ability.RECORD)
 def upload(request: AreaRequest, pk: UUID) -> HttpResponse:
-    visit, form = load(request, KINDS["visits"], pk), PhotoForm(request.POST, request.FILES)
+    """Add a photo to the visit with this ID."""
+    visit = load(request, KINDS["visits"], pk)
+    form = PhotoForm(request.POST, request.FILES)
 
     def save() -> None:
         data = form.cleaned_data
@@ -27,7 +31,8 @@ def upload(request: AreaRequest, pk: UUID) -> HttpResponse:
             photos.save_photo(request.user, request.area, Edit(data["id"], content), data["file"])
         except Conflict:
             # The Back button brought up a form that was used already, and it now holds another photo.
-            photos.save_photo(request.user, request.area, Edit(Photo().id, content), data["file"])
+            new_id = Photo().id
+            photos.save_photo(request.user, request.area, Edit(new_id, content), data["file"])
 
     if not attempt(form, save):
         return show_record(request, KINDS["visits"], visit, photo_form=form)
@@ -41,8 +46,10 @@ def picture(request: AreaRequest, pk: UUID, thumbnail: bool = False) -> FileResp
 
 
 def send(photo: Photo, thumbnail: bool = False) -> FileResponse:
+    """Answer with a photo's file. The caller must have checked that the user may see it."""
     path = photos.path_of(photo, thumbnail)
     if not path.exists():
         raise Http404
     content_type = "image/jpeg" if thumbnail else photo.content_type
-    return FileResponse(path.open("rb"), content_type=content_type, filename=f"{photo.id}.{content_type[6:]}")
+    suffix = content_type.removeprefix("image/")
+    return FileResponse(path.open("rb"), content_type=content_type, filename=f"{photo.id}.{suffix}")

@@ -4,7 +4,6 @@ from typing import Any
 
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
@@ -21,7 +20,7 @@ from surveys.sync import applying, files, settling
 
 from . import entry
 from .base import AreaRequest, area_view, page_of, reason_in, require
-from .files import table_file
+from .files import ROWS_PER_FETCH, table_file
 
 State = Submission.State
 
@@ -31,104 +30,137 @@ def _load(request: AreaRequest, pk: int) -> Submission:
 
 
 @area_view(Ability.RECORD)
-def submissions(request: AreaRequest) -> HttpResponse:
-    found, shows_all = (
-        request.area.submissions.select_related("author").order_by("-id"),
-        request.GET.get("show") == "all",
-    )
-    found = found if shows_all else found.filter(state__in=[State.HELD, State.WAITING])
+def submission_list(request: AreaRequest) -> HttpResponse:
+    """List the submissions that are held or waiting or, with `?show=all`, every one."""
+    submissions = request.area.submissions.select_related("author").order_by("-id")
+    shows_all = request.GET.get("show") == "all"
+    if not shows_all:
+        submissions = submissions.filter(state__in=[State.HELD, State.WAITING])
+
     if "format" in request.GET:
-        return _as_file(request, found)
-    page = page_of(request, found)
-    rows = [(s, _why(s)) for s in page]
+        header = ["record", "kind", "by", "received", "state", "why"]
+        lines = (_file_row(request, submission) for submission in submissions.iterator(ROWS_PER_FETCH))
+        return table_file(request, "held-records", header, lines)
+    page = page_of(request, submissions)
+    rows = [(submission, _explain_state(submission)) for submission in page]
     return render(request, "surveys/submissions.html", {"page": page, "rows": rows, "shows_all": shows_all})
 
 
-def _why(found: Submission) -> str:
-    return f"For {settling.lacks(found) or 'its turn'}." if found.state == State.WAITING else found.reason
+def _explain_state(submission: Submission) -> str:
+    """Say what a submission is waiting for, or why it was held or discarded."""
+    if submission.state == State.WAITING:
+        return f"For {settling.lacks(submission) or 'its turn'}."
+    return submission.reason
 
 
-def _as_file(request: AreaRequest, found: QuerySet[Submission]) -> HttpResponse:
-    rows = (
-        [str(s), s.kind, s.author.username, s.received_at.astimezone(request.area.zone), s.get_state_display(), _why(s)]
-        for s in found.iterator(2000)
-    )
-    return table_file(request, "held-records", ["record", "kind", "by", "received", "state", "why"], rows)
+def _file_row(request: AreaRequest, submission: Submission) -> list[Any]:
+    return [
+        str(submission),
+        submission.kind,
+        submission.author.username,
+        submission.received_at.astimezone(request.area.zone),
+        submission.get_state_display(),
+        _explain_state(submission),
+    ]
 
 
 @area_view(Ability.RECORD)
-def submission(request: AreaRequest, pk: int) -> HttpResponse:
-    """The form as it was filled in on the phone. Saving it settles the submission."""
-    found = _load(request, pk)
-    record = applying.record_of(found)
+def submission_detail(request: AreaRequest, pk: int) -> HttpResponse:
+    """Show the form as it was filled in on the phone. Saving it settles the submission."""
+    submission = _load(request, pk)
+    record = applying.record_of(submission)
     context = {
-        "submission": found,
-        "kind": KINDS[found.kind],
+        "submission": submission,
+        "kind": KINDS[submission.kind],
         "record": record,
-        "lacks": settling.lacks(found) if found.is_open else "",
-        "may_discard": found.author == request.user or Ability.REVIEW in request.can,
-        "typed": {name: text for name, text in found.change["values"].items() if text},
+        "lacks": settling.lacks(submission) if submission.is_open else "",
+        "may_discard": submission.author == request.user or Ability.REVIEW in request.can,
+        "typed": {name: text for name, text in submission.change["values"].items() if text},
     }
-    if found.is_open and found.kind != "photos":
-        is_sent = request.method == "POST"
-        form = applying.form_of(found, record, request.POST.dict() if is_sent else applying.values_of(found, record))
-        if record and not is_sent and form.is_valid():
-            context["differences"] = _differences(request, form, record)
-        try:
-            if saved := _save(request, found, form, keep=is_sent):
-                return redirect(display.record_url(request.area, found.kind, saved.id))
-        except Conflict as error:
-            form, context["conflict"] = entry.reconcile(request, form, error.current, is_same_record=True)
-        context |= {"form": form} | entry.aids(request, form)
+    if not submission.is_open or submission.kind == "photos":
+        return render(request, "surveys/submission.html", context)
+
+    is_posted = request.method == "POST"
+    values = request.POST.dict() if is_posted else applying.values_of(submission, record)
+    form = applying.form_of(submission, record, values)
+    if record and not is_posted and form.is_valid():
+        context["differences"] = _differences_from_stored(request, form, record)
+    try:
+        saved = _save(request, submission, form, commit=is_posted)
+        if saved:
+            return redirect(display.record_url(request.area, submission.kind, saved.id))
+    except Conflict as error:
+        form, conflict = entry.reconcile(request, form, error.current, is_same_record=True)
+        context["conflict"] = conflict
+    context |= {"form": form} | entry.suggestions(request, form)
     return render(request, "surveys/submission.html", context)
 
 
-def _differences(request: AreaRequest, form: RecordForm, record: Any) -> list[tuple[str, str, str]]:
+def _differences_from_stored(request: AreaRequest, form: RecordForm, record: Any) -> list[display.Change]:
     sent = with_ids(form.kind, plain(form.content()))
-    return [display.describe(request.area, d) for d in differences(form.kind, content_of(form.kind, record), sent)]
+    stored = content_of(form.kind, record)
+    return [display.describe(request.area, difference) for difference in differences(form.kind, stored, sent)]
 
 
-def _save(request: AreaRequest, found: Submission, form: RecordForm, keep: bool) -> Any:
-    """Unless `keep`, this only finds the form's faults."""
+def _save(request: AreaRequest, submission: Submission, form: RecordForm, commit: bool) -> Any:
+    """Save the form and close the submission. Return the record, or None if nothing was saved.
+
+    Without `commit` the save is rolled back, and serves only to put its errors on the form. Raises Conflict.
+    """
+    record = None
     try:
-        with settling.afresh(found):
-            record = form.save(request.user) if form.is_valid() and found.is_open else None
-            if record and keep:
+        with settling.afresh(submission):
+            if form.is_valid() and submission.is_open:
+                record = form.save(request.user)
+            if record and commit:
                 # It may now differ from what the phone has, so no correction from there may build on it unseen.
-                found.version = None
-                settling.close(found, State.SAVED, request.user)
-            transaction.set_rollback(not keep)
+                submission.version = None
+                settling.close(submission, State.SAVED, request.user)
+            transaction.set_rollback(not commit)
     except Invalid as invalid:
         form.show(invalid)
         return None
-    if record and keep:
-        settling.settle(request.area)
-        messages.success(request, f"Saved: {record}.")
-    return record if keep else None
+    if not record or not commit:
+        return None
+    settling.settle(request.area)
+    messages.success(request, f"Saved: {record}.")
+    return record
 
 
 @require_POST
 @area_view(Ability.RECORD)
 def decide(request: AreaRequest, pk: int) -> HttpResponse:
-    with settling.afresh(_load(request, pk)) as found:
-        if found.is_open and request.POST.get("action") == "discard":
-            require(request, Ability.RECORD if found.author == request.user else Ability.REVIEW)
-            if reason := reason_in(request).strip():
-                settling.close(found, State.DISCARDED, request.user, reason)
-            else:
-                messages.error(request, "Say why it is discarded.")
-        elif found.is_open and (found.kind != "photos" or files.path_of(found).exists()):
-            found.reviewed_by = request.user
-            settling.attempt(found)
+    """Discard an open submission, or try again to save it as it was sent."""
+    submission = _load(request, pk)
+    with settling.afresh(submission):
+        if submission.is_open:
+            if request.POST.get("action") == "discard":
+                _discard(request, submission)
+            elif submission.kind != "photos" or files.path_of(submission).exists():
+                submission.reviewed_by = request.user
+                settling.attempt(submission)
     settling.settle(request.area)
     return redirect("submission", request.area.slug, pk)
 
 
+def _discard(request: AreaRequest, submission: Submission) -> None:
+    """Close the submission unsaved. Only its author or a reviewer may, and they must say why."""
+    needed = Ability.RECORD if submission.author == request.user else Ability.REVIEW
+    require(request, needed)
+    reason = reason_in(request).strip()
+    if reason:
+        settling.close(submission, State.DISCARDED, request.user, reason)
+    else:
+        messages.error(request, "Say why it is discarded.")
+
+
 @area_view(Ability.RECORD)
 def held_file(request: AreaRequest, pk: int) -> FileResponse:
-    path = files.path_of(found := _load(request, pk))
+    """Answer with the file of a photo that could not be saved, as a download."""
+    submission = _load(request, pk)
+    path = files.path_of(submission)
     if not path.exists():
         raise Http404
     return FileResponse(
-        path.open("rb"), as_attachment=True, filename=f"photo-{found.pk}", content_type="application/octet-stream"
+        path.open("rb"), as_attachment=True, filename=f"photo-{submission.pk}", content_type="application/octet-stream"
     )
