@@ -32,7 +32,7 @@ def _flatten(detail: Any, path: tuple[str, ...] = ()) -> dict[str, list[str]]:
         name = ".".join(step for step in path if step != "non_field_errors")
         return {name: detail}
 
-    errors = {}
+    errors: dict[str, list[str]] = {}
     children = detail.items() if isinstance(detail, dict) else enumerate(detail)
     for step, child in children:
         if isinstance(child, str):

@@ -33,7 +33,7 @@ class AreaForm(forms.Form):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        widgets = {"description": forms.Textarea({"rows": 3})}
+        widgets: dict[str, Any] = {"description": forms.Textarea({"rows": 3})}
         self.fields = forms.fields_for_model(StudyArea, areas.FIELDS, widgets=widgets)
         default_zone = self.fields["time_zone"].initial
         self.fields["time_zone"] = forms.ChoiceField(choices=_time_zones, initial=default_zone, widget=LongSelect)

@@ -120,7 +120,7 @@ def _row_fallbacks(section: str, part: Kind, area: StudyArea, values: Values, st
         if re.fullmatch(rf"{section}-\d+-id", name):
             stored_prefix_by_id[text] = name.removesuffix("id")
 
-    fallbacks = {}
+    fallbacks: Values = {}
     for prefix in prefixes:
         row_id = values.get(f"{prefix}id", "")
         stored_prefix = stored_prefix_by_id.get(row_id)

@@ -12,6 +12,7 @@ from surveys import display, editing
 from surveys.editing import KINDS, Kind
 from surveys.editing.content import from_json
 from surveys.editing.differences import differences
+from surveys.editing.draft import Content
 from surveys.models import Revision
 
 from .base import AreaRequest, area_view, load, page_of, reason_in, search_text_in, version_in
@@ -53,11 +54,14 @@ def history(request: AreaRequest, kind: Kind, pk: UUID) -> HttpResponse:
     record = load(request, kind, pk)
     revisions = Revision.objects.filter(record_id=pk, kind=kind.name).select_related("user").order_by("version")
     entries = []
-    previous = None
+    previous: Content | None = None
     for revision in revisions:
         content = from_json(kind, revision.content)
-        changed = [] if previous is None else differences(kind, previous, content)
-        entries.append((revision, [display.describe(request.area, difference) for difference in changed]))
+        described = []
+        if previous is not None:
+            for difference in differences(kind, previous, content):
+                described.append(display.describe(request.area, difference))
+        entries.append((revision, described))
         previous = content
 
     context = {
