@@ -1,3 +1,5 @@
+"""Reading and writing records through the API."""
+
 from uuid import uuid4
 
 import pytest
@@ -13,17 +15,23 @@ VISITS = "/api/v1/visits/"
 
 @pytest.fixture
 def body(study):
+    """The JSON of a new visit that runs over midnight."""
     times = {"started_at": "2024-05-14T23:30:00-07:00", "ended_at": "2024-05-15T00:40:00-07:00"}
     ids = {"id": str(uuid4()), "study_area": str(study.area.id), "territory": str(study.territory.id)}
     return ids | times | {"detections": [owl(observed_at="2024-05-15T00:20:00-07:00")], "notes": " <b>é🦉\n"}
 
 
 def test_a_visit_is_made_once_changed_by_version_deleted_and_restored(study, body):
-    api, url = study.api(), f"{VISITS}{body['id']}/"
-    made, again = api.post(VISITS, body), api.post(VISITS, body)
-    assert (made.status_code, again.status_code, Visit.objects.count()) == (201, 200, 1)
+    api = study.api()
+    url = f"{VISITS}{body['id']}/"
+    made = api.post(VISITS, body)
+    assert made.status_code == 201
+    assert api.post(VISITS, body).status_code == 200
+    assert Visit.objects.count() == 1
     visit = made.json()
-    assert (visit["date"], visit["started_at"], visit["notes"]) == ("2024-05-14", "2024-05-15T06:30:00Z", body["notes"])
+    assert visit["date"] == "2024-05-14"
+    assert visit["started_at"] == "2024-05-15T06:30:00Z"
+    assert visit["notes"] == body["notes"]
     assert visit["detections"][0]["observed_at"] == "2024-05-15T07:20:00Z"
 
     assert api.patch(url, {"notes": "No version"}).status_code == 400
@@ -34,12 +42,8 @@ def test_a_visit_is_made_once_changed_by_version_deleted_and_restored(study, bod
     assert api.delete(f"{url}?version=2").status_code == 204
     assert api.get(url).status_code == 404
     assert api.post(f"{url}restore/", {"version": 3, "to_version": 1}).json()["notes"] == body["notes"]
-    assert [step["action"] for step in api.get(f"{url}history/").json()] == [
-        "created",
-        "changed",
-        "deleted",
-        "restored",
-    ]
+    actions = [revision["action"] for revision in api.get(f"{url}history/").json()]
+    assert actions == ["created", "changed", "deleted", "restored"]
 
 
 @pytest.mark.parametrize(
@@ -70,10 +74,11 @@ def test_a_rare_value_is_saved_once_confirmed(study, body):
 
 @pytest.mark.slow
 def test_each_kind_can_be_sent_back_as_it_was_read(study):
-    found, api = fill(study), study.api("biologist")
+    records = fill(study)
+    api = study.api("biologist")
     before = Revision.objects.count()
     for name in KINDS:
-        url = f"/api/v1/{name}/{found[name].id}/"
+        url = f"/api/v1/{name}/{records[name].id}/"
         read = api.get(url).json()
         assert api.put(url, read).json() == read
     assert Revision.objects.count() == before
@@ -100,11 +105,11 @@ def test_a_capture_bands_its_bird_and_a_resight_finds_it(study):
     unknown = api.post("/api/v1/captures/", where | {"banding": banding})
     assert list(unknown.json()["errors"]) == ["banding.band_number"]
     capture = where | {"id": str(uuid4()), "sex": "female", "banding": banding | {"is_new_bird": True}}
-    made, again = (api.post("/api/v1/captures/", capture).json() for _ in range(2))
+    made = api.post("/api/v1/captures/", capture).json()
+    again = api.post("/api/v1/captures/", capture).json()
     assert made == again
-    assert api.post("/api/v1/resights/", where | {"colour": "red", "leg": "left"}).json()["candidates"] == [
-        made["bird"]
-    ]
+    resight = api.post("/api/v1/resights/", where | {"colour": "red", "leg": "left"}).json()
+    assert resight["candidates"] == [made["bird"]]
     (status,) = api.get(f"/api/v1/study-areas/{study.area.id}/statuses/?year=2024").json()["results"]
     assert (status["occupied"], status["young"], status["states"][2]) == (True, None, 1)
     assert status["evidence"][0]["id"] == made["id"]

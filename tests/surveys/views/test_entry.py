@@ -1,3 +1,5 @@
+"""Entering and correcting records through their forms, as a browser would."""
+
 import io
 from datetime import datetime
 
@@ -13,11 +15,13 @@ DETECTION = {"species": "spotted_owl", "sex": "male", "age_class": "unknown", "c
 
 
 def log(study, **changes):
+    """Send the form of a new visit that runs over midnight, with these fields changed."""
     fields = {"territory": study.territory.id, "date": "2024-05-15", "started_at": "2340", "ended_at": "0030"}
     return submit(study.browser(), study.url("visits/new/"), **fields | changes)
 
 
 def detection(**more):
+    """Return the fields of a visit's first detection, named as `submit` takes them."""
     return {f"detections__0__{name}": value for name, value in (DETECTION | more).items()}
 
 
@@ -65,7 +69,8 @@ def test_notes_come_back_as_typed_as_text(study):
 
 
 def test_a_form_sent_twice_saves_once_and_one_reused_is_not_lost(study):
-    client, url = study.browser(), study.url("territories/new/")
+    client = study.browser()
+    url = study.url("territories/new/")
     values = form_values(client.get(url)) | {"code": "T2"}
     assert client.post(url, values).url == client.post(url, values).url
     reused = client.post(url, values | {"code": "T3"})
@@ -76,7 +81,8 @@ def test_a_form_sent_twice_saves_once_and_one_reused_is_not_lost(study):
 
 def test_the_second_editor_is_shown_the_conflict_and_loses_nothing(study):
     visit = study.visit(detections=[owl()], mice=mice("eaten"), observers="Crew A")
-    url, client = study.url(f"visits/{visit.id}/edit/"), study.browser()
+    url = study.url(f"visits/{visit.id}/edit/")
+    client = study.browser()
     mine = form_values(client.get(url)) | {
         "notes": "Mine",
         "observers": "Crew B",
@@ -93,24 +99,24 @@ def test_the_second_editor_is_shown_the_conflict_and_loses_nothing(study):
 
     assert client.post(url, form_values(page)).status_code == 302
     saved = Visit.objects.get()
-    assert (saved.notes, saved.observers, saved.wind, saved.detections.get().sense) == (
-        "Mine",
-        "Crew B",
-        "calm",
-        "seen",
-    )
+    assert saved.notes == "Mine"
+    assert saved.observers == "Crew B"
+    assert saved.wind == "calm"
+    assert saved.detections.get().sense == "seen"
     assert [mouse.fate for mouse in saved.mice.order_by("order")] == ["eaten", "cached"]
 
 
 def test_an_edit_of_a_record_deleted_meanwhile_can_bring_it_back(study):
     visit = study.visit(detections=[owl()])
-    url, client = study.url(f"visits/{visit.id}/edit/"), study.browser()
+    url = study.url(f"visits/{visit.id}/edit/")
+    client = study.browser()
     mine = form_values(client.get(url)) | {"notes": "Mine"}
     study.delete(visit)
     page = client.post(url, mine)
     assert "deleted this record" in words(page)
     client.post(url, form_values(page))
-    assert (Visit.objects.get().notes, Detection.objects.count()) == ("Mine", 1)
+    assert Visit.objects.get().notes == "Mine"
+    assert Detection.objects.count() == 1
 
 
 @pytest.mark.parametrize(
@@ -145,7 +151,8 @@ def test_editing_a_note_moves_no_time_on_a_long_night_or_when_the_clocks_change(
 
 
 def test_a_capture_form_that_is_used_again_makes_a_second_bird(study):
-    client, url = study.browser(), study.url("captures/new/")
+    client = study.browser()
+    url = study.url("captures/new/")
     values = form_values(client.get(url)) | {"territory": study.territory.id, "is_new_bird": "on"}
     client.post(url, values | {"band_number": "1387-00001"})
     again = client.post(url, values | {"band_number": "1387-00002"})
@@ -159,4 +166,5 @@ def test_a_busy_database_is_explained(study, monkeypatch):
 
     monkeypatch.setattr("surveys.editing.save", locked)
     page = log(study)
-    assert page.status_code == 503 and "send the same form again" in words(page)
+    assert page.status_code == 503
+    assert "send the same form again" in words(page)

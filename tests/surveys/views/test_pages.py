@@ -1,3 +1,5 @@
+"""The pages that show records: lists, the season board, territories, birds and the review queue."""
+
 import random
 
 import pytest
@@ -16,10 +18,11 @@ from tests.support.tables import run_import
 
 @pytest.mark.slow
 def test_opening_a_record_and_saving_it_changes_nothing(study):
-    found, client = fill(study), study.browser("biologist")
+    records = fill(study)
+    client = study.browser("biologist")
     before = Revision.objects.count()
     for name in LISTINGS:
-        record = found[name]
+        record = records[name]
         stored = content_of(KINDS[name], record)
         assert submit(client, study.url(f"{name}/{record.id}/edit/")).status_code == 302, name
         assert content_of(KINDS[name], type(record).objects.get(id=record.id)) == stored
@@ -31,7 +34,9 @@ def test_every_list_sorts_searches_and_shrugs_off_a_bad_address(study):
     fill(study)
     client = study.browser()
     for name, listing in LISTINGS.items():
-        for query in (*(f"sort=-{at}" for at in range(len(listing.columns))), "page=99&sort=x&year=x&territory=x"):
+        queries = [f"sort=-{column}" for column in range(len(listing.columns))]
+        queries.append("page=99&sort=x&year=x&territory=x")
+        for query in queries:
             assert "<tbody>" in client.get(study.url(f"{name}/?{query}")).text
         assert "match" in words(client.get(study.url(f"{name}/?q=%25'")))
 
@@ -45,7 +50,8 @@ def test_lists_are_filtered_sorted_and_paged(study):
         return words(study.browser().get(study.url(f"visits/?{query}")))
 
     assert "51–56 of 56" in shown("page=2")
-    assert "of 28" in shown("year=2023") and "Walk-in None" not in shown("kind=night")
+    assert "of 28" in shown("year=2023")
+    assert "Walk-in None" not in shown("kind=night")
     assert "1–1 of 1" in shown("q=crew+17")
     assert "Observers 1 May 2023" in shown("sort=4")
 
@@ -56,9 +62,10 @@ def test_pages_in_the_order_of_territories_hold_each_visit_once(study, sort, ord
     # Pages of 50 then begin both inside a territory and at its edge, in either direction.
     for code, visits in {"C": 20, "A": 50, "Empty": 0, "B": 35}.items():
         territory = study.add("territories", code=code)
-        for at in range(visits):
-            study.visit(f"{1970 + at}-05-01", territory=territory)
-    client, shown = study.browser(), []
+        for year in range(1970, 1970 + visits):
+            study.visit(f"{year}-05-01", territory=territory)
+    client = study.browser()
+    shown = []
     for number in (1, 2, 3):
         page = client.get(study.url(f"visits/?sort={sort}&page={number}")).context["page"]
         assert page.paginator.count == 105
@@ -76,13 +83,16 @@ def test_the_longest_notes_are_stored_and_searched(study):
 
 
 def test_a_territorys_page_ignores_like_colours_in_another_study_area(study):
-    bird, other = study.bird("2024-05-01"), TestStudy("ridge")
+    bird = study.bird("2024-05-01")
+    other = TestStudy("ridge")
     other.bird("2024-05-01")
     for when in ("2024-06-01", "2024-06-02", "2024-06-03"):
         other.resight(when)
     study.resight("2023-05-01", confirmed=True)
     response = study.browser().get(study.url(f"territories/{study.territory.id}/"))
-    assert [[adult.code for adult in row["adults"]] for row in response.context["years"]] == [[bird.code], []]
+    latest_year, earlier_year = response.context["years"]
+    assert [adult.code for adult in latest_year["adults"]] == [bird.code]
+    assert earlier_year["adults"] == []
 
 
 @pytest.mark.slow
@@ -100,9 +110,8 @@ def test_the_number_of_queries_does_not_grow_with_the_records(study, path):
         colours = RED_LEFT | {"pattern": "dotted", "tab": ["pink", "grey"][year % 2]}
         study.bird(f"{year}-05-01", colours, confirmed=True)
         study.visit(f"{year}-06-01", detections=[owl(), young(1)], mice=mice("eaten"), resights=[colours])
-        study.visit(
-            f"2024-07-{year - 2000}", territory=study.add("territories", code=str(year), latitude=44, longitude=-122)
-        )
+        territory = study.add("territories", code=str(year), latitude=44, longitude=-122)
+        study.visit(f"2024-07-{year - 2000}", territory=territory)
     assert queries() == few
 
 
@@ -139,7 +148,8 @@ def test_an_override_keeps_the_rest_of_a_yearly_summary(study):
     study.add("overrides", territory=study.territory, year=1990, nesting=False, reason="The field book says so")
     assert study.status(1990).summary == "Pair, not nesting"
     page = words(study.browser().get(study.url(f"territories/{study.territory.id}/1990/")))
-    assert "Pair: Yes Summary only" in page and "Nesting: No Overridden" in page
+    assert "Pair: Yes Summary only" in page
+    assert "Nesting: No Overridden" in page
 
 
 def test_nothing_is_needed_in_a_year_that_is_not_to_be_surveyed(study):
@@ -156,8 +166,10 @@ def test_nothing_is_needed_in_a_year_that_is_not_to_be_surveyed(study):
 
 
 def test_a_birds_page_has_its_mate_young_parents_and_moves(study):
-    blue, green = RED_LEFT | {"colour": "blue"}, RED_LEFT | {"colour": "green"}
-    mother, father = study.bird("2020-05-01", sex="female"), study.bird("2020-05-01", blue, sex="male")
+    blue = RED_LEFT | {"colour": "blue"}
+    green = RED_LEFT | {"colour": "green"}
+    mother = study.bird("2020-05-01", sex="female")
+    father = study.bird("2020-05-01", blue, sex="male")
     child = study.bird("2020-07-01", {}, age_class="juvenile")
     far = study.add("territories", code="T2", latitude=44.29, longitude=-122.3)
     study.capture("2022-05-01", child, green, territory=far, age_class="S2")
@@ -183,7 +195,9 @@ def test_a_years_page_shows_the_evidence_and_why_a_visit_was_left_out(study):
 
 
 def test_review_actions_work_from_their_pages(study):
-    client, first, second = study.browser("biologist"), study.visit(), study.visit()
+    client = study.browser("biologist")
+    first = study.visit()
+    second = study.visit()
 
     def post(path, **values):
         return words(client.post(study.url(path), values, follow=True))
@@ -199,7 +213,8 @@ def test_review_actions_work_from_their_pages(study):
     assert "Say why" in post("seasons/2024/", action="unlock", version=1)
     assert "season is unlocked" in post("seasons/2024/", action="unlock", version=1, reason="A sheet turned up")
 
-    kept, double = study.bird(), study.bird(colours={})
+    kept = study.bird()
+    double = study.bird(colours={})
     assert f"merged into {kept}" in post(f"birds/{double.id}/merge/", action="merge", into=kept.code, reason="One bird")
     assert "a bird of its own again" in post(f"birds/{double.id}/merge/", action="undo")
 
