@@ -1,46 +1,77 @@
-// The photos of a visit's draft. Each is on the phone's disk before it is listed.
+// The part of a visit's form that attaches photos to its draft. Each is on the phone's disk before it is listed.
 import { button, h, notice } from "./dom.js";
 import { checksum, freeBytes } from "./downloading.js";
 import { explain } from "./store.js";
 
 // Room for some hundreds of records, which matter more than one photo.
-const FOR_RECORDS = 2e6;
+const BYTES_LEFT_FOR_RECORDS = 2e6;
 
+// Returns a chosen file's description and bytes, or throws an error that says why it cannot be attached.
+async function readPhoto(file, rules) {
+  if (!rules.photo_types.includes(file.type) || !file.size) throw new Error("It is not a JPEG, PNG or WebP picture.");
+  if (file.size > rules.photo_bytes) throw new Error(`It is larger than the limit of ${rules.photo_bytes / 1e6} MB.`);
+  const bytesFree = await freeBytes();
+  if (bytesFree < file.size + BYTES_LEFT_FOR_RECORDS) throw new DOMException("", "QuotaExceededError");
+
+  const bytes = await file.arrayBuffer();
+  const sha256 = await checksum(bytes);
+  const photo = { id: crypto.randomUUID(), name: file.name, size: bytes.byteLength, sha256, caption: "" };
+  return { photo, bytes };
+}
+
+function photoRow(photo, onRemove) {
+  // The event goes on to the form, which stores the draft.
+  function setCaption({ target }) {
+    photo.caption = target.value;
+  }
+  const input = h("input", { value: photo.caption, maxlength: 200, oninput: setCaption });
+  const field = h("div", { class: "field" }, h("label", {}, `Caption of ${photo.name}`, input));
+  return h("div", { class: "filters" }, field, button("Remove the photo", onRemove));
+}
+
+/** Returns the section that lists and adds a draft's photos. `keep` stores the draft, with any new { photo, bytes }. */
 export function photoSection(draft, rules, keep) {
-  const [list, trouble] = [h("div"), h("div")];
+  const list = h("div");
+  const problems = h("div");
 
-  function draw() {
-    const remove = (photo) => () => ((draft.photos = draft.photos.filter((other) => other !== photo)), draw(), keep().catch(() => {}));
-    const row = (photo) =>
-      h("div", { class: "filters" },
-        h("div", { class: "field" }, h("label", {}, `Caption of ${photo.name}`,
-          h("input", { value: photo.caption, maxlength: 200, oninput: ({ target }) => (photo.caption = target.value) }))),
-        button("Remove the photo", remove(photo)));
-    list.replaceChildren(...draft.photos.map(row));
+  function drawList() {
+    const rows = draft.photos.map((photo) => photoRow(photo, () => remove(photo)));
+    list.replaceChildren(...rows);
+  }
+
+  function remove(photo) {
+    draft.photos = draft.photos.filter((other) => other !== photo);
+    drawList();
+    // `keep` shows its own failure.
+    keep().catch(() => {});
   }
 
   async function attach(file) {
-    if (!rules.photo_types.includes(file.type) || !file.size) throw new Error("It is not a JPEG, PNG or WebP picture.");
-    if (file.size > rules.photo_bytes) throw new Error(`It is larger than the limit of ${rules.photo_bytes / 1e6} MB.`);
-    if ((await freeBytes()) < file.size + FOR_RECORDS) throw new DOMException("", "QuotaExceededError");
-    const bytes = await file.arrayBuffer();
-    const photo = { id: crypto.randomUUID(), name: file.name, size: bytes.byteLength, sha256: await checksum(bytes), caption: "" };
-    await keep({ photo, bytes });
-    draw();
+    try {
+      const attachment = await readPhoto(file, rules);
+      await keep(attachment);
+      drawList();
+    } catch (error) {
+      const text = `${file.name} is not attached. ${explain(error)} Keep it in the phone's gallery.`;
+      problems.append(notice("error", text));
+    }
   }
 
-  async function onchange({ target }) {
-    const save = [...target.form.querySelectorAll(".save button")];
-    save.forEach((control) => (control.disabled = true));
-    trouble.replaceChildren();
+  async function attachChosenFiles({ target }) {
+    // Saving now would queue the visit without the photos that are still being stored.
+    const saveButtons = [...target.form.querySelectorAll(".save button")];
+    for (const saveButton of saveButtons) saveButton.disabled = true;
+    problems.replaceChildren();
     for (const file of [...target.files]) {
-      await attach(file).catch((error) => trouble.append(notice("error", `${file.name} is not attached. ${explain(error)} Keep it in the phone's gallery.`)));
+      await attach(file);
     }
     target.value = "";
-    save.forEach((control) => (control.disabled = false));
+    for (const saveButton of saveButtons) saveButton.disabled = false;
   }
 
-  draw();
-  const picker = h("input", { id: "photos", type: "file", accept: rules.photo_types.join(), multiple: true, onchange });
-  return h("section", { class: "card" }, h("h2", {}, "Photos"), list, trouble, h("div", { class: "field" }, h("label", { for: "photos" }, "Add photos"), picker));
+  drawList();
+  const accept = rules.photo_types.join();
+  const picker = h("input", { id: "photos", type: "file", accept, multiple: true, onchange: attachChosenFiles });
+  const pickerField = h("div", { class: "field" }, h("label", { for: "photos" }, "Add photos"), picker);
+  return h("section", { class: "card" }, h("h2", {}, "Photos"), list, problems, pickerField);
 }
