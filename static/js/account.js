@@ -1,9 +1,13 @@
-// Logging out of the site also clears the field app.
+// The account page: logging out of the site also clears the field app.
 import { leave } from "./field/leaving.js";
 
 const form = document.getElementById("logout");
-form.addEventListener("submit", async (event) => {
+
+async function clearAndLogOut(event) {
   event.preventDefault();
   // Where the browser refuses storage there is nothing to clear.
-  if (await leave().catch(() => true)) form.submit();
-});
+  const mayLogOut = await leave().catch(() => true);
+  if (mayLogOut) form.submit();
+}
+
+form.addEventListener("submit", clearAndLogOut);

@@ -1,42 +1,84 @@
-// Brings a page up to date without a reload. Its address with ?version answers with a word that changes when it does.
-const EVERY_MS = 3000;
-const shown = () => document.querySelector("[data-live]");
+// Brings the data-live part of a page up to date without a reload.
+// The page's address with ?version answers with a word that changes when the page does. data-live holds the last one.
+const POLL_EVERY_MS = 3000;
+// Each failure in a row adds one more interval to the wait, up to this many.
+const MOST_INTERVALS = 10;
+const TOLERATED_FAILURES = 2;
 
-async function ask(address) {
+function livePart() {
+  return document.querySelector("[data-live]");
+}
+
+function sleep(milliseconds) {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}
+
+async function fetchText(address) {
   const response = await fetch(address, { redirect: "error", cache: "no-store" });
   if (!response.ok) throw new Error(response.statusText);
   return response.text();
 }
 
-// What the reader has opened, chosen or focused stays so.
-function replace(old, fresh) {
-  for (const element of old.querySelectorAll("details[id], input[id], select[id]")) {
-    const twin = fresh.querySelector(`#${CSS.escape(element.id)}`);
-    for (const name of ["open", "checked", "value"]) if (twin && name in element) twin[name] = element[name];
+function copyControlStates(oldPart, newPart) {
+  for (const oldControl of oldPart.querySelectorAll("details[id], input[id], select[id]")) {
+    const newControl = newPart.querySelector(`#${CSS.escape(oldControl.id)}`);
+    if (!newControl) continue;
+    for (const property of ["open", "checked", "value"]) {
+      if (property in oldControl) newControl[property] = oldControl[property];
+    }
   }
-  const [focused, top] = [document.activeElement.id, scrollY];
+}
+
+// What the reader has opened, chosen or focused stays so.
+function replacePart(oldPart, newPart) {
+  copyControlStates(oldPart, newPart);
+  const focusedId = document.activeElement.id;
+  const scrolledTo = scrollY;
+  // On these two events, charts.js frees the old charts and draws the new ones.
   document.dispatchEvent(new Event("contentleaving"));
-  old.replaceWith(fresh);
+  oldPart.replaceWith(newPart);
   document.dispatchEvent(new Event("contentchange"));
-  document.getElementById(focused)?.focus({ preventScroll: true });
-  scrollTo(scrollX, top);
+  document.getElementById(focusedId)?.focus({ preventScroll: true });
+  scrollTo(scrollX, scrolledTo);
 }
 
-async function look() {
-  const address = new URL(location);
-  address.searchParams.set("version", "");
-  if (document.hidden || (await ask(address)) === shown().dataset.live) return;
-  if ("reloads" in shown().dataset) return location.reload();
-  replace(shown(), new DOMParser().parseFromString(await ask(location.href), "text/html").querySelector("[data-live]"));
-  news.textContent = `Updated at ${new Date().toLocaleTimeString()}.`;
+async function updateIfChanged(statusLine) {
+  if (document.hidden) return;
+  const versionAddress = new URL(location);
+  versionAddress.searchParams.set("version", "");
+  const version = await fetchText(versionAddress);
+  if (version === livePart().dataset.live) return;
+  if ("reloads" in livePart().dataset) {
+    location.reload();
+    return;
+  }
+
+  const oldPart = livePart();
+  const html = await fetchText(location.href);
+  const newPage = new DOMParser().parseFromString(html, "text/html");
+  replacePart(oldPart, newPage.querySelector("[data-live]"));
+  statusLine.textContent = `Updated at ${new Date().toLocaleTimeString()}.`;
 }
 
-const news = Object.assign(document.createElement("p"), { className: "help", role: "status" });
-shown().before(news);
-for (let failures = 0; ; ) {
-  await new Promise((resolve) => setTimeout(resolve, EVERY_MS * Math.min(1 + failures, 10)));
-  const before = failures;
-  failures = await look().then(() => 0, () => failures + 1);
-  if (failures > 2) news.textContent = "This page has lost touch with the site, so it may be behind. Reload it.";
-  else if (before > 2) news.textContent = "";
+async function poll(statusLine) {
+  let failures = 0;
+  while (true) {
+    await sleep(POLL_EVERY_MS * Math.min(1 + failures, MOST_INTERVALS));
+    try {
+      await updateIfChanged(statusLine);
+      if (failures > TOLERATED_FAILURES) statusLine.textContent = "";
+      failures = 0;
+    } catch {
+      failures += 1;
+      if (failures > TOLERATED_FAILURES) {
+        statusLine.textContent = "This page has lost touch with the site, so it may be behind. Reload it.";
+      }
+    }
+  }
 }
+
+const statusLine = document.createElement("p");
+statusLine.className = "help";
+statusLine.role = "status";
+livePart().before(statusLine);
+poll(statusLine);
