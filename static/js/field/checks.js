@@ -139,17 +139,20 @@ class Checker {
 
     const adults = ofStudySpecies.filter((prefix) => !juveniles.includes(prefix));
     const hasOtherSpecies = ofStudySpecies.length < detections.length;
-    if (adults.length || hasOtherSpecies) this.checkMice(adults.map((prefix) => values[`${prefix}sex`]));
+    const adultSexes = adults.map((prefix) => values[`${prefix}sex`]);
+    if (adults.length || hasOtherSpecies) this.checkMice(adultSexes, hasOtherSpecies);
   }
 
   // Each mouse should have gone to an owl that was detected. An unknown sex, on either side, matches any.
-  checkMice(detectedSexes) {
+  checkMice(detectedSexes, hasOtherSpecies) {
+    // The protocol may take the mouse for a barred owl's and leave it out, so that warning promises nothing.
+    const warning = hasOtherSpecies
+      ? "No such owl of the study's species is among the detections. Check which owl took this mouse."
+      : "No such owl is among the detections, so this mouse will count as one more owl.";
     for (const prefix of rowsOf(this.values, "mice")) {
       const owl = this.values[`${prefix}owl`];
       const isDetected = detectedSexes.some((sex) => sex === owl || sex === "unknown" || owl === "unknown");
-      if (!isDetected) {
-        this.doubts[`${prefix}owl`] = "No such owl is among the detections, so this mouse will count as one more owl.";
-      }
+      if (!isDetected) this.doubts[`${prefix}owl`] = warning;
     }
   }
 
