@@ -131,7 +131,7 @@ function cloudTrace(series) {
 function countedTrace(chart) {
   const { name, x, y } = chart.counted;
   const marker = { size: 7, symbol: "circle-open", color: themeValue("quiet") };
-  return { x, y, name, mode: "markers", marker, hovertemplate: pointTemplate(chart) };
+  return { x, y, name: escapeHtml(name), mode: "markers", marker, hovertemplate: pointTemplate(chart) };
 }
 
 function yearlyTrace(chart) {
@@ -144,7 +144,7 @@ function truthTrace(chart, { name, x, y }) {
   return {
     x,
     y,
-    name: chart.note ? escapeHtml(name) : `true ${name}`,
+    name: escapeHtml(chart.note ? name : `true ${name}`),
     mode: "lines",
     line: { color: themeValue("ink"), width: 1.5, dash: "dot" },
     hovertemplate: pointTemplate(chart),
