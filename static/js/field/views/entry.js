@@ -49,10 +49,8 @@ class DraftWriter {
   warnNotSaved(error) {
     const text = `Not saved. ${explain(error)} Keep this page open, make room, and save again.`;
     this.status.replaceChildren(notice("error", text));
-    // Any value that this handler returns makes the browser ask, even false. So it also asks after the form is left.
     window.onbeforeunload = (event) => {
-      if (!this.form.isConnected) return false;
-      event.preventDefault();
+      if (this.form.isConnected) event.preventDefault();
     };
   }
 
