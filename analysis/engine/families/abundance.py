@@ -5,6 +5,9 @@ The method is that of Franklin et al. in Forsman et al. (eds.) 1996, Studies in 
     N = (n + 1) M / (m + 1)
 
 where n birds were caught, m of them already marked, and M, the marked birds alive, is the sum of 1 / p over those m.
+
+The two added ones correct a bias in small samples, but overshoot where nearly every bird is caught: 6 birds, 3 of them
+marked, give 5.25 at p = 1. So neither N nor its lower limit may fall below the number of birds known to be alive.
 """
 
 import numpy as np
@@ -62,6 +65,7 @@ def _yearly_sizes(family: CaptureRecaptureFamily, design: Design, inverse_p: Flo
     is_counted = ~marked_as_juvenile(data.covariates, len(birds), family.request.settings["ages"])
     first_p_row = _p_rows(design).start
     occasions = len(data.years)
+    last_capture = occasions - 1 - (data.codes[:, ::-1] == 1).argmax(axis=1)
     if data.from_marray:
         # An m-array has no row for the birds first caught in its last year.
         occasions -= 1
@@ -78,10 +82,15 @@ def _yearly_sizes(family: CaptureRecaptureFamily, design: Design, inverse_p: Flo
         p_rows = design.rows["p"][recaptured, occasion - 1, 0]
         marked_alive = birds[recaptured] @ inverse_p[p_rows - first_p_row]
         size = (caught + 1) / (marked + 1) * marked_alive
+        was_missed = (data.codes[:, occasion] == 0) & (family.first < occasion) & (occasion < last_capture)
+        known_alive = float(caught + birds @ was_missed)
+        if size[0] < known_alive:
+            # Every column is scaled, since cutting them off at the floor would hide the error that comes from p.
+            size = size / size[0] * known_alive
         # Which birds happened to be caught is a source of error too.
         sampling_variance = size[0] * (marked_alive[0] / marked - 1)
         labels = group.labels | {"year": data.years[occasion]}
-        sizes.append(Derived("abundance", labels, size, "log", extra=sampling_variance))
+        sizes.append(Derived("abundance", labels, size, "log", extra=sampling_variance, least=known_alive))
     return sizes
 
 

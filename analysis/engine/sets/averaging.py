@@ -34,9 +34,11 @@ class ModelEstimate(NamedTuple):
     upper: Any
     has_profiles: bool
     """Whether any interval of its model is a profile interval."""
+    least: float | None = None
+    """The value below which the quantity cannot lie, such as the number of birds caught."""
 
     @classmethod
-    def of(cls, estimate: Estimate, scale: str, has_profiles: bool) -> "ModelEstimate":
+    def of(cls, estimate: Estimate, scale: str, has_profiles: bool, least: float | None = None) -> "ModelEstimate":
         identity = [(key, value) for key, value in estimate.as_dict().items() if key not in _NUMBER_KEYS]
         variance = None
         if estimate.has_interval:
@@ -45,7 +47,15 @@ class ModelEstimate(NamedTuple):
             se = estimate.se or (upper - lower) / (2 * Z95)
             variance = se**2
         return cls(
-            identity, scale, estimate.estimate, variance, estimate.flag, estimate.lower, estimate.upper, has_profiles
+            identity,
+            scale,
+            estimate.estimate,
+            variance,
+            estimate.flag,
+            estimate.lower,
+            estimate.upper,
+            has_profiles,
+            least,
         )
 
     @property
@@ -128,7 +138,10 @@ def _average(weighted: _Weighted, least_support: float) -> Estimate:
         return Estimate.from_numbers(value, 0.0, (value, value))
     if usable.mean(model.flag == BOUNDARY for model in models) > 0.5:
         return Estimate.from_numbers(mean, None, _interval_from_limits(usable, mean), BOUNDARY)
-    return Estimate.from_numbers(mean, se, _interval(usable, mean, se))
+    lower, upper = _interval(usable, mean, se)
+    if models[0].least is not None:
+        lower = max(lower, min(models[0].least, mean))
+    return Estimate.from_numbers(mean, se, (lower, upper))
 
 
 def _interval(usable: _Weighted, mean: float, se: float) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """What a set stores of each of its models, as JSON: a summary to rank it by, and the details to average."""
 
+from math import isfinite
+
 from analysis.engine.fitting.pipeline import Inferred, Solution
 from analysis.engine.jobs import Item
 from analysis.engine.results import WEAK_DATA
@@ -36,8 +38,11 @@ def detail(solution: Solution, item: Item) -> Item:
     result = inferred.result
     has_profiles = bool(solution.limit_points)
     rows = []
-    for estimate, scale in zip(result.estimates + result.derived, _scales(solution, inferred), strict=True):
-        rows.append(list(ModelEstimate.of(estimate, scale, has_profiles)))
+    minima: list[float | None] = [None] * len(result.estimates)
+    minima += [float(quantity.least) if isfinite(quantity.least) else None for quantity in inferred.quantities]
+    estimates = result.estimates + result.derived
+    for estimate, scale, least in zip(estimates, _scales(solution, inferred), minima, strict=True):
+        rows.append(list(ModelEstimate.of(estimate, scale, has_profiles, least)))
 
     cautions = list(solution.cautions)
     if item.get("is_thorough"):
