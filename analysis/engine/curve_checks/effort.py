@@ -17,6 +17,8 @@ MOST_TURNOVER = 0.2
 LEAST_SITES = 5
 """Fewer sites than this are too few to conclude anything from."""
 MOSTLY_ONE_VISIT = 0.75
+LEAST_REVISITED = 10
+"""Where one visit is the rule, the fewest sites that must have more in a year for its detection to be known."""
 LEAST_SHIFT_IN_VISITS = 0.45
 
 
@@ -72,12 +74,29 @@ def _shares_differ(one: Bools, other: Bools) -> bool:
     return bool(abs(one.mean() - other.mean()) > Z95 * se)
 
 
-def years_of_one_visit(sites: SiteYears, data: DetectionHistories) -> list[int]:
-    """Return the years in which most sites with no owl had one visit, in a study where they usually have more."""
+def is_one_visit_the_rule(sites: SiteYears, data: DetectionHistories) -> bool:
+    """Return whether a site with no owl usually had one visit. Those with owls may rightly have had no more."""
     visits = (data.codes != MISSING).sum(axis=2)
     has_no_owl = sites.surveyed & ~sites.found
-    if not has_no_owl.any() or np.median(visits[has_no_owl]) < 2:
+    return bool(has_no_owl.any() and np.median(visits[has_no_owl]) < 2)
+
+
+def years_short_of_repeat_visits(sites: SiteYears, data: DetectionHistories) -> list[int]:
+    """Return the years in which too few sites were visited again to measure detection, where one visit is the rule."""
+    if not is_one_visit_the_rule(sites, data):
         return []
+    revisited = ((data.codes != MISSING).sum(axis=2) > 1).sum(axis=0)
+    # In a study of few sites, it is enough to go back to half of them.
+    needed = np.minimum(LEAST_REVISITED, sites.surveyed.sum(axis=0) / 2)
+    return [data.years[column] for column in sites.surveyed_columns if revisited[column] < needed[column]]
+
+
+def years_of_one_visit(sites: SiteYears, data: DetectionHistories) -> list[int]:
+    """Return the years in which most sites with no owl had one visit, in a study where they usually have more."""
+    if is_one_visit_the_rule(sites, data):
+        return []
+    visits = (data.codes != MISSING).sum(axis=2)
+    has_no_owl = sites.surveyed & ~sites.found
     years = []
     for column, year in enumerate(data.years):
         visits_without_owl = visits[has_no_owl[:, column], column]

@@ -64,7 +64,20 @@ def usable_detections(traits: CurveTraits, data: DetectionHistories) -> UsableDa
             f"In {list_years(one_visit)}, most sites with no owl had only one visit, so a missed owl cannot be told "
             "from an empty site. If a season is not over, build the data set up to the year before.",
         )
-    unusable_years = _empty_years(sites, data) | unusable_years
+    if few_repeats := effort.years_short_of_repeat_visits(sites, data):
+        is_every_year = len(few_repeats) == len(sites.surveyed_columns)
+        when = "every year" if is_every_year else list_years(few_repeats)
+        rule_out(
+            few_repeats,
+            f"In {when}, too few sites were visited more than once to tell a missed owl from an empty site, so owls "
+            "that became harder to find would look like a decline. Repeat visits within a season would help.",
+        )
+
+    # That no owl was found is what a manager most needs to hear of a year, so it replaces any other reason.
+    without_owls = _years_without_owls(sites, data)
+    unusable_years |= _unsurveyed_years(sites, data) | without_owls
+    if without_owls:
+        warnings.insert(0, _no_owl_found(list(without_owls)))
 
     constraints: list[str] = []
     # The sites are tabulated again, since leaving years out may have changed which of them joined late.
@@ -74,20 +87,32 @@ def usable_detections(traits: CurveTraits, data: DetectionHistories) -> UsableDa
     return UsableData(data, constraints, unusable_years, warnings)
 
 
-def _empty_years(sites: SiteYears, data: DetectionHistories) -> dict[int, str]:
-    """Return the years within the study that have no surveys or no owls, each with a sentence that says so.
-
-    The last year is not among them, since a trend may end with no owls, though it cannot start so.
-    """
+def _unsurveyed_years(sites: SiteYears, data: DetectionHistories) -> dict[int, str]:
+    """Return the years within the study that have no surveys, each with a sentence that says so."""
     surveyed_columns = sites.surveyed_columns
     reasons = {}
     for column in range(surveyed_columns[0], surveyed_columns[-1]):
-        year = data.years[column]
         if column not in surveyed_columns:
+            year = data.years[column]
             reasons[year] = f"There were no surveys in {list_years([year])}."
-        elif not sites.found[:, column].any():
-            reasons[year] = f"No owl was found in {list_years([year])}, so a change since then has no percentage."
     return reasons
+
+
+def _years_without_owls(sites: SiteYears, data: DetectionHistories) -> dict[int, str]:
+    """Return the years whose surveys found no owl at any site, each with a sentence that says so.
+
+    Such a year fits a detection probability of 0 as well as it fits extinction.
+    """
+    years = [data.years[column] for column in sites.surveyed_columns if not sites.found[:, column].any()]
+    return {year: _no_owl_found([year]) for year in years}
+
+
+def _no_owl_found(years: list[int]) -> str:
+    return (
+        f"No owl was found in {list_years(years)}, at any site. The owls may be gone, or the sites may not have been "
+        "surveyed: the data cannot tell which. If they were not surveyed, enter those visits as missing, with a blank "
+        "or a dot in place of each 0."
+    )
 
 
 def _years_of_head_start(

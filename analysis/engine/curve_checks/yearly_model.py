@@ -13,7 +13,8 @@ from analysis.engine.fitting.pipeline import Solution, Stage
 from analysis.engine.fitting.specification import specify
 from analysis.engine.formulas.statements import Statement, read_statements
 
-from .effort import visits_shift
+from .effort import is_one_visit_the_rule, visits_shift
+from .site_selection import SiteYears
 from .traits import CurveTraits
 
 SIGNIFICANT = 0.05
@@ -83,6 +84,9 @@ def fit_yearly(
         return YearlyFit(with_trend, p_value)
     # A drift in detection too small to prove still shifts a long trend in size, so the interval must allow for one.
     if traits.allows_for_drift and is_smooth(traits, formulas):
+        return YearlyFit(with_trend, p_value)
+    # With few repeat visits the tests would miss even a large drift.
+    if isinstance(data, DetectionHistories) and is_one_visit_the_rule(SiteYears.of(traits, data), data):
         return YearlyFit(with_trend, p_value)
     return YearlyFit(as_modelled, p_value)
 
