@@ -15,6 +15,8 @@ from .profile import LikelihoodRegion
 
 CORRELATED = 0.3
 """Terms are tested together if the estimates of their coefficients are correlated above this."""
+COLLINEAR = 0.99
+"""Above this, their joint test is reported even if it finds nothing."""
 MAX_REFITS = 12
 
 
@@ -43,13 +45,17 @@ class TermTests:
         if is_wald_doubtful:
             for term in self._terms_adding_nothing()[:MAX_REFITS]:
                 self._check_by_likelihood_ratio(term)
-        for group in self._correlated_groups(self._terms_adding_nothing()):
+        for group in self._correlated_groups(self._terms_adding_nothing(), above=CORRELATED):
             self._test_together(group)
         # The terms still marked are offered as a list to drop, so that must hold of them all at once.
         self._test_together(self._terms_adding_nothing())
+        # Each of two collinear terms looks idle whatever their effect, so the reader is shown their joint test too.
+        for group in self._correlated_groups(self._terms_adding_nothing(), above=COLLINEAR):
+            if len(group) > 1:
+                self._joint_tests.append(self._wald_test(group))
 
     def results(self) -> list[TermTest]:
-        """Return the test of each term, and then the joint tests of terms that matter only together."""
+        """Return the test of each term, and then the joint tests of those that are collinear or matter together."""
         return [*self._single_tests.values(), *self._joint_tests]
 
     def _testable_terms(self, coefficients: list[Estimate]) -> list[Term]:
@@ -101,15 +107,15 @@ class TermTests:
             is_joint=len(terms) > 1,
         )
 
-    def _correlated_groups(self, terms: list[Term]) -> list[list[Term]]:
-        """Return the terms in groups, joined wherever two have correlated estimates."""
+    def _correlated_groups(self, terms: list[Term], above: float) -> list[list[Term]]:
+        """Return the terms in groups, joined wherever the estimates of two are correlated `above` this."""
         firm = self._region.curvature.firm
         bases = {term: np.linalg.qr((self._standardized_gradients([term]) @ firm).T)[0] for term in terms}
         group_of = {term: number for number, term in enumerate(terms)}
         for one, other in combinations(terms, 2):
             # The largest canonical correlation, which for two single coefficients is their correlation.
             correlation = np.linalg.norm(bases[one].T @ bases[other], ord=2)
-            if correlation > CORRELATED:
+            if correlation > above:
                 absorbed = [term for term in terms if group_of[term] == group_of[other]]
                 group_of |= dict.fromkeys(absorbed, group_of[one])
 
@@ -123,11 +129,20 @@ class TermTests:
         if len(terms) < 2:
             return
         joint_test = self._wald_test(terms)
-        if joint_test.adds_nothing:
+        if joint_test.adds_nothing and not any(self._matters_without_the_others(term, terms) for term in terms):
             return
         for term in terms:
             self._mark_as_needed(term)
-        self._joint_tests.append(joint_test)
+        self._joint_tests.append(replace(joint_test, adds_nothing=False))
+
+    def _matters_without_the_others(self, term: Term, group: list[Term]) -> bool:
+        """Return whether AIC would keep a term once the rest of its group were dropped.
+
+        Two copies of one covariate have the chi-square of one on the degrees of freedom of two, which can hide it.
+        """
+        others = [other for other in group if other is not term]
+        chi_square = self._wald_test(group).chi_square - self._wald_test(others).chi_square
+        return chi_square >= 2 * len(term.gradients)
 
     def _check_by_likelihood_ratio(self, term: Term) -> None:
         """Refit without the term, and keep it if the fit is clearly worse.
