@@ -154,16 +154,18 @@ class Solution:
         Unless `is_thorough`, derived quantities get no profile intervals of their own.
         """
         from analysis.engine.inference.coefficients import estimate_coefficients
-        from analysis.engine.inference.derived import estimate_derived
+        from analysis.engine.inference.derived import estimate_derived, profile_derived
         from analysis.engine.inference.estimates import Inference
         from analysis.engine.inference.term_tests import TermTests
 
         self._stage.enter(0.7, "Computing errors and intervals")
         curvature = self.curvature.inflated(self.c_hat)
-        # Each step adds to the profile limits that the later ones must reach, so their order matters.
+        # Each search adds points that every interval must reach, so the intervals are made after the last of them.
         inference = Inference(self.family, self.surface, curvature, self.identifiability, self.optima)
-        derived = estimate_derived(inference, is_thorough)
+        profiled = profile_derived(inference) if is_thorough else set()
         coefficients = estimate_coefficients(inference)
+        inference.reach_later_points()
+        derived = estimate_derived(inference, profiled)
         term_tests = TermTests(inference.region, coefficients, is_wald_doubtful=bool(inference.limits.points))
         self.limit_points = inference.limits.points
         self.better_start = inference.region.better_point()

@@ -15,8 +15,7 @@ from analysis.engine.families.base import Derived, Known
 from analysis.engine.fitting.curvature import no_variances
 
 from .estimates import NEGLIGIBLE_FLAT_SE, Inference
-from .profile import LOWER, UPPER
-from .profile_limits import HUGE_SE, MARGIN
+from .profile_limits import HUGE_SE
 
 DIFFERENCE_STEP = 1e-7
 """The step of the forward differences, on the link scale."""
@@ -101,13 +100,12 @@ class DeltaEstimate:
         if self.is_at_boundary:
             return True
         link = self.link
-        eta = link.apply(self.value)
         # NumPy's division gives infinity for a slope of 0, where Python's would raise.
         link_se = self.se / np.float64(link.slope(self.value))
         if self.quantity.scale != "identity" and not link_se < HUGE_SE:
             return True
-        lower = link.invert(link.past_wald_limit(eta, link_se, LOWER, MARGIN))
-        upper = link.invert(link.past_wald_limit(eta, link_se, UPPER, MARGIN))
+        # No margin is allowed, since the points were found for other quantities, and its own limits lie further out.
+        lower, upper = link.interval(np.float64(self.value), self.se)
         return bool(min(self.reached) < lower or max(self.reached) > upper)
 
 

@@ -18,19 +18,24 @@ from .derived_profiles import DerivedProfiles
 from .estimates import Inference, is_far_wider_than_wald
 
 
-def estimate_derived(inference: Inference, is_thorough: bool = True) -> list[tuple[Derived, Estimate]]:
+def profile_derived(inference: Inference) -> set[QuantityKey]:
+    """Search for the profile limits of the derived quantities that need them. Returns those with both limits found."""
+    if not inference.limits.points:
+        return set()
+    with np.errstate(all="ignore"):
+        # The counts are slow to derive and are never profiled, so they wait until all the limits are known.
+        candidates = apply_delta_method(inference, with_counts=False)
+        if not candidates:
+            return set()
+        return DerivedProfiles(inference).profile(candidates)
+
+
+def estimate_derived(inference: Inference, profiled: set[QuantityKey]) -> list[tuple[Derived, Estimate]]:
     """Return each of the family's derived quantities with its estimate.
 
-    Unless `is_thorough`, none is profiled, and their intervals are only widened to the limits of the parameters.
+    The intervals of those that were not `profiled` are only widened to the limits that were found for the others.
     """
     with np.errstate(all="ignore"):
-        profiled: set[QuantityKey] = set()
-        if is_thorough and inference.limits.points:
-            # The counts are slow to derive and are never profiled, so they wait until all the limits are known.
-            candidates = apply_delta_method(inference, with_counts=False)
-            if candidates:
-                profiled = DerivedProfiles(inference).profile(candidates)
-
         results = []
         for delta in apply_delta_method(inference):
             is_profiled = key_of(delta.quantity) in profiled
@@ -85,7 +90,7 @@ def _estimate(delta: DeltaEstimate, is_profiled: bool, has_all_limits: bool) -> 
 
 def _boundary_estimate(delta: DeltaEstimate, has_all_limits: bool) -> Estimate:
     """Return an estimate with no standard error, whose interval is its range over the known points."""
-    lowest = min(delta.reached)
+    lowest = max(min(delta.reached), min(delta.quantity.least, delta.value))
     highest = max(delta.reached)
     interval = (lowest, highest) if has_all_limits and lowest < highest else None
     return Estimate.from_numbers(delta.value, None, interval, BOUNDARY)

@@ -33,6 +33,10 @@ class DerivedProfiles:
         self._region = inference.region
         self._known = Known(inference.estimable, no_variances, with_counts=False)
         self._points = [inference.z, *inference.limits.points]
+        self._may_be_at_boundary = inference.limits.has_boundary or any(
+            map(self._region.is_near_boundary, self._points)
+        )
+        """Whether some estimate, or the limit of one, is at 0 or 1."""
         quantities = self._derive(np.column_stack(self._points))
         self._row_of = {key_of(quantity): row for row, quantity in enumerate(quantities)}
         self._values = np.array([quantity.values for quantity in quantities])
@@ -61,8 +65,8 @@ class DerivedProfiles:
     def _needs_profile(self, estimate: DeltaEstimate) -> bool:
         if key_of(estimate.quantity) not in self._row_of or estimate.is_constant or estimate.is_confounded:
             return False
-        # The delta method takes a boundary estimate as known, so beside one it is in doubt for every quantity.
-        return self._inference.limits.has_boundary or estimate.is_wald_wrong
+        # The delta method takes an estimate at or near 0 or 1 as all but known, which puts every quantity in doubt.
+        return self._may_be_at_boundary or estimate.is_wald_wrong
 
     def _reaches_end(self, estimate: DeltaEstimate, side: int) -> bool:
         """Return whether the quantity can be as good as 0 or 1, where a search has no limit to converge on."""
@@ -88,6 +92,9 @@ class DerivedProfiles:
         if self._region.is_optimum_near_boundary:
             # Several estimates at 0 or 1 may have to come in together, and a search has no slope to follow out there.
             starts.append(self._region.off_the_boundary(self._region.z, NEAR_THE_BOUNDARY))
+        elif self._region.is_near_boundary(starts[0]):
+            # The known point is some estimate's limit at 0 or 1, and a search from it would leave that stranded there.
+            starts.append(self._region.z)
         converged = False
         for start in starts:
             search = ConstrainedSearch(self._region, to_maximize, start, ceiling)

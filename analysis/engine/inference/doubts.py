@@ -21,6 +21,12 @@ class Doubts:
     unlimited_coefficients: list[str] = field(default_factory=list)
     has_boundary_without_interval: bool = False
 
+    def forget_estimates(self) -> None:
+        """Empty the lists that name the parameters' estimates, before those are listed again."""
+        self.confounded.clear()
+        self.at_boundary.clear()
+        self.far_wider_than_wald.clear()
+
     def warnings(self, more_data: str) -> list[str]:
         """Return a warning for each list that is not empty. `more_data` starts the sentence on what would help."""
         warnings = []

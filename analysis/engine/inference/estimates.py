@@ -56,19 +56,35 @@ class Inference:
         self._profiles_were_asked_for = family.request.settings["intervals_by"] == "profile"
         self._targets: dict[tuple[str, bytes], Target] = {}
 
-        pending = {}
+        self._pending: dict[str, list[_Pending]] = {}
         for parameter, listing in self.design.listings.items():
-            pending[parameter] = self._classify(parameter, listing.matrix, listing.eta(self.z), listing.fixed)
-        self._find_limits(pending)
-        self.by_parameter = {parameter: self._estimates(parameter, pending[parameter]) for parameter in pending}
+            self._pending[parameter] = self._classify(parameter, listing.matrix, listing.eta(self.z), listing.fixed)
+        self._find_limits(self._pending)
 
+        self.by_parameter: dict[str, list[Estimate]] = {}
         self.estimates: list[Estimate] = []
         """The estimates to report, which leave out the family's unlisted parameters."""
         self.estimable: dict[str, Bools] = {}
         """For each parameter, which of its estimates are not confounded."""
-        for parameter, estimates in self.by_parameter.items():
+        self._list_estimates()
+
+    def reach_later_points(self) -> None:
+        """Widen the estimates' intervals to the points that were found for derived quantities and coefficients."""
+        if len(self.limits.points) == self._points_reached:
+            return
+        self.limits.reconcile(list(self._targets.values()))
+        self.doubts.forget_estimates()
+        self._list_estimates()
+
+    def _list_estimates(self) -> None:
+        """Give every estimate its interval, from the limits that are known so far."""
+        self._points_reached = len(self.limits.points)
+        self.estimates = []
+        for parameter, pending in self._pending.items():
+            estimates = self._estimates(parameter, pending)
+            self.by_parameter[parameter] = estimates
             self.estimable[parameter] = np.array([estimate.flag != CONFOUNDED for estimate in estimates])
-            if parameter not in family.unlisted:
+            if parameter not in self.family.unlisted:
                 self.estimates += estimates
 
     def is_on_ridge(self, matrix: Floats) -> Bools:
@@ -147,7 +163,9 @@ class Inference:
             targets = _distinct_targets(self._classify(block.parameters[0], matrix, matrix @ self.z, none_fixed))
             self.limits.profile_where_needed(targets)
             groups.append(targets)
-        self.limits.reconcile([target for targets in groups for target in targets])
+        every_target = list(dict.fromkeys(target for targets in groups for target in targets))
+        self.limits.check_the_rest(every_target)
+        self.limits.reconcile(every_target)
 
     def _estimates(self, parameter: str, pending: list[_Pending]) -> list[Estimate]:
         """Put a parameter's estimates on the natural scale, and note those to warn of."""
@@ -191,7 +209,7 @@ class Inference:
             # It fits as well at the other end of its range.
             return Estimate.from_numbers(value, flag=CONFOUNDED)
         boundary = float(round(value))
-        limit = float(target.link.invert(target.profile_limit(side)))
+        limit = float(target.link.invert(self.limits.limit(target, side)))
         return Estimate.from_numbers(value, None, sorted([boundary, limit]), BOUNDARY)
 
 

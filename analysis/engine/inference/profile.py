@@ -169,12 +169,15 @@ class Profile:
         outside = None
         start = inside
         longest_step = FIRST_STEP
+        began_at_optimum = np.array_equal(inside, self._region.z)
 
         for _ in range(MAX_STEPS):
             trial = self.at(side * position, start)
             has_jumped = trial.rise > CRITICAL_RISE and position - inner_position < NARROW_BRACKET
             if _is_at_limit(trial) or has_jumped:
-                trial = self._best_of_other_starts(side * position, trial, inside, outside)
+                trial = self._best_of(
+                    side * position, trial, self._other_starts(trial, inside, outside, began_at_optimum)
+                )
                 if _is_at_limit(trial):
                     return Limit(trial.z)
 
@@ -211,19 +214,26 @@ class Profile:
         root = np.sqrt(trial.rise)
         return float((Z95 - root) * 2 * root / slope)
 
-    def _best_of_other_starts(self, value: float, trial: Trial, inside: Floats, outside: Floats | None) -> Trial:
+    def _best_of(self, value: float, trial: Trial, starts: Iterator[Floats]) -> Trial:
+        """Return the trial, or a clearly lower one that a descent from one of the starts reaches at the same value."""
         best = trial
-        for start in self._other_starts(trial, inside, outside):
+        for start in starts:
             other = self.at(value, start)
             if other.rise < best.rise - RISE_TOLERANCE / 2:
                 best = other
         return best
 
-    def _other_starts(self, trial: Trial, inside: Floats, outside: Floats | None) -> Iterator[Floats]:
+    def _other_starts(
+        self, trial: Trial, inside: Floats, outside: Floats | None, began_at_optimum: bool
+    ) -> Iterator[Floats]:
         """Yield the starts that might lead lower than the trial did."""
         region = self._region
         if trial.rise > CRITICAL_RISE + RISE_TOLERANCE:
             yield inside
+        if not began_at_optimum or region.is_near_boundary(trial.z):
+            # A search that begins at another estimate's limit can leave that estimate stranded near 0 or 1, where
+            # there is no slope to bring it back. Its share of the rise would then be taken for this one's.
+            yield region.z
         if region.is_optimum_near_boundary and region.is_near_boundary(trial.z):
             # Other estimates that sit at 0 or 1 may have to come in, and a descent has no slope to follow out there.
             yield region.surface.interior_point(trial.z)

@@ -1,7 +1,7 @@
 """Deciding which estimates need a profile interval in place of Wald's, and keeping those intervals consistent.
 
 A Wald interval assumes that -2 log L is a parabola on the link scale. That is checked where it is in doubt, which
-costs a well-determined fit a few evaluations of the likelihood.
+costs a well-determined fit a few evaluations of the likelihood. Once it fails for one estimate, it is in doubt for all.
 
 Every point at which -2 log L is within 3.84 of its least lies inside the 95% profile interval of every quantity.
 So the points found for one estimate are kept, and the intervals of all the others must reach them.
@@ -25,7 +25,7 @@ MARGIN = 0.1
 """A Wald interval is too narrow if a profile limit lies beyond it by this share of its width."""
 SMALL_MARGIN = 0.04
 """The same for a point that was found for another estimate, since this one's own limit lies further out."""
-NEARLY = 0.75
+NEARLY = 0.5
 """A Wald limit is checked if a point that was found for another estimate lies this share of the way to it."""
 LIMIT_TOLERANCE = 0.01
 """A profile limit is searched for again if some point lies this far beyond it on the link scale."""
@@ -57,6 +57,8 @@ class Target:
     """A coefficient's row is scaled so that its standard error is 1."""
     limits: dict[int, Limit] = field(default_factory=dict)
     """The profile limit on each side where one was found."""
+    was_checked: bool = False
+    """Whether its Wald interval has been tried against the likelihood."""
     was_searched: bool = False
     sides_rechecked: set[int] = field(default_factory=set)
 
@@ -145,11 +147,30 @@ class ProfileLimits:
         for position, (se, target) in enumerate(interior):
             if position > 0 and (se < DOUBTFUL_SE or self._checks_made >= MAX_CHECKS):
                 return
-            self._checks_made += 1
-            if target.was_searched:
-                continue
-            if se > HUGE_SE or any(self._is_wald_too_narrow(target, side) for side in SIDES):
-                self.profile(target)
+            self._check(target)
+
+    def check_the_rest(self, targets: Iterable[Target]) -> None:
+        """If the likelihood has proved not to be a parabola, check the Wald intervals that seemed safe too.
+
+        An estimate with a small error can still be skewed by a poorly known one that it is correlated with.
+        """
+        if not self.points:
+            return
+        unchecked = [target for target in targets if target.se and not target.was_checked]
+        for target in sorted(unchecked, key=lambda target: -(target.se or 0)):
+            if self._checks_made >= MAX_CHECKS:
+                return
+            self._check(target)
+
+    def _check(self, target: Target) -> None:
+        """Profile a target that is not at a boundary, if its Wald interval says nothing or is too narrow."""
+        assert target.se is not None
+        self._checks_made += 1
+        target.was_checked = True
+        if target.was_searched:
+            return
+        if target.se > HUGE_SE or any(self._is_wald_too_narrow(target, side) for side in SIDES):
+            self.profile(target)
 
     def reconcile(self, targets: Sequence[Target]) -> None:
         """Search further for any limit that leaves out a point which was found for another target."""
@@ -169,15 +190,16 @@ class ProfileLimits:
 
     def interval(self, target: Target) -> tuple[float, float]:
         """Return the link-scale interval of a target that is not at a boundary."""
-        return self._limit(target, LOWER), self._limit(target, UPPER)
+        return self.limit(target, LOWER), self.limit(target, UPPER)
 
-    def _limit(self, target: Target, side: int) -> float:
-        """Return the profile limit if one was found, or else Wald's, widened to reach the known points."""
+    def limit(self, target: Target, side: int) -> float:
+        """Return the profile limit if one was found, or else Wald's. Either is widened to reach the known points."""
         if side in target.limits:
-            return target.profile_limit(side)
-        assert target.se is not None
-        wald_limit = target.estimate + side * Z95 * target.se
-        candidates = [wald_limit, *(float(target.row @ z) for z in self.points)]
+            limit = target.profile_limit(side)
+        else:
+            assert target.se is not None
+            limit = target.estimate + side * Z95 * target.se
+        candidates = [limit, *(float(target.row @ z) for z in self.points)]
         return max(candidates) if side == UPPER else min(candidates)
 
     def _is_rival(self, z: Floats) -> bool:
