@@ -27,6 +27,8 @@ def wald_tests(tests: Sequence[TermTest]) -> list[Table]:
 
 
 def _remark_on_test(test: TermTest) -> str:
+    if test.is_joint and test.adds_nothing:
+        return "collinear terms that add nothing even together"
     if test.is_joint:
         return "correlated terms that matter together"
     if test.adds_nothing:

@@ -108,8 +108,9 @@ def _result_context(run: Run, result: Result, curve_check: CurveCheck) -> Contex
 
 
 def _fit_context(run: Run, result: FitResult) -> Context:
+    idle_tests = [test for test in result.tests if test.adds_nothing and not test.is_joint]
     return {
-        "idle": [f"{test.term} in {test.parameter}" for test in result.tests if test.adds_nothing],
+        "idle": [f"{test.term} in {test.parameter}" for test in idle_tests],
         "check": CheckForm(),
         "checks": run.children.defer("result_json").order_by("-created_at")[:MOST_CHECKS_LISTED],
     }

@@ -170,9 +170,11 @@ def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
     assert finding(result).direction == "decline" != finding(result, check).direction
 
 
-def test_a_trend_may_end_with_no_owls_but_not_start_so():
+def test_a_trend_neither_starts_nor_ends_with_no_owls():
     result, check = checked(with_counts([40, 34, 28, 20, 12, 5, 0, 0, 0, 0]))
-    assert since(result, check, 2010).ratio.upper < 0.25
+    judgement = since(result, check, 2010)
+    assert judgement.ratio is None and "No owl was found in 2019" in judgement.note
+    assert "No owl was found in 2019" in " ".join(finding(result, check).details)
     assert "No owl was found in 2016" in since(result, check, 2016).note
 
 
