@@ -63,6 +63,22 @@ def test_a_threshold_is_neither_crossed_nor_cleared_by_such_a_run(study, rebound
     assert Threshold.objects.get().crossed_at and lead(study).startswith("Declining")
 
 
+@pytest.mark.parametrize("reason", ["Repeat visits within a season would help", "No owl was found in 2020"])
+def test_one_visit_a_year_or_a_last_year_of_zeros_gives_no_verdict_and_crosses_no_threshold(study, reason):
+    data = with_counts(DECLINE)
+    if reason.startswith("No owl"):
+        data.codes[:, -1] = 0
+    else:
+        data.codes[:, :, 1:] = -1
+    publishing.publish(study.biologist, trend_run(study, data=data))
+    for since in (None, 2015):
+        thresholds.add(study.manager, study.area, decline=5, chance=50, since=since)
+    for threshold in Threshold.objects.all():
+        assert (threshold.chance_now, threshold.crossed_at) == (None, None) and reason in threshold.said
+    for query in ("", "?since=2015"):
+        assert lead(study, query).startswith("No verdict") and reason in lead(study, query)
+
+
 def test_the_region_leaves_it_out_of_the_pooled_estimate(study, rebound):
     for slug in ("ridge", "fork"):
         other = TestStudy(slug)
