@@ -22,6 +22,7 @@ from surveys.formats.sheets import guard
 from surveys.formats.tables import decode
 
 PROGRAM = "owlsite habitat"
+MOST_CORE_M = 2000
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -40,67 +41,96 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _content(path: str) -> bytes:
+def _read_bytes(path: str) -> bytes:
     try:
         return read_file(Path(path))
     except OSError as error:
         raise FileError(f"{path}: {(error.strerror or 'cannot be read').lower()}.") from None
 
 
+def _warn(warning: str) -> None:
+    print(f"{PROGRAM}: warning: {warning}", file=sys.stderr)
+
+
+def _named_legend(name: str, no_data: Sequence[int]) -> legends.Legend:
+    """Return a ready-made legend or the one in a file, with these further values that mean no data."""
+    text = legends.READY.get(name) or decode(name, _read_bytes(name))
+    no_data_lines = [f"no data = {value}" for value in set(no_data)]
+    return legends.read_legend("\n".join([text, *no_data_lines]))
+
+
 def _legend(options: argparse.Namespace, raster: Raster, plots: Sequence[Plot]) -> legends.Legend:
-    found, name = inspecting.look(raster, plots), options.classes
-    if name in legends.READY:
-        for words in inspecting.check_canopy(raster, found):
-            print(f"{PROGRAM}: warning: {words}", file=sys.stderr)
+    """Return the classes and edges to measure. Without --classes, each value on the map is a class."""
+    sample = inspecting.look(raster, plots)
+    if options.classes in legends.READY:
+        for warning in inspecting.check_canopy(raster, sample):
+            _warn(warning)
     try:
-        if name:
-            text = legends.READY.get(name) or decode(name, _content(name))
-            legend = legends.read_legend("\n".join([text, *(f"no data = {value}" for value in set(options.no_data))]))
+        if options.classes:
+            legend = _named_legend(options.classes, options.no_data)
         else:
-            values = inspecting.classes_in(raster, found, "For canopy cover, add --classes canopy.", whole_map=True)
+            values = inspecting.classes_in(raster, sample, "For canopy cover, add --classes canopy.", whole_map=True)
             legend = legends.of_values(set(values) - set(options.no_data), options.no_data)
         for edge in options.edge:
-            legend = replace(legend, edges=[*legend.edges, legends.sides_of(legend.groups, edge)])
+            sides = legends.sides_of(legend.groups, edge)
+            legend = replace(legend, edges=[*legend.edges, sides])
+        # This is called only to raise ValueError if the legend's metrics cannot be named.
         metrics.describe(legend, options.core)
     except FileError:
+        # It names its file already.
         raise
     except ValueError as error:
-        raise FileError(f"{name or raster.name}: {error}") from None
+        raise FileError(f"{options.classes or raster.name}: {error}") from None
     return legend
 
 
-def _measured(options: argparse.Namespace) -> Surveyor:
-    plots = read_plots(options.territories, _content(options.territories), options.radius)
+def _measure(options: argparse.Namespace) -> Surveyor:
+    """Measure the map in every circle, as a series that has one map and one year, numbered 0."""
+    plots = read_plots(options.territories, _read_bytes(options.territories), options.radius)
     with open_raster(Path(options.map), options.map) as raster:
         series = Series("map", _legend(options, raster, plots), [Sheet(0, raster)])
         surveyor = Surveyor(series, plots, range(1), Options(core_m=options.core))
-        for at in sorted(range(len(plots)), key=lambda at: -plots[at].centre[0]):
-            surveyor.survey(at, ())
+        north_to_south = sorted(range(len(plots)), key=lambda index: -plots[index].centre[0])
+        for index in north_to_south:
+            surveyor.survey(index, ())
     if surveyor.unknown:
         values = some(f"{value:g}" for value in sorted(surveyor.unknown[0]))
         raise FileError(f"{options.map}: these values are in no class: {values}. Add them to one, or give --no-data.")
     return surveyor
 
 
-def main(arguments: Sequence[str]) -> int:
-    options = (parser := _parser()).parse_args(arguments)
-    if not LEAST_RADIUS_M <= options.radius <= MOST_RADIUS_M:
-        parser.error(f"--radius must be from {LEAST_RADIUS_M} to {MOST_RADIUS_M:,} metres.")
-    if not 0 <= options.core <= 2000:
-        parser.error("--core must be from 0 to 2,000 metres.")
-    try:
-        found = _measured(options)
-    except FileError as error:
-        print(f"{PROGRAM}: {error}", file=sys.stderr)
-        return 2
-    warnings = coverage_warnings(found.plots, found.found[:, :, : len(metrics.GAPS)], 0)
-    warnings += ["255 is counted as a class. If it means no data, add --no-data 255."] * ("area_255" in found.described)
-    for words in warnings:
-        print(f"{PROGRAM}: warning: {words}", file=sys.stderr)
+def _print_warnings(surveyor: Surveyor) -> None:
+    # The first metrics are those of the map's gaps.
+    gaps = surveyor.found[:, :, : len(metrics.GAPS)]
+    for warning in coverage_warnings(surveyor.plots, gaps, 0):
+        _warn(warning)
+    if "area_255" in surveyor.described:
+        _warn("255 is counted as a class. If it means no data, add --no-data 255.")
+
+
+def _print_csv(surveyor: Surveyor) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["territory", *found.described])
-    for plot, row in zip(found.plots, found.found[:, 0].tolist(), strict=True):
-        writer.writerow([guard(plot.name), *("" if math.isnan(value) else f"{value:.10g}" for value in row)])
+    writer.writerow(["territory", *surveyor.described])
+    for plot, values in zip(surveyor.plots, surveyor.found[:, 0].tolist(), strict=True):
+        cells = ["" if math.isnan(value) else f"{value:.10g}" for value in values]
+        writer.writerow([guard(plot.name), *cells])
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Run the command, and return its exit status."""
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if not LEAST_RADIUS_M <= options.radius <= MOST_RADIUS_M:
+        parser.error(f"--radius must be from {LEAST_RADIUS_M} to {MOST_RADIUS_M:,} metres.")
+    if not 0 <= options.core <= MOST_CORE_M:
+        parser.error(f"--core must be from 0 to {MOST_CORE_M:,} metres.")
+    try:
+        surveyor = _measure(options)
+    except FileError as error:
+        print(f"{PROGRAM}: {error}", file=sys.stderr)
+        return 2
+    _print_warnings(surveyor)
+    _print_csv(surveyor)
     return 0

@@ -18,24 +18,26 @@ from surveys.formats.errors import FileError
 
 from .analyses import MOST_OFFERED
 from .analysis_settings import WithOwnSettings
-from .datasets import read_uploads
+from .datasets import read_upload
 from .launch import CODE
 from .layers import VECTORS, PolygonOptions
 from .settings import name_field
 
-SLOTS = {field.models[0]: field.label for field in SCENARIO.run_fields}
+RUN_FIELDS = {field.models[0]: field.label for field in SCENARIO.run_fields}
 """The label of each field that takes a fit. The field is named after its model."""
 _CORNER = re.compile(r"(-?\d{1,2}(?:\.\d+)?)[,;\s]+(-?\d{1,3}(?:\.\d+)?)", re.ASCII)
+"""A latitude and a longitude in decimal degrees."""
 
 
 class ScenarioForm(WithOwnSettings, PolygonOptions):
     corners = forms.CharField(
-        required=False, max_length=50_000, widget=forms.Textarea(CODE | {"rows": 3}),
+        required=False,
+        max_length=50_000,
+        widget=forms.Textarea(CODE | {"rows": 3}),
         help_text=(
-            "Click on the map, or type a latitude and longitude on each line. An empty line starts "
-            "another polygon."
+            "Click on the map, or type a latitude and longitude on each line. An empty line starts another polygon."
         ),
-    )  # fmt: skip
+    )
     file = forms.FileField(label="Or upload polygons", required=False, allow_empty_file=True, help_text=VECTORS)
     kind = forms.ChoiceField(choices=list(events.KINDS.items()), initial="treatment")
     effect = forms.ChoiceField(label="What it does", choices=list(EFFECTS.items()))
@@ -43,80 +45,123 @@ class ScenarioForm(WithOwnSettings, PolygonOptions):
     name = name_field()
 
     def __init__(
-        self, runs: QuerySet[Run], classes: Mapping[str, Legend], grades: list[str], wanted: str, *posted: Any
+        self, runs: QuerySet[Run], classes: Mapping[str, Legend], grades: list[str], wanted: str, data: Any, files: Any
     ) -> None:
-        super().__init__(*posted)
-        self._runs, self._classes = dict[str, Run](), classes
-        for model, label in SLOTS.items():
-            own = {str(run.id): run for run in runs.filter(model=model)[:MOST_OFFERED]}
-            choices = [("", "None"), *((key, f"{run} ({run.created_at:%Y-%m-%d})") for key, run in own.items())]
-            words = "" if own else "There is none yet on data with habitat."
-            initial = wanted if wanted in own else next(iter(own), "")
-            self.fields[model] = forms.ChoiceField(
-                label=label, choices=choices, initial=initial, required=False, help_text=words
-            )
-            self._runs |= own
-        if not (self.fields[SURVIVAL.name].initial and self.fields[FECUNDITY.name].initial):
-            self.fields[SURVIVAL.name].initial = self.fields[FECUNDITY.name].initial = ""
+        """`classes` has the legend of each series of maps of classes. `wanted` is the ID of a run to preselect."""
+        super().__init__(data, files)
+        self._runs: dict[str, Run] = {}
+        self._classes = classes
+        self._add_run_fields(runs, wanted)
         for source, legend in classes.items():
             choices = [("", "Stays as it is"), *((name, name) for name in legend.classes)]
             self.fields[f"becomes_{source}"] = forms.ChoiceField(
                 label=f"What {source} becomes", choices=choices, required=False
             )
         if grades:
-            self.fields["grade"] = forms.ChoiceField(choices=[("", "None"), *((g, g) for g in grades)], required=False)
+            choices = [("", "None"), *((grade, grade) for grade in grades)]
+            self.fields["grade"] = forms.ChoiceField(choices=choices, required=False)
         self._add_settings(SCENARIO.method.settings)
 
+    def _add_run_fields(self, runs: QuerySet[Run], wanted: str) -> None:
+        for model, label in RUN_FIELDS.items():
+            offered = {str(run.id): run for run in runs.filter(model=model)[:MOST_OFFERED]}
+            choices = [(key, f"{run} ({run.created_at:%Y-%m-%d})") for key, run in offered.items()]
+            newest = next(iter(offered), "")
+            self.fields[model] = forms.ChoiceField(
+                label=label,
+                choices=[("", "None"), *choices],
+                initial=wanted if wanted in offered else newest,
+                required=False,
+                help_text="" if offered else "There is none yet on data with habitat.",
+            )
+            self._runs |= offered
+
+        # Fitness needs both, so neither is preselected alone.
+        survival = self.fields[SURVIVAL.name]
+        fecundity = self.fields[FECUNDITY.name]
+        if not (survival.initial and fecundity.initial):
+            survival.initial = ""
+            fecundity.initial = ""
+
     def groups(self) -> list[tuple[str, list[forms.BoundField]]]:
-        effects = ["kind", "grade", "effect", "amount", *(f"becomes_{source}" for source in self._classes)]
-        names = {"What it does": effects, "The fits that judge it": [*SLOTS, "name"]}
-        return [(title, [self[name] for name in own if name in self.fields]) for title, own in names.items()]
+        """Return each section's title and fields."""
+        effect_names = ["kind", "grade", "effect", "amount", *(f"becomes_{source}" for source in self._classes)]
+        effect_fields = [self[name] for name in effect_names if name in self.fields]
+        run_fields = [self[name] for name in [*RUN_FIELDS, "name"]]
+        return [("What it does", effect_fields), ("The fits that judge it", run_fields)]
 
     def setting_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in ("crs", "mend", *(f"set_{name}" for name in self._settings))]
+        settings = [self[f"set_{name}"] for name in self._settings]
+        return [self["crs"], self["mend"], *settings]
 
     def clean(self) -> None:
-        given = self.cleaned_data
-        if given.get("effect") != "none" and given.get("amount", 0) is None:
+        cleaned = self.cleaned_data
+        # An amount that is not in `cleaned` has an error already.
+        is_amount_empty = "amount" in cleaned and cleaned["amount"] is None
+        if cleaned.get("effect") != "none" and is_amount_empty:
             self.add_error("amount", "Give a number from 0 to 100.")
-        if bool(given.get(SURVIVAL.name)) != bool(given.get(FECUNDITY.name)):
+        if bool(cleaned.get(SURVIVAL.name)) != bool(cleaned.get(FECUNDITY.name)):
             self.add_error(
                 FECUNDITY.name, "Fitness needs both a survival fit and a reproduction fit. Choose both or neither."
             )
 
     def runs(self) -> list[Run]:
-        return [self._runs[key] for model in SLOTS if (key := self.cleaned_data[model])]
+        """Return the fits that were chosen."""
+        ids = [self.cleaned_data[model] for model in RUN_FIELDS]
+        return [self._runs[run_id] for run_id in ids if run_id]
 
     def plan(self, near: Extent) -> Plan:
-        given = self.cleaned_data
-        if bool(given["corners"]) == bool(given["file"]):
+        """Return the plan, or raise Invalid. `near` is the extent of the territories."""
+        cleaned = self.cleaned_data
+        if bool(cleaned["corners"]) == bool(cleaned["file"]):
             raise Invalid({"corners": ["Either draw the ground or upload it."]})
         try:
-            shape = self._uploaded(near) if given["file"] else self._drawn()
+            shape = self._uploaded_shape(near) if cleaned["file"] else self._drawn_shape()
         except FileError as error:
-            raise Invalid({"file" if given["file"] else "corners": [str(error)]}) from None
-        becomes = {source: name for source in self._classes if (name := given[f"becomes_{source}"])}
-        return Plan(shape, given["kind"], given["effect"], given["amount"] or 0, becomes, given.get("grade", ""))
+            field = "file" if cleaned["file"] else "corners"
+            raise Invalid({field: [str(error)]}) from None
+        new_classes = {source: cleaned[f"becomes_{source}"] for source in self._classes}
+        return Plan(
+            shape=shape,
+            kind=cleaned["kind"],
+            effect=cleaned["effect"],
+            amount=cleaned["amount"] or 0,
+            becomes={source: name for source, name in new_classes.items() if name},
+            grade=cleaned.get("grade", ""),
+        )
 
-    def _uploaded(self, near: Extent) -> Any:
-        given = self.cleaned_data
-        name, content = read_uploads([given["file"]], "file").popitem()
-        shapes, _ = polygons.read_shapes(name, content, near, given["crs"], given["mend"])
+    def _uploaded_shape(self, near: Extent) -> Any:
+        name, content = read_upload(self.cleaned_data["file"], "file")
+        shapes, _ = polygons.read_shapes(name, content, near, self.cleaned_data["crs"], self.cleaned_data["mend"])
         return polygons.whole([shape.polygons for shape in shapes], name)
 
-    def _drawn(self) -> Any:
+    def _drawn_shape(self) -> Any:
         import shapely
 
-        rings: list[list[tuple[float, float]]] = [[]]
-        for number, line in enumerate(map(str.strip, self.cleaned_data["corners"].splitlines()), 1):
-            if not line:
-                rings.append([])
-            elif (found := _CORNER.fullmatch(line)) and abs(float(found[1])) < 89 and abs(float(found[2])) <= 180:
-                rings[-1].append((float(found[2]), float(found[1])))
-            else:
-                raise FileError(f"Line {number}: write a latitude and a longitude, as in 44.25, -123.21")
-        if any(0 < len(set(ring)) < 3 for ring in rings):
-            raise FileError("A polygon needs at least three corners.")
-        return polygons.whole(
-            [shapely.Polygon(ring) for ring in rings if ring], "The drawing", self.cleaned_data["mend"]
-        )
+        drawn = [shapely.Polygon(ring) for ring in _read_rings(self.cleaned_data["corners"])]
+        return polygons.whole(drawn, "The drawing", self.cleaned_data["mend"])
+
+
+def _read_rings(text: str) -> list[list[tuple[float, float]]]:
+    """Return the corners of each polygon. An empty line starts another polygon."""
+    rings: list[list[tuple[float, float]]] = [[]]
+    for number, line in enumerate(text.splitlines(), 1):
+        if line.strip():
+            rings[-1].append(_read_corner(line.strip(), number))
+        else:
+            rings.append([])
+    rings = [ring for ring in rings if ring]
+    if any(len(set(ring)) < 3 for ring in rings):
+        raise FileError("A polygon needs at least three corners.")
+    return rings
+
+
+def _read_corner(line: str, number: int) -> tuple[float, float]:
+    """Read a latitude and a longitude, and return them in Shapely's order: longitude first."""
+    match = _CORNER.fullmatch(line)
+    if match:
+        latitude = float(match[1])
+        longitude = float(match[2])
+        if abs(latitude) < 89 and abs(longitude) <= 180:
+            return longitude, latitude
+    raise FileError(f"Line {number}: write a latitude and a longitude, as in 44.25, -123.21")

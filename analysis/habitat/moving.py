@@ -1,8 +1,9 @@
-"""The layers' part of a whole study area's zip."""
+"""Writing and loading the habitat layers in the zip that moves a whole study area to another site."""
 
 import hashlib
 import json
 import zipfile
+from typing import Any
 
 from django.core.exceptions import ValidationError
 
@@ -16,44 +17,60 @@ from surveys.models import StudyArea
 
 from . import recipes
 
-LIST = "habitat/layers.json"
-_LAYER, _SETTINGS = ("kind", "source", "year", "name", "sha256", "details", "content"), ("chosen", "legends", "names")
+MANIFEST = "habitat/layers.json"
+LAYER_FIELDS = ("kind", "source", "year", "name", "sha256", "details", "content")
+SETTINGS_FIELDS = ("chosen", "legends", "names")
 
 
 def write(area: StudyArea, archive: zipfile.ZipFile) -> None:
-    if not (layers := list(recipes.layers_of(area).select_related("added_by"))):
+    """Add a manifest of the layers and settings to the zip, and each layer's file under its hash."""
+    layers = list(recipes.layers_of(area).select_related("added_by"))
+    if not layers:
         return
-    listed = [{name: getattr(own, name) for name in _LAYER} | {"added_by": own.added_by.username} for own in layers]
+    records = []
+    for layer in layers:
+        record = {field: getattr(layer, field) for field in LAYER_FIELDS}
+        record["added_by"] = layer.added_by.username
+        records.append(record)
     settings = recipes.settings_of(area)
-    archive.writestr(LIST, json.dumps({"layers": listed} | {name: getattr(settings, name) for name in _SETTINGS}))
-    for layer in {own.sha256: own for own in layers}.values():
-        archive.write(layer.path, f"habitat/{layer.sha256}")
+    manifest = {"layers": records} | {field: getattr(settings, field) for field in SETTINGS_FIELDS}
+    archive.writestr(MANIFEST, json.dumps(manifest))
+
+    paths = {layer.sha256: layer.path for layer in layers}
+    for sha256, path in paths.items():
+        archive.write(path, f"habitat/{sha256}")
 
 
 def load(name: str, area: StudyArea, archive: zipfile.ZipFile) -> None:
-    """A worker then measures them."""
+    """Load the layers and settings from the zip called `name`, and leave a measurement for a worker to make."""
     import shapely
 
-    if LIST not in archive.namelist():
+    if MANIFEST not in archive.namelist():
         return
     try:
-        stored = json.loads(read_member(name, archive, LIST))
-        settings = HabitatSettings.objects.create(study_area=area, **{field: stored[field] for field in _SETTINGS})
+        manifest = json.loads(read_member(name, archive, MANIFEST))
+        settings_fields = {field: manifest[field] for field in SETTINGS_FIELDS}
+        settings = HabitatSettings.objects.create(study_area=area, **settings_fields)
+        # Reading the seasons here, and opening the layers below, shows that they are not damaged.
         read_seasons(settings.options.seasons)
-        for own in stored["layers"]:
-            user, _ = User.objects.get_or_create(
-                username=own["added_by"], defaults={"is_active": False, "password": "!"}
-            )
-            layer = Layer(study_area=area, added_by=user, **{field: own[field] for field in _LAYER})
-            layer.clean_fields(exclude=["year", "removed_at"])
-            content = read_member(name, archive, f"habitat/{layer.sha256}")
-            if hashlib.sha256(content).hexdigest() != layer.sha256:
-                raise FileError(f"{name}: the layer {layer} does not match its checksum.")
-            write_file(layer.path, content)
-            layer.save()
-        with recipes.opened(recipe := recipes.recipe_of(area)):
+        for record in manifest["layers"]:
+            _load_layer(name, area, archive, record)
+        recipe = recipes.recipe_of(area)
+        with recipes.opened(recipe):
             Measurement.objects.create(study_area=area, recipe_json=json.dumps(recipe))
     except FileError:
         raise
     except (ValidationError, ValueError, LookupError, TypeError, AttributeError, shapely.errors.ShapelyError):
-        raise FileError(f"{name}: its {LIST} is damaged.") from None
+        raise FileError(f"{name}: its {MANIFEST} is damaged.") from None
+
+
+def _load_layer(name: str, area: StudyArea, archive: zipfile.ZipFile, record: dict[str, Any]) -> None:
+    # Someone who is unknown at this site gets an account that cannot log in.
+    user, _ = User.objects.get_or_create(username=record["added_by"], defaults={"is_active": False, "password": "!"})
+    layer = Layer(study_area=area, added_by=user, **{field: record[field] for field in LAYER_FIELDS})
+    layer.clean_fields(exclude=["year", "removed_at"])
+    content = read_member(name, archive, f"habitat/{layer.sha256}")
+    if hashlib.sha256(content).hexdigest() != layer.sha256:
+        raise FileError(f"{name}: the layer {layer} does not match its checksum.")
+    write_file(layer.path, content)
+    layer.save()

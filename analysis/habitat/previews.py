@@ -1,4 +1,4 @@
-"""What a map shows of a layer."""
+"""Layers as the site's maps show them: a raster as a picture, and polygons as GeoJSON."""
 
 import hashlib
 from collections.abc import Iterable
@@ -16,50 +16,69 @@ from owlsite.files import write_file
 
 from . import recipes
 
-MOST_SHAPES, FINEST_DEGREES = 2000, 0.00005
+MOST_SHAPES = 2000
+MOST_SWATCHES = 30
+FINEST_DEGREES = 0.00005
+"""Outlines are simplified to this tolerance, which is about 5 m."""
 
 
 def picture(layer: Layer, extent: Extent, only_whole: bool = False) -> bytes:
-    """Kept once drawn. With `only_whole` it is empty if the map has gaps, whose outline could be the territories'."""
-    classes = recipes.settings_of(layer.study_area).legends.get(layer.source, "")
-    key = repr((layer.sha256, layer.kind, layer.details["unit"], classes, extent, only_whole))
-    path = layer.path.parent.parent / "cache" / hashlib.sha256(key.encode()).hexdigest()
+    """Return a PNG of a raster layer within an extent. It is cached on disk.
+
+    With `only_whole`, a map of elevation that has gaps gives no bytes, since their outline could be the territories'.
+    """
+    legend_text = recipes.settings_of(layer.study_area).legends.get(layer.source, "")
+    cache_key = repr((layer.sha256, layer.kind, layer.details["unit"], legend_text, extent, only_whole))
+    path = layer.path.parent.parent / "cache" / hashlib.sha256(cache_key.encode()).hexdigest()
     if not path.exists():
-        with open_raster(layer.path, layer.name) as raster:
-            values = pictures.sample(raster, extent)
-        if layer.kind != Layer.Kind.ELEVATION:
-            write_file(path, pictures.of_classes(values, read_legend(classes), layer.kind == Layer.Kind.CANOPY))
-        else:
-            heights = values * elevation.METRES[layer.details["unit"]]
-            is_cut = only_whole and not (np.nan_to_num(heights) > 0).all()
-            write_file(path, b"" if is_cut else pictures.hillshade(heights, extent))
+        write_file(path, _draw_raster(layer, extent, legend_text, only_whole))
     return path.read_bytes()
 
 
+def _draw_raster(layer: Layer, extent: Extent, legend_text: str, only_whole: bool) -> bytes:
+    with open_raster(layer.path, layer.name) as raster:
+        values = pictures.sample(raster, extent)
+    if layer.kind != Layer.Kind.ELEVATION:
+        return pictures.of_classes(values, read_legend(legend_text), layer.kind == Layer.Kind.CANOPY)
+
+    heights = values * elevation.METRES[layer.details["unit"]]
+    has_gaps = not (np.nan_to_num(heights) > 0).all()
+    if only_whole and has_gaps:
+        return b""
+    return pictures.hillshade(heights, extent)
+
+
 def swatches(layer: Layer) -> list[tuple[str, str]]:
-    """Each class's colour and name."""
+    """Return the colour and the label of each class in a raster's picture."""
     if layer.kind == Layer.Kind.ELEVATION:
         return []
     legend = read_legend(recipes.settings_of(layer.study_area).legends[layer.source])
     colours = pictures.colours_of(legend, layer.kind == Layer.Kind.CANOPY)
-    named = [
-        (colour, f"{name} ({legend.describe(name)})") for colour, name in zip(colours, legend.classes, strict=True)
-    ]
-    return [*named[:30], (pictures.UNKNOWN_COLOUR, "in no class")]
+    labels = [f"{name} ({legend.describe(name)})" for name in legend.classes]
+    classes = list(zip(colours, labels, strict=True))
+    return [*classes[:MOST_SWATCHES], (pictures.UNKNOWN_COLOUR, "in no class")]
 
 
 def drawn(shape: Any, label: str, style: str) -> dict[str, Any]:
+    """Return a Shapely shape in the form that the map's script draws, simplified to keep the page small."""
     import shapely
 
-    simple = shapely.transform(shape.simplify(FINEST_DEGREES), lambda points: points.round(5))
-    return {"geometry": shapely.geometry.mapping(simple), "label": label, "style": style}
+    simplified = shape.simplify(FINEST_DEGREES)
+    rounded = shapely.transform(simplified, lambda points: points.round(5))
+    return {"geometry": shapely.geometry.mapping(rounded), "label": label, "style": style}
 
 
 def shapes_of(events: Iterable[Event]) -> list[dict[str, Any]]:
+    """Return the shapes to draw for fires, harvests and treatments, largest first."""
     largest = sorted(events, key=lambda event: -event.shape.area)[:MOST_SHAPES]
-    return [drawn(e.shape, f"{KINDS[e.kind]}, {e.year} {e.grade} {e.name}".strip(), e.kind) for e in largest]
+    shapes = []
+    for event in largest:
+        label = f"{KINDS[event.kind]}, {event.year} {event.grade} {event.name}".strip()
+        shapes.append(drawn(event.shape, label, style=event.kind))
+    return shapes
 
 
 def legend_of(events: Iterable[Event]) -> list[tuple[str, str]]:
-    found = {event.kind for event in events}
-    return [(kind, label) for kind, label in KINDS.items() if kind in found]
+    """Return the style and the label of each kind of event that is among these."""
+    present = {event.kind for event in events}
+    return [(kind, label) for kind, label in KINDS.items() if kind in present]

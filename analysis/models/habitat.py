@@ -1,3 +1,5 @@
+"""Habitat layers, a study area's settings for measuring them, and the measurements."""
+
 import json
 import uuid
 from collections.abc import Mapping
@@ -45,7 +47,12 @@ class Layer(models.Model):
 
     @property
     def path(self) -> Path:
-        return Path(settings.MEDIA_ROOT) / "layers" / self.sha256
+        """Where the uploaded file is kept. Layers with the same content share one file."""
+        return self.folder() / self.sha256
+
+    @staticmethod
+    def folder() -> Path:
+        return Path(settings.MEDIA_ROOT) / "layers"
 
     @property
     def is_raster(self) -> bool:
@@ -53,6 +60,8 @@ class Layer(models.Model):
 
 
 class HabitatSettings(models.Model):
+    """How a study area measures its layers, and which measures become covariates."""
+
     study_area = models.OneToOneField(StudyArea, models.CASCADE, primary_key=True, related_name="+")
     chosen = models.JSONField(default=dict, help_text="The fields of Options that differ from its defaults.")
     legends = models.JSONField(default=dict, help_text="The classes of each series of maps.")
@@ -67,7 +76,10 @@ class HabitatSettings(models.Model):
 
 
 class Measurement(JobRow):
-    """A worker's job of measuring every layer in every territory, and its result. Only the newest keeps `arrays`."""
+    """A background job that measures every layer in every territory, and its result.
+
+    Only a study area's newest result keeps its values, in `packed`.
+    """
 
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="measurements")
     recipe_json = models.TextField(help_text="The layers, settings, territories and years.")
@@ -81,6 +93,7 @@ class Measurement(JobRow):
 
     @cached_property
     def recipe(self) -> Any:
+        """What was measured, in the form that `analysis.habitat.recipes` describes."""
         return json.loads(self.recipe_json)
 
     @property
@@ -89,8 +102,11 @@ class Measurement(JobRow):
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
-        return {own[0]: Measure(*own) for own in self.listed}
+        """The description of each measure, by its key."""
+        measures = [Measure(*fields) for fields in self.listed]
+        return {measure.key: measure for measure in measures}
 
     @cached_property
     def arrays(self) -> Mapping[str, Any]:
+        """The values by key. Each is (territories, years), with a length of 1 on an axis where it does not vary."""
         return arrays_in(bytes(self.packed or b""))

@@ -31,54 +31,58 @@ def _load(request: AreaRequest, pk: UUID) -> Layer:
     return access.load(request.user, request.area.layers.all(), Ability.ANALYSE, id=pk)
 
 
-def plots_of(request: AreaRequest) -> list[Plot]:
-    outlines = recipes.layers_of(request.area).filter(kind=Layer.Kind.OUTLINES)
-    return recipes.plots_of(recipes.circles_of(request.area), outlines)
-
-
 def drawing(request: AreaRequest, plots: Sequence[Plot], under: Layer | None) -> dict[str, Any]:
-    """The territories, over a layer."""
-    markers = [
-        maps.marker(own.centre, own.name, "dot", radius_m=None if own.outline else own.radius_m) for own in plots
-    ]
-    found = maps.drawing(request.area, markers) or {}
-    if found:
-        found["shapes"] = [previews.drawn(own.outline, "", "outline") for own in plots if own.outline]
-    if found and under and under.is_raster:
-        address = reverse("layer-picture", args=[request.area.slug, under.id])
-        found |= {"picture": {"url": address, "extent": extent_of(plots)}, "swatches": previews.swatches(under)}
-    elif found and under and under.kind == Layer.Kind.EVENTS:
-        found["shapes"] += previews.shapes_of(events := recipes.events_in(under))
-        found["legend"] = previews.legend_of(events)
-    return found
+    """Return a map of the territories' circles or outlines, over a layer if one is given. It is empty with no plots."""
+    markers = []
+    for plot in plots:
+        radius_m = None if plot.outline else plot.radius_m
+        markers.append(maps.marker(plot.centre, plot.name, "dot", radius_m=radius_m))
+    drawn = maps.drawing(request.area, markers)
+    if not drawn:
+        return {}
+
+    drawn["shapes"] = [previews.drawn(plot.outline, "", "outline") for plot in plots if plot.outline]
+    if under and under.is_raster:
+        url = reverse("layer-picture", args=[request.area.slug, under.id])
+        drawn["picture"] = {"url": url, "extent": extent_of(plots)}
+        drawn["swatches"] = previews.swatches(under)
+    elif under and under.kind == Layer.Kind.EVENTS:
+        events = recipes.events_in(under)
+        drawn["shapes"] += previews.shapes_of(events)
+        drawn["legend"] = previews.legend_of(events)
+    return drawn
 
 
-def state(request: AreaRequest) -> dict[str, Any]:
-    """For habitat/measuring.html."""
-    newest, done = (
-        request.area.measurements.defer("packed").order_by("-created_at").first(),
-        joining.latest(request.area),
-    )
-    changes = recipes.changes_since(done.recipe, recipes.recipe_of(request.area)) if done else []
-    warnings = done.warnings + joining.unnamed(done) if done else []
-    return {"newest": newest, "measurement": done, "changes": changes, "warnings": warnings}
+def measuring_context(request: AreaRequest) -> dict[str, Any]:
+    """Return the context of habitat/measuring.html, which says whether the measures are up to date."""
+    newest = joining.last_started(request.area)
+    finished = joining.latest(request.area)
+    changes = []
+    warnings = []
+    if finished:
+        changes = recipes.changes_since(finished.recipe, recipes.recipe_of(request.area))
+        warnings = finished.warnings + joining.unnamed(finished)
+    return {"newest": newest, "measurement": finished, "changes": changes, "warnings": warnings}
 
 
 @area_view(Ability.ANALYSE)
 def listing(request: AreaRequest) -> HttpResponse:
-    found = list(recipes.layers_of(request.area).defer("content"))
-    kinds = [
-        (name, label, FORMS[name].about, [own for own in found if own.kind == name])
-        for name, label in Layer.Kind.choices
-    ]
-    return render(request, "habitat/layers.html", {"kinds": kinds, **state(request)})
+    stored = list(recipes.layers_of(request.area).defer("content"))
+    kinds = []
+    for kind, label in Layer.Kind.choices:
+        of_kind = [layer for layer in stored if layer.kind == kind]
+        kinds.append((kind, label, FORMS[kind].about, of_kind))
+    return render(request, "habitat/layers.html", {"kinds": kinds, **measuring_context(request)})
 
 
 @area_view(Ability.ANALYSE)
 def add(request: AreaRequest, what: str) -> HttpResponse:
+    """Upload a layer of the kind `what`, and start measuring again."""
     if what not in FORMS:
         raise Http404
-    form, added = FORMS[what](data := posted(request), request.FILES if data else None), []
+    data = posted(request)
+    form = FORMS[what](data, request.FILES if data else None)
+    added = []
     if attempt(form, lambda: added.append(form.add(request.user, request.area))):
         measuring.start(request.user, request.area)
         return redirect("layer", request.area.slug, added[0].id)
@@ -88,9 +92,9 @@ def add(request: AreaRequest, what: str) -> HttpResponse:
 @area_view(Ability.ANALYSE)
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     layer = _load(request, pk)
-    context = {"layer": layer, "charts": layer_charts.all_charts(layer), **state(request)}
+    context = {"layer": layer, "charts": layer_charts.all_charts(layer), **measuring_context(request)}
     if layer.kind not in (Layer.Kind.WEATHER, Layer.Kind.SERIES):
-        context["map"] = drawing(request, plots_of(request), layer)
+        context["map"] = drawing(request, recipes.current_plots(request.area), layer)
     if layer.year:
         context["series"] = recipes.layers_of(request.area).filter(source=layer.source).defer("content")
     return render(request, "habitat/layer.html", context)
@@ -98,7 +102,8 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
 
 @area_view(Ability.ANALYSE)
 def picture(request: AreaRequest, pk: UUID) -> HttpResponse:
-    layer, plots = _load(request, pk), plots_of(request)
+    layer = _load(request, pk)
+    plots = recipes.current_plots(request.area)
     if not layer.is_raster or not plots:
         raise Http404
     try:
@@ -109,9 +114,10 @@ def picture(request: AreaRequest, pk: UUID) -> HttpResponse:
 
 @area_view(Ability.ANALYSE)
 def original(request: AreaRequest, pk: UUID) -> FileResponse:
+    """Download the file as it was uploaded."""
     layer = _load(request, pk)
     log_export(request, f"The layer {layer}", 1)
-    name = "".join(c if c.isprintable() else "_" for c in layer.name)
+    name = "".join(character if character.isprintable() else "_" for character in layer.name)
     return FileResponse(
         layer.path.open("rb"), as_attachment=True, filename=name, content_type="application/octet-stream"
     )
@@ -120,7 +126,8 @@ def original(request: AreaRequest, pk: UUID) -> FileResponse:
 @require_POST
 @area_view(Ability.ANALYSE)
 def remove(request: AreaRequest, pk: UUID) -> HttpResponse:
-    layers.remove(request.user, layer := _load(request, pk))
+    layer = _load(request, pk)
+    layers.remove(request.user, layer)
     measuring.start(request.user, request.area)
     messages.success(request, f"{layer} is removed. Data sets that were built with it keep their values.")
     return redirect("habitat", request.area.slug)
@@ -128,10 +135,14 @@ def remove(request: AreaRequest, pk: UUID) -> HttpResponse:
 
 @area_view(Ability.ANALYSE)
 def progress(request: AreaRequest) -> HttpResponse:
+    """Start or cancel measuring on POST. On GET, answer htmx's polling while it is under way."""
     if request.method == "POST":
-        (measuring.cancel if "cancel" in request.POST else measuring.start)(request.user, request.area)
+        if "cancel" in request.POST:
+            measuring.cancel(request.user, request.area)
+        else:
+            measuring.start(request.user, request.area)
         return redirect("habitat", request.area.slug)
-    newest = request.area.measurements.defer("packed").order_by("-created_at").first()
+    newest = joining.last_started(request.area)
     if not newest or not newest.is_active:
         return HttpResponseClientRefresh()
     return render(request, "habitat/progress.html", {"newest": newest, "no_worker": not alive().exists()})
@@ -139,7 +150,9 @@ def progress(request: AreaRequest) -> HttpResponse:
 
 @area_view(Ability.ANALYSE)
 def settings(request: AreaRequest) -> HttpResponse:
-    user, area = request.user, request.area
+    user = request.user
+    area = request.area
+    # Only the dated maps have legends.
     sources = dict.fromkeys(recipes.layers_of(area).exclude(year=None).values_list("source", flat=True))
     form = SettingsForm(recipes.settings_of(area), sources, posted(request))
     if attempt(form, lambda: layers.change_settings(user, area, form.options(), form.classes())):
