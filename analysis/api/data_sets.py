@@ -1,3 +1,5 @@
+"""The API of data sets. The docstrings of the view set and its actions appear in the OpenAPI schema."""
+
 from dataclasses import fields
 
 import django_filters as filters
@@ -12,7 +14,7 @@ from rest_framework.response import Response
 
 from analysis.datasets import downloads, store
 from analysis.formats.questions import LABELS
-from analysis.forms.datasets import read_uploads
+from analysis.forms.datasets import read_upload, read_uploads
 from analysis.models import DataSet
 from analysis.runs import rankings
 from owlsite.accounts import access
@@ -33,6 +35,10 @@ from .serializers import (
 )
 
 
+def _created(data_set: DataSet) -> Response:
+    return Response(DataSetSerializer(data_set).data, 201)
+
+
 class DataSetFilter(filters.FilterSet):
     study_area = filters.UUIDFilter()
     kind = filters.ChoiceFilter(choices=DataSet.Kind.choices)
@@ -49,39 +55,45 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @extend_schema(request=BuildSerializer, responses={201: DataSetSerializer})
     def create(self, request: Request) -> Response:
         """Build histories from the records."""
-        given = valid(BuildSerializer, request.data)
-        area, name, kind = self.area(given.pop("study_area"), self.ability), given.pop("name"), given.pop("kind")
-        options = store.OPTIONS[kind]
-        if misplaced := given.keys() - {field.name for field in fields(options)}:
+        validated = valid(BuildSerializer, request.data)
+        area = self.area(validated.pop("study_area"), self.ability)
+        name = validated.pop("name")
+        kind = validated.pop("kind")
+
+        # The fields that remain are options, and each belongs to only some kinds of data set.
+        options_type = store.OPTIONS[kind]
+        misplaced = validated.keys() - {field.name for field in fields(options_type)}
+        if misplaced:
             raise Invalid({option: [f"This is not an option of {kind}."] for option in misplaced})
-        return Response(DataSetSerializer(store.from_records(self.user, area, name, options(**given))).data, 201)
+        return _created(store.from_records(self.user, area, name, options_type(**validated)))
 
     @extend_schema(request=UploadSerializer, responses={201: DataSetSerializer})
     @action(detail=False, methods=["post"], parser_classes=[MultiPartParser])
     def upload(self, request: Request) -> Response:
         """Read histories from files. Where they leave something unsaid, the refusal names the field to add."""
-        given = valid(UploadSerializer, request.data)
-        area = self.area(given["study_area"], self.ability)
-        files, answers = read_uploads(given["files"]), {name: given[name] for name in LABELS if name in given}
-        made = store.from_files(self.user, area, given["name"], files, given["first_year"], answers)
-        return Response(DataSetSerializer(made).data, 201)
+        validated = valid(UploadSerializer, request.data)
+        area = self.area(validated["study_area"], self.ability)
+        files = read_uploads(validated["files"])
+        answers = {name: validated[name] for name in LABELS if name in validated}
+        return _created(store.from_files(self.user, area, validated["name"], files, validated["first_year"], answers))
 
     @extend_schema(request=TableSerializer, responses={201: DataSetSerializer})
     @action(detail=False, methods=["post"], parser_classes=[MultiPartParser])
     def table(self, request: Request) -> Response:
         """Read a table of reproduction, vital rates, estimates or weather."""
-        given = valid(TableSerializer, request.data)
-        area, (file,) = self.area(given["study_area"], self.ability), read_uploads([given["file"]], "file").items()
-        return Response(DataSetSerializer(store.from_table(self.user, area, given["name"], *file)).data, 201)
+        validated = valid(TableSerializer, request.data)
+        area = self.area(validated["study_area"], self.ability)
+        file_name, content = read_upload(validated["file"], "file")
+        return _created(store.from_table(self.user, area, validated["name"], file_name, content))
 
     @extend_schema(request=CombineSerializer, responses={201: DataSetSerializer})
     @action(detail=False, methods=["post"])
     def combine(self, request: Request) -> Response:
         """Several study areas' data sets as one, with a covariate `area`."""
-        given = valid(CombineSerializer, request.data)
-        area = self.area(given["study_area"], self.ability)
-        parts = [access.load(self.user, DataSet.objects.all(), self.ability, id=key) for key in given["data_sets"]]
-        return Response(DataSetSerializer(store.from_areas(self.user, area, given["name"], parts)).data, 201)
+        validated = valid(CombineSerializer, request.data)
+        area = self.area(validated["study_area"], self.ability)
+        parts = [access.load(self.user, DataSet.objects.all(), self.ability, id=key) for key in validated["data_sets"]]
+        return _created(store.from_areas(self.user, area, validated["name"], parts))
 
     @extend_schema(
         parameters=[DownloadSerializer],
@@ -90,15 +102,17 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @action(detail=True)
     def download(self, request: Request, pk: str) -> HttpResponse:
         """The histories for MARK, PRESENCE or unmarked, in a zip with an R script that loads them."""
-        data_set, given = self.get_object(), valid(DownloadSerializer, request.query_params)
-        return attachment(*downloads.download(data_set, given["layout"], given["bare"]))
+        data_set = self.get_object()
+        validated = valid(DownloadSerializer, request.query_params)
+        return attachment(*downloads.download(data_set, validated["layout"], validated["bare"]))
 
     @extend_schema(parameters=[RankingSerializer], responses=FitRankingSerializer(many=True), filters=False)
     @action(detail=True, pagination_class=None)
     def ranking(self, request: Request, pk: str) -> Response:
         """The newest 200 finished fits of this data set, in a table for each group that can be compared."""
-        data_set, given = self.get_object(), valid(RankingSerializer, request.query_params)
-        return Response([ranking.as_dict() for ranking in rankings.fits_of(data_set, given["criterion"])])
+        data_set = self.get_object()
+        validated = valid(RankingSerializer, request.query_params)
+        return Response([ranking.as_dict() for ranking in rankings.fits_of(data_set, validated["criterion"])])
 
     @extend_schema(responses=OpenApiTypes.OBJECT)
     @action(detail=True)

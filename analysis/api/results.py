@@ -1,11 +1,14 @@
-"""What results hold, for the schema."""
+"""Serializers that describe results in the OpenAPI schema.
+
+They never read or write data: the views send the JSON of the types in `analysis.engine.results`.
+"""
 
 from typing import Any
 
 from rest_framework import serializers
 
 
-class _Numbers(serializers.Serializer[Any]):
+class _EstimateWithInterval(serializers.Serializer[Any]):
     estimate = serializers.FloatField()
     se = serializers.FloatField(allow_null=True)
     lower = serializers.FloatField(allow_null=True)
@@ -17,18 +20,18 @@ class _Numbers(serializers.Serializer[Any]):
     rhat = serializers.FloatField(required=False, allow_null=True)
 
 
-class CoefficientSerializer(_Numbers):
+class CoefficientSerializer(_EstimateWithInterval):
     parameter = serializers.CharField()
     term = serializers.CharField()
 
 
-class EstimateSerializer(_Numbers):
+class EstimateSerializer(_EstimateWithInterval):
     """Also has a field for each label, such as year or sex."""
 
     parameter = serializers.CharField()
 
 
-class DerivedSerializer(_Numbers):
+class DerivedSerializer(_EstimateWithInterval):
     """Also has a field for each label, such as year."""
 
     quantity = serializers.CharField()
@@ -165,8 +168,11 @@ class PredictionsSerializer(serializers.Serializer[Any]):
     warnings = serializers.ListField(child=serializers.CharField())
 
 
-def allow_overlap(result: Any, **kwargs: Any) -> Any:
-    """A hook on the schema. A fit has every field of an analysis, so a result may match several kinds."""
-    kinds = result["components"]["schemas"]["Result"]
-    kinds["anyOf"] = kinds.pop("oneOf")
+def allow_overlap(result: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
+    """Let a run's result match several of its schemas, since a fit has every field of an analysis.
+
+    This is a postprocessing hook of drf-spectacular, which passes the whole OpenAPI schema as `result`.
+    """
+    result_schema = result["components"]["schemas"]["Result"]
+    result_schema["anyOf"] = result_schema.pop("oneOf")
     return result

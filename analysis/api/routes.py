@@ -1,3 +1,5 @@
+"""The analysis app's part of the API: each address under /api/v1/, with its view set."""
+
 from typing import Any
 
 from .data_sets import DataSets

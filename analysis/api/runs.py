@@ -1,6 +1,6 @@
-"""Fits, sets, checks of fit and analyses."""
+"""The API of fits, sets, checks of fit and analyses. The views' docstrings appear in the OpenAPI schema."""
 
-from typing import Any
+from uuid import UUID
 
 import django_filters as filters
 from django.db.models import Exists, OuterRef, QuerySet
@@ -53,59 +53,63 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     filterset_class = RunFilter
 
     def get_queryset(self) -> QuerySet[Run]:
-        return super().get_queryset() | access.permitted(
-            self.user, self.queryset.filter(id__in=publishing.shown_to(self.user).values("run")), Ability.VIEW
-        )
+        """Return every run of the areas where the user analyses, and the published runs of their other areas."""
+        analysed = super().get_queryset()
+        published = self.queryset.filter(id__in=publishing.shown_to(self.user).values("run"))
+        return analysed | access.permitted(self.user, published, Ability.VIEW)
 
     def get_object(self) -> Run:
         return self.load(publishing.needed_to_see(self.user, self.kwargs["pk"]))
 
-    def _data_set(self, given: dict[str, Any]) -> DataSet:
-        return access.load(self.user, DataSet.objects.all(), self.ability, id=given.pop("data_set"))
-
     @extend_schema(request=serializers.LaunchSerializer, responses={201: RunSerializer})
     def create(self, request: Request) -> Response:
         """Queue a fit. Ask for the run again until its state is done, failed or cancelled."""
-        given = valid(serializers.LaunchSerializer, request.data)
-        return self._answer(launch.send_on_commit(launch.prepare(self.user, self._data_set(given), **given)), 201)
+        validated = valid(serializers.LaunchSerializer, request.data)
+        data_set = self._load_data_set(validated.pop("data_set"))
+        return self._queue(launch.prepare(self.user, data_set, **validated))
 
     @extend_schema(request=serializers.LaunchSetSerializer, responses={201: RunSerializer})
     @action(detail=False, methods=["post"])
     def sets(self, request: Request) -> Response:
         """Queue a set of models, from one of `definition`, `ready` and `saved`."""
-        given = valid(serializers.LaunchSetSerializer, request.data)
-        if "ready" in given:
-            given["definition"] = ready_text(given.pop("ready"))
-        elif "saved" in given:
-            kept = access.load(self.user, SavedSet.objects.all(), self.ability, id=given.pop("saved"))
-            given |= {"definition": kept.definition, "name": given["name"] or kept.name}
-            given |= {"settings": kept.settings | given["settings"], "use": kept.use | given["use"]}
-        return self._answer(launch.send_on_commit(launch.prepare_set(self.user, self._data_set(given), **given)), 201)
+        validated = valid(serializers.LaunchSetSerializer, request.data)
+        if "ready" in validated:
+            validated["definition"] = ready_text(validated.pop("ready"))
+        elif "saved" in validated:
+            saved_set = access.load(self.user, SavedSet.objects.all(), self.ability, id=validated.pop("saved"))
+            validated["definition"] = saved_set.definition
+            # What the request gives overrides what was saved.
+            validated["name"] = validated["name"] or saved_set.name
+            validated["settings"] = saved_set.settings | validated["settings"]
+            validated["use"] = saved_set.use | validated["use"]
+        data_set = self._load_data_set(validated.pop("data_set"))
+        return self._queue(launch.prepare_set(self.user, data_set, **validated))
 
     @extend_schema(request=serializers.LaunchAnalysisSerializer, responses={201: RunSerializer})
     @action(detail=False, methods=["post"])
     def analyses(self, request: Request) -> Response:
         """Queue an analysis of data sets or of finished runs."""
-        given = valid(serializers.LaunchAnalysisSerializer, request.data)
-        area = self.area(given.pop("study_area"), self.ability)
-        given["runs"] = [access.load(self.user, Run.objects.all(), self.ability, id=key) for key in given["runs"]]
-        given["data_sets"] = [self._data_set({"data_set": key}) for key in given["data_sets"]]
-        return self._answer(launch.send_on_commit(analyses.prepare(self.user, area, **given)), 201)
+        validated = valid(serializers.LaunchAnalysisSerializer, request.data)
+        area = self.area(validated.pop("study_area"), self.ability)
+        runs = [access.load(self.user, Run.objects.all(), self.ability, id=key) for key in validated.pop("runs")]
+        data_sets = [self._load_data_set(key) for key in validated.pop("data_sets")]
+        return self._queue(analyses.prepare(self.user, area, runs=runs, data_sets=data_sets, **validated))
 
     @extend_schema(request=serializers.GuidedSerializer, responses={201: RunSerializer})
     @action(detail=False, methods=["post"])
     def guided(self, request: Request) -> Response:
         """From the records to survival, fecundity and lambda. It answers with the last run, which names the others."""
-        given = valid(serializers.GuidedSerializer, request.data)
-        return self._answer(guided.start(self.user, self.area(given.pop("study_area"), self.ability), **given), 201)
+        validated = valid(serializers.GuidedSerializer, request.data)
+        area = self.area(validated.pop("study_area"), self.ability)
+        return self._respond_with(guided.start(self.user, area, **validated), 201)
 
     @extend_schema(request=serializers.IntegratedSerializer, responses={201: RunSerializer})
     @action(detail=False, methods=["post"])
     def integrated(self, request: Request) -> Response:
         """From the records through the five-state model to the integrated model, whose run it answers with."""
-        given = valid(serializers.IntegratedSerializer, request.data)
-        area = self.area(given.pop("study_area"), self.ability)
-        return self._answer(guided.start_integrated(self.user, area, **given), 201)
+        validated = valid(serializers.IntegratedSerializer, request.data)
+        area = self.area(validated.pop("study_area"), self.ability)
+        return self._respond_with(guided.start_integrated(self.user, area, **validated), 201)
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     @action(detail=True)
@@ -117,39 +121,46 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=True, methods=["post"])
     def check(self, request: Request, pk: str) -> Response:
         """Queue the goodness of fit of a finished fit."""
-        run, given = self.load(self.ability), valid(serializers.CheckSerializer, request.data)
-        return self._answer(launch.send_on_commit(launch.prepare_check(self.user, run, **given)), 201)
+        run = self.load(self.ability)
+        validated = valid(serializers.CheckSerializer, request.data)
+        return self._queue(launch.prepare_check(self.user, run, **validated))
 
     @extend_schema(request=serializers.PredictSerializer, responses=results.PredictionsSerializer)
     @action(detail=True, methods=["post"])
     def predict(self, request: Request, pk: str) -> Response:
         """A finished fit's estimates at other values of its covariates."""
-        run, given = self._finished(), valid(serializers.PredictSerializer, request.data)
+        run = self._load_finished()
+        validated = valid(serializers.PredictSerializer, request.data)
         if not isinstance(run.result, SingleResult) or not run.result.covariance_roots:
             raise Invalid("This needs a finished fit.")
         with launch.as_invalid("values"):
-            predictions, warnings = restore(run.result, jobs.data_of(run)).predict(given["values"])
+            fitted = restore(run.result, jobs.data_of(run))
+            predictions, warnings = fitted.predict(validated["values"])
         return Response(Predictions(predictions=predictions, warnings=warnings).as_dict())
 
     @extend_schema(request=serializers.CompareSerializer, responses=results.ComparisonSerializer)
     @action(detail=True, methods=["post"])
     def compare(self, request: Request, pk: str) -> Response:
         """A likelihood-ratio test of two models of a finished set, or an analysis of deviance of three."""
-        run, given = self._finished(Run.Kind.SET), valid(serializers.CompareSerializer, request.data)
+        run = self._load_finished(Run.Kind.SET)
+        validated = valid(serializers.CompareSerializer, request.data)
         assert isinstance(run.result, SetResult)
         with launch.as_invalid("models"):
-            return Response(compare(run.result, jobs.data_of(run), given["models"]).as_dict())
+            comparison = compare(run.result, jobs.data_of(run), validated["models"])
+        return Response(comparison.as_dict())
 
     @extend_schema(request=serializers.RerankSerializer, responses=RunSerializer)
     @action(detail=True, methods=["post"])
     def rerank(self, request: Request, pk: str) -> Response:
         """The run of a finished set under another criterion. It is queued, unless there is one already."""
-        run, given = self._finished(Run.Kind.SET), valid(serializers.RerankSerializer, request.data)
-        return self._answer(rankings.rerank(self.user, run, given["criterion"]))
+        run = self._load_finished(Run.Kind.SET)
+        validated = valid(serializers.RerankSerializer, request.data)
+        return self._respond_with(rankings.rerank(self.user, run, validated["criterion"]))
 
     @extend_schema(responses={(200, XLSX): OpenApiTypes.BINARY})
     @action(detail=True)
     def workbook(self, request: Request, pk: str) -> HttpResponse:
+        """A finished run's result as an Excel workbook."""
         run = self.get_object()
         if not run.is_done:
             raise Invalid("This run has no result.")
@@ -160,35 +171,48 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=True)
     def folder(self, request: Request, pk: str) -> HttpResponse:
         """The result, its data, and the command that reproduces it."""
-        return attachment(folder_of(self._finished()), "run.zip", "application/zip")
+        return attachment(folder_of(self._load_finished()), "run.zip", "application/zip")
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
     def cancel(self, request: Request, pk: str) -> Response:
-        return self._perform(launch.cancel)
+        """Stop a run that is queued or running."""
+        run = self.load(self.ability)
+        launch.cancel(self.user, run)
+        return self._respond_with(run)
 
     @extend_schema(request=serializers.PublishSerializer)
     @action(detail=True, methods=["post"])
     def publish(self, request: Request, pk: str) -> Response:
-        return self._perform(
-            lambda *own: publishing.publish(*own, **valid(serializers.PublishSerializer, request.data))
-        )
+        """Show a finished run to everyone in its study area."""
+        run = self.load(self.ability)
+        validated = valid(serializers.PublishSerializer, request.data)
+        publishing.publish(self.user, run, validated["reason"])
+        return self._respond_with(run)
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
     def withdraw(self, request: Request, pk: str) -> Response:
-        return self._perform(publishing.withdraw)
+        """Take a published run off the dashboard."""
+        run = self.load(self.ability)
+        publishing.withdraw(self.user, run)
+        return self._respond_with(run)
 
-    def _finished(self, kind: str | None = None) -> Run:
+    def _load_data_set(self, data_set_id: UUID) -> DataSet:
+        return access.load(self.user, DataSet.objects.all(), self.ability, id=data_set_id)
+
+    def _load_finished(self, kind: str | None = None) -> Run:
+        """Return the run in the address. Raises Invalid unless it is finished and, if one is given, of this kind."""
         run: Run = self.load(self.ability)
         if not run.is_done or kind not in (None, run.kind):
             raise Invalid(f"This needs a finished {kind or 'run'}.")
         return run
 
-    def _perform(self, step: Any) -> Response:
-        run = self.load(self.ability)
-        step(self.user, run)
-        return self._answer(run)
+    def _queue(self, run: Run) -> Response:
+        launch.send_on_commit(run)
+        return self._respond_with(run, 201)
 
-    def _answer(self, run: Run, status: int = 200) -> Response:
-        return Response(self.get_serializer(self.queryset.get(id=run.id)).data, status)
+    def _respond_with(self, run: Run, status: int = 200) -> Response:
+        # It is loaded again for its latest state and the `is_published` annotation.
+        reloaded = self.queryset.get(id=run.id)
+        return Response(self.get_serializer(reloaded).data, status)

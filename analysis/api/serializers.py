@@ -1,3 +1,8 @@
+"""What the API accepts for data sets, runs and saved sets, and how it shows them.
+
+A serializer's name, docstring and help texts appear in the OpenAPI schema.
+"""
+
 from functools import cached_property
 from typing import Any
 from uuid import UUID
@@ -5,11 +10,10 @@ from uuid import UUID
 from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
 from rest_framework import serializers
 
+from analysis.catalog import ANALYSIS_ENTRIES, FAMILY_ENTRIES
 from analysis.catalog.recipes import SURVIVAL_OVER_YEARS
 from analysis.datasets.visit_occasions import MAX_MOST_VISITS
-from analysis.engine.analyses import METHODS
 from analysis.engine.data.combine import MAX_AREAS
-from analysis.engine.families import FAMILIES
 from analysis.engine.fitting.prediction import MAX_CASES
 from analysis.engine.formulas.statements import MAX_LINES
 from analysis.engine.goodness_of_fit.bootstrap import MAX_REPLICATES
@@ -30,6 +34,10 @@ from surveys.protocol.capture_histories import MOVER_RULES
 
 from . import results
 
+# A plain table can only be uploaded. "territories" builds a table with a row for each territory.
+BUILDABLE_KINDS = [(kind, label) for kind, label in DataSet.Kind.choices if kind != DataSet.Kind.TABLE]
+BUILDABLE_KINDS.append(("territories", "Territories"))
+
 
 class DataSetSerializer(serializers.ModelSerializer[DataSet]):
     class Meta:
@@ -43,9 +51,7 @@ class _NewDataSet(Strict):
 
 
 class BuildSerializer(_NewDataSet):
-    kind = serializers.ChoiceField(
-        [*(kind for kind in DataSet.Kind.choices if kind[0] != DataSet.Kind.TABLE), ("territories", "Territories")]
-    )
+    kind = serializers.ChoiceField(BUILDABLE_KINDS)
     first_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     last_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     coding = serializers.ChoiceField(list(CODINGS), required=False, help_text="Detections only.")
@@ -65,8 +71,8 @@ class UploadSerializer(_NewDataSet):
     first_year = serializers.IntegerField(default=None, min_value=0, max_value=9000)
 
     def get_fields(self) -> dict[str, Any]:
-        """With a field for each thing that a file may not say."""
-        answers = {name: serializers.CharField(required=False, help_text=words) for name, words in LABELS.items()}
+        """Add an optional field for each question that a file's reader may ask."""
+        answers = {name: serializers.CharField(required=False, help_text=label) for name, label in LABELS.items()}
         return super().get_fields() | answers
 
 
@@ -83,26 +89,27 @@ class CombineSerializer(_NewDataSet):
     data_sets = serializers.ListField(child=serializers.UUIDField(), min_length=2, max_length=MAX_AREAS)
 
 
-class _Pairs(serializers.DictField):
-    """Its names are checked as text too."""
+class _TextDictField(serializers.DictField):
+    """A dictionary whose keys are validated as text, just as its values are."""
 
     def run_child_validation(self, data: Any) -> Any:
-        return super().run_child_validation({self.child.run_validation(name): value for name, value in data.items()})
+        with_valid_keys = {self.child.run_validation(name): value for name, value in data.items()}
+        return super().run_child_validation(with_valid_keys)
 
 
-def _pairs() -> _Pairs:
-    return _Pairs(child=serializers.CharField(max_length=2000), default=dict)
+def _optional_text_dict() -> _TextDictField:
+    return _TextDictField(child=serializers.CharField(max_length=2000), default=dict)
 
 
 class _Launch(Strict):
-    settings = _pairs()
+    settings = _optional_text_dict()
     seed = serializers.IntegerField(default=0, min_value=0, max_value=MAX_SEED)
     name = serializers.CharField(max_length=120, default="", allow_blank=True)
 
 
 class LaunchSerializer(_Launch):
     data_set = serializers.UUIDField()
-    model = serializers.ChoiceField(list(FAMILIES))
+    model = serializers.ChoiceField(list(FAMILY_ENTRIES))
     formulas = serializers.ListField(child=serializers.CharField(), default=list, max_length=MAX_LINES)
 
 
@@ -111,18 +118,18 @@ class LaunchSetSerializer(_Launch):
     definition = serializers.CharField(required=False, max_length=MAX_TEXT, help_text="The set, as TOML.")
     ready = serializers.ChoiceField(READY, required=False)
     saved = serializers.UUIDField(required=False)
-    use = _pairs()
+    use = _optional_text_dict()
     group = serializers.UUIDField(default=None, help_text="Any UUID; the sets that share it are shown side by side.")
 
-    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
-        if len(given.keys() & {"definition", "ready", "saved"}) != 1:
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if len(attrs.keys() & {"definition", "ready", "saved"}) != 1:
             raise serializers.ValidationError("Give exactly one of definition, ready and saved.")
-        return given
+        return attrs
 
 
 class LaunchAnalysisSerializer(_Launch):
     study_area = serializers.UUIDField()
-    model = serializers.ChoiceField(list(METHODS))
+    model = serializers.ChoiceField(list(ANALYSIS_ENTRIES))
     runs = serializers.ListField(child=serializers.UUIDField(), default=list, max_length=MAX_RUNS)
     data_sets = serializers.ListField(child=serializers.UUIDField(), default=list, max_length=3)
     formulas = serializers.ListField(child=serializers.CharField(max_length=1000), default=list, max_length=MAX_LINES)
@@ -136,7 +143,7 @@ class _FromRecords(Strict):
 
 class GuidedSerializer(_FromRecords):
     survival = serializers.ChoiceField(list(SURVIVAL_OVER_YEARS), default="constant")
-    settings = _pairs()
+    settings = _optional_text_dict()
 
 
 class IntegratedSerializer(_FromRecords, _Launch):
@@ -154,7 +161,7 @@ class CheckSerializer(Strict):
 
 class PredictSerializer(Strict):
     values = serializers.ListField(
-        child=_Pairs(child=serializers.CharField(max_length=200)), min_length=1, max_length=MAX_CASES
+        child=_TextDictField(child=serializers.CharField(max_length=200)), min_length=1, max_length=MAX_CASES
     )
 
 
@@ -174,8 +181,8 @@ class SaveSerializer(Strict):
     study_area = serializers.UUIDField()
     name = serializers.CharField(max_length=120)
     definition = serializers.CharField(max_length=MAX_TEXT)
-    settings = _pairs()
-    use = _pairs()
+    settings = _optional_text_dict()
+    use = _optional_text_dict()
 
 
 class SavedSetSerializer(serializers.ModelSerializer[SavedSet]):
@@ -213,11 +220,32 @@ class RunSerializer(serializers.ModelSerializer[Run]):
     class Meta:
         model = Run
         fields = [
-            "id", "study_area", "data_set", "input_sha256", "name", "kind", "model", "formulas", "settings", "plan",
-            "parent", "seed", "state", "progress", "message", "attempts", "created_at", "finished_at",
-            "software_version", "result_format", "is_published", "is_out_of_date", "result", "stages_so_far",
+            "id",
+            "study_area",
+            "data_set",
+            "input_sha256",
+            "name",
+            "kind",
+            "model",
+            "formulas",
+            "settings",
+            "plan",
+            "parent",
+            "seed",
+            "state",
+            "progress",
+            "message",
+            "attempts",
+            "created_at",
+            "finished_at",
+            "software_version",
+            "result_format",
+            "is_published",
+            "is_out_of_date",
+            "result",
+            "stages_so_far",
             "curve_warnings",
-        ]  # fmt: skip
+        ]
 
     def to_representation(self, run: Run) -> dict[str, Any]:
         if run.study_area_id not in self._areas_with_locations:
@@ -226,8 +254,9 @@ class RunSerializer(serializers.ModelSerializer[Run]):
 
     @cached_property
     def _areas_with_locations(self) -> set[UUID]:
-        held = access.abilities_by_area(self.context["request"].user)
-        return {area for area, abilities in held.items() if access.Ability.LOCATE in abilities}
+        """The study areas in which the user may see positions."""
+        by_area = access.abilities_by_area(self.context["request"].user)
+        return {area_id for area_id, abilities in by_area.items() if access.Ability.LOCATE in abilities}
 
     @extend_schema_field(PolymorphicProxySerializer("Result", RESULTS, None, allow_null=True))
     def get_result(self, run: Run) -> Any:
@@ -237,7 +266,8 @@ class RunSerializer(serializers.ModelSerializer[Run]):
 
     def get_curve_warnings(self, run: Run) -> list[str] | None:
         # Checking a whole page of an earlier release's runs would take too long.
-        if self.parent and not hasattr(run, "stored_check"):
+        is_in_list = bool(self.parent)
+        if is_in_list and not hasattr(run, "stored_check"):
             return None
         return curve_checks.of(run).warnings
 

@@ -21,21 +21,22 @@ class ReadySets(viewsets.ViewSet):
 
     @extend_schema(responses=ReadySetSerializer(many=True))
     def list(self, request: Request) -> Response:
-        sets = [(key, name, ready_text(name)) for key, design in DESIGNS.items() for name in design.sets]
-        return Response(
-            [
-                {
-                    "name": name,
-                    "design": key,
-                    "title": own.name,
-                    "model": own.model,
-                    "covariates": own.covariates,
-                    "definition": text,
-                }
-                for key, name, text in sets
-                if (own := read_definition(text))
-            ]
-        )
+        ready_sets = []
+        for design_name, design in DESIGNS.items():
+            for name in design.sets:
+                text = ready_text(name)
+                definition = read_definition(text)
+                ready_sets.append(
+                    {
+                        "name": name,
+                        "design": design_name,
+                        "title": definition.name,
+                        "model": definition.model,
+                        "covariates": definition.covariates,
+                        "definition": text,
+                    }
+                )
+        return Response(ready_sets)
 
 
 class SavedSetFilter(filters.FilterSet):
@@ -52,10 +53,11 @@ class SavedSets(AreaObjects, viewsets.ReadOnlyModelViewSet[SavedSet]):
 
     @extend_schema(request=SaveSerializer, responses={201: SavedSetSerializer})
     def create(self, request: Request) -> Response:
-        """It takes the place of any with the same name."""
-        given = valid(SaveSerializer, request.data)
-        area = self.area(given.pop("study_area"), self.ability)
-        return Response(SavedSetSerializer(saved.save(self.user, area, **given)).data, 201)
+        """Save a set, replacing any that has the same name."""
+        validated = valid(SaveSerializer, request.data)
+        area = self.area(validated.pop("study_area"), self.ability)
+        saved_set = saved.save(self.user, area, **validated)
+        return Response(SavedSetSerializer(saved_set).data, 201)
 
     def destroy(self, request: Request, pk: str) -> Response:
         saved.forget(self.user, self.get_object())

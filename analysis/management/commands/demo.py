@@ -1,3 +1,5 @@
+"""`owlsite demo`: bring the database up to date, and load the example studies into it."""
+
 import os
 import secrets
 from typing import Any
