@@ -1,3 +1,5 @@
+"""The addresses of the analysis pages, all of which lie under a study area's own address."""
+
 from django.urls import path
 
 from .views import (
@@ -19,16 +21,18 @@ from .views import (
 )
 
 urlpatterns = [
+    # Trends and reports.
     path("", dashboard.dashboard, name="dashboard"),
     path("figures/<slug:name>/", dashboard.figure, name="figure"),
     path("map/", territory_map.territories, name="map"),
     path("map/ground/", territory_map.ground, name="map-ground"),
-    path("thresholds/", thresholds.own, name="thresholds"),
+    path("thresholds/", thresholds.listing, name="thresholds"),
     path("reports/", annual.listing, name="reports"),
     path("reports/<uuid:pk>/", annual.detail, name="report"),
     path("reports/<uuid:pk>/file/", annual.file, name="report-file"),
     path("withheld/", withheld.listing, name="withheld-text"),
     path("routine/", routine.yearly, name="routine"),
+    # Data sets, and launching runs.
     path("data-sets/", datasets.data_sets, name="data-sets"),
     path("data-sets/new/", datasets.new, name="data-set-new"),
     path("data-sets/<uuid:pk>/", datasets.detail, name="data-set"),
@@ -37,11 +41,12 @@ urlpatterns = [
     path("data-sets/<uuid:pk>/fit/", runs.new, name="run-new"),
     path("data-sets/<uuid:pk>/ranking/", rankings.fits, name="data-set-ranking"),
     path("data-sets/<uuid:pk>/sets/", sets.choose, name="data-set-sets"),
-    path("data-sets/<uuid:pk>/sets/own/", sets.own, name="data-set-own-set"),
+    path("data-sets/<uuid:pk>/sets/own/", sets.custom, name="data-set-own-set"),
     path("data-sets/<uuid:pk>/sets/<slug:design>/", sets.design, name="data-set-design"),
     path("analyses/", analyses.choose, name="analyses"),
     path("analyses/guided/", analyses.guided, name="analysis-guided"),
     path("analyses/<slug:method>/", analyses.new, name="analysis-new"),
+    # Habitat.
     path("habitat/", layers.listing, name="habitat"),
     path("habitat/add/<slug:what>/", layers.add, name="layer-new"),
     path("habitat/layers/<uuid:pk>/", layers.detail, name="layer"),
@@ -54,23 +59,19 @@ urlpatterns = [
     path("measures/names/", measures.names, name="habitat-names"),
     path("correlations/", measures.screen, name="habitat-correlations"),
     path("scenarios/", scenarios.new, name="scenarios"),
+    # Saved sets, runs and their results.
     path("saved-sets/", sets.saved_sets, name="saved-sets"),
     path("runs/", runs.runs, name="runs"),
     path("runs/<uuid:pk>/", runs.detail, name="run"),
     path("runs/<uuid:pk>/progress/", runs.progress, name="run-progress"),
     *(path(f"runs/<uuid:pk>/{name}/", runs.act, {"action": name}, name=f"run-{name}") for name in runs.ACTIONS),
-    *(
-        path(f"runs/<uuid:pk>/{view.__name__}/", view, name=f"run-{view.__name__}")
-        for view in (
-            results.estimates,
-            results.workbook,
-            results.folder,
-            results.draws,
-            results.territories,
-            results.predict,
-            results.check,
-        )
-    ),
+    path("runs/<uuid:pk>/estimates/", results.estimates, name="run-estimates"),
+    path("runs/<uuid:pk>/workbook/", results.workbook, name="run-workbook"),
+    path("runs/<uuid:pk>/folder/", results.folder, name="run-folder"),
+    path("runs/<uuid:pk>/draws/", results.draws, name="run-draws"),
+    path("runs/<uuid:pk>/territories/", results.territories, name="run-territories"),
+    path("runs/<uuid:pk>/predict/", results.predict, name="run-predict"),
+    path("runs/<uuid:pk>/check/", results.check, name="run-check"),
     path("runs/<uuid:pk>/save/", sets.keep, name="run-save"),
     path("runs/<uuid:pk>/open/", sets.member, name="run-open"),
     path("runs/<uuid:pk>/rerank/", sets.rerank, name="run-rerank"),

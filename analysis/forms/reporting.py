@@ -1,3 +1,5 @@
+"""The forms of thresholds, annual reports and withheld text."""
+
 from typing import Any
 
 from django import forms
@@ -9,6 +11,8 @@ from owlsite.accounts.models import User
 
 
 class ThresholdForm(forms.Form):
+    """Adds a threshold of decline. E-mail is offered only if the site can send it and the user has an address."""
+
     chance = forms.IntegerField(label="Chance, in percent", min_value=1, max_value=99, initial=80)
     decline = forms.IntegerField(label="Of a decline, in percent", min_value=0, max_value=99, initial=20)
     since = forms.IntegerField(min_value=1, max_value=2200, required=False, help_text="By default the first year.")
@@ -26,6 +30,8 @@ class YearForm(forms.Form):
 
 
 class RemarksForm(forms.Form):
+    """A biologist's remarks on each part of a draft report. `version` reveals a save over someone else's changes."""
+
     version = forms.IntegerField(widget=forms.HiddenInput, min_value=1, max_value=2**31 - 1)
 
     def __init__(self, data: Any, initial: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Asking more of a finished fit."""
+"""The forms on a finished fit's page: checking its goodness of fit, and predicting from it."""
 
 import csv
 from collections.abc import Sequence
@@ -22,28 +22,39 @@ class CheckForm(forms.Form):
 
 
 class PredictForm(forms.Form):
-    """A field for each covariate. Its own name could be anything, so the field goes by its position."""
+    """Takes a comma-separated list of values for each covariate.
+
+    A covariate could have any name, so its field is named by position, as v0, v1 and so on, and labelled with the name.
+    """
 
     def __init__(self, predictors: Sequence[tuple[str, str]], data: Any = None) -> None:
         super().__init__(data)
-        for at, (name, about) in enumerate(predictors):
-            self.fields[f"v{at}"] = forms.CharField(label=name, required=False, max_length=2000, help_text=about)
+        for position, (name, about) in enumerate(predictors):
+            self.fields[f"v{position}"] = forms.CharField(label=name, required=False, max_length=2000, help_text=about)
 
-    def _values(self) -> dict[str, list[str]]:
-        given = {str(field.label): self.cleaned_data.get(name) for name, field in self.fields.items()}
-        parts = {
-            name: next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
-            for name, text in given.items()
-            if text
-        }
-        return {name: [part for part in own if part.strip()] for name, own in parts.items()}
+    def _values_by_covariate(self) -> dict[str, list[str]]:
+        values = {}
+        for name, field in self.fields.items():
+            text = self.cleaned_data.get(name)
+            if text:
+                values[str(field.label)] = _split_values(text)
+        return values
 
     def clean(self) -> None:
-        if not self._values():
+        by_covariate = self._values_by_covariate()
+        if not by_covariate:
             raise forms.ValidationError("Give a value for at least one.")
-        if prod(map(len, self._values().values())) > MAX_CASES:
+        if prod(len(values) for values in by_covariate.values()) > MAX_CASES:
             raise forms.ValidationError(f"Those values make more than {MAX_CASES:,} combinations.")
 
     def cases(self) -> list[dict[str, str]]:
-        values = self._values()
-        return [dict(zip(values, case, strict=True)) for case in product(*values.values())]
+        """Return every combination of the values, each by covariate."""
+        by_covariate = self._values_by_covariate()
+        return [dict(zip(by_covariate, case, strict=True)) for case in product(*by_covariate.values())]
+
+
+def _split_values(text: str) -> list[str]:
+    """Split text as a line of CSV, so that a value in quotes may contain a comma."""
+    line = " ".join(text.splitlines())
+    values = next(csv.reader([line], skipinitialspace=True))
+    return [value for value in values if value.strip()]

@@ -1,3 +1,5 @@
+"""Frozen data sets, and the field records behind each of their rows."""
+
 import uuid
 from datetime import date
 from typing import NamedTuple
@@ -39,13 +41,19 @@ class DataSet(models.Model):
 
     @property
     def is_out_of_date(self) -> bool:
+        """Whether it was built from field records that have changed since."""
         return self.records_revision is not None and self.records_revision != self.study_area.revision
 
     @property
     def source(self) -> str:
+        """What it was made from, as the list of data sets words it."""
         if "scenario" in self.origin:
             return "Scenario"
-        return "Files" if "files" in self.origin else "Study areas" if "data_sets" in self.origin else "Records"
+        if "files" in self.origin:
+            return "Files"
+        if "data_sets" in self.origin:
+            return "Study areas"
+        return "Records"
 
     @property
     def habitat_covariates(self) -> list[dict[str, str]]:
@@ -66,15 +74,31 @@ class DataSet(models.Model):
         return suitability.families_for(kind)
 
 
-class Entry(NamedTuple):
-    """A record behind a row of a data set. `state` is None where it was left out, and `note` gives the rules."""
+class TraceEntry(NamedTuple):
+    """One field record behind a row of a data set."""
 
     kind: str
     id: uuid.UUID
     date: date
     period: int | None
+    """The occasion within its year, counted from 0."""
     state: int | None
+    """What the record counted as, or None if it was left out."""
     note: str
+    """The rules that were applied to it."""
+
+    @classmethod
+    def from_line(cls, line: str) -> "TraceEntry":
+        """Read one line of `Trace.entries`."""
+        kind, record_id, day, period, state, note = line.split("\t")
+        return cls(
+            kind=kind,
+            id=uuid.UUID(record_id),
+            date=date.fromisoformat(day),
+            period=int(period) if period else None,
+            state=int(state) if state else None,
+            note=note,
+        )
 
 
 class Trace(models.Model):
@@ -91,9 +115,7 @@ class Trace(models.Model):
     def __str__(self) -> str:
         return f"Row {self.row} of {self.data_set}"
 
-    def listed(self) -> list[Entry]:
-        found = []
-        for kind, key, day, *numbers, note in (line.split("\t") for line in self.entries.split("\n") if line):
-            period, state = (int(number) if number else None for number in numbers)
-            found.append(Entry(kind, uuid.UUID(key), date.fromisoformat(day), period, state, note))
-        return sorted(found, key=lambda entry: entry.date)
+    def listed(self) -> list[TraceEntry]:
+        """Return the records in order of date."""
+        entries = [TraceEntry.from_line(line) for line in self.entries.split("\n") if line]
+        return sorted(entries, key=lambda entry: entry.date)

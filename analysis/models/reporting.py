@@ -1,3 +1,5 @@
+"""Yearly counts, the yearly routine of analyses, thresholds of decline, and annual reports."""
+
 import json
 import uuid
 from functools import cached_property
@@ -15,7 +17,7 @@ from .runs import Run
 
 
 class Tally(models.Model):
-    """Counts from the records, which take too long to make for each page. It can always be made again."""
+    """A cache of counts from the field records, which take too long to make for each page."""
 
     study_area = models.OneToOneField(StudyArea, models.CASCADE, primary_key=True, related_name="+")
     revision = models.PositiveBigIntegerField(null=True, help_text="The study area's, when they were counted.")
@@ -39,7 +41,7 @@ class YearlyRun(models.Model):
 
 
 class Routine(JobRow):
-    """The launching of a study's saved analyses on a locked season."""
+    """A background job that launches a study area's saved analyses again when a season is locked."""
 
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="routines")
     year = models.PositiveSmallIntegerField()
@@ -63,7 +65,10 @@ class Repeat(models.Model):
 
 
 class Threshold(models.Model):
-    """A person's wish to know when a decline of some size has become likely enough."""
+    """A user's request to be told when the probability of a decline of some size reaches `chance`.
+
+    The fields from `chance_now` on hold the outcome of the latest check against the published runs.
+    """
 
     study_area = models.ForeignKey(StudyArea, models.CASCADE, related_name="thresholds")
     user = models.ForeignKey("accounts.User", models.CASCADE, related_name="thresholds")
@@ -80,17 +85,21 @@ class Threshold(models.Model):
 
     def __str__(self) -> str:
         since = f" since {self.since}" if self.since else ""
-        article = "An" if str(self.chance).startswith("8") or self.chance in (11, 18) else "A"
+        is_spoken_with_vowel = str(self.chance).startswith("8") or self.chance in (11, 18)
+        article = "An" if is_spoken_with_vowel else "A"
         return f"{article} {self.chance}% chance of a decline of {self.decline}% or more{since}"
 
     @property
     def statement(self) -> str:
-        """What was `said` when it was last judged. That names a run, so a position in it is withheld."""
+        """The outcome of the latest check, in words. It names a run, so any position in it is withheld."""
         return withhold_positions(self.said, Whereabouts(self.study_area_id))
 
 
 class AnnualReport(models.Model):
-    """A draft has only remarks. Once issued it keeps its content and files, and never changes."""
+    """A year's report. A draft has no `edition` and stores only remarks.
+
+    Once issued, it stores its content and files, and never changes.
+    """
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     study_area = models.ForeignKey(StudyArea, models.PROTECT, related_name="reports")
@@ -114,9 +123,14 @@ class AnnualReport(models.Model):
         ]
 
     def __str__(self) -> str:
-        edition = ", draft" if not self.edition else f", edition {self.edition}" * (self.edition > 1)
-        return f"Annual report {self.year}{edition}"
+        title = f"Annual report {self.year}"
+        if not self.edition:
+            return f"{title}, draft"
+        if self.edition > 1:
+            return f"{title}, edition {self.edition}"
+        return title
 
     @cached_property
     def content(self) -> Any:
+        """The JSON of an issued report, or None for a draft."""
         return json.loads(self.content_json) if self.content_json else None

@@ -1,3 +1,5 @@
+"""Runs of models and analyses, what is stored beside them, and the workers that execute them."""
+
 import json
 import uuid
 from functools import cached_property
@@ -18,9 +20,11 @@ from .data_sets import DataSet
 
 
 class Run(models.Model):
-    """This row is the truth about the job; the broker only wakes a worker.
+    """One fit, set of models, check of fit or analysis, from its launch to its result.
 
-    An analysis has its inputs in `plan`: `runs`, the data sets as `inputs`, and all the `data_sets` behind them.
+    This row holds the job's state; a message through the broker only wakes a worker.
+    An analysis has three lists of IDs in `plan`: the `runs` that it builds on, the data sets that are its direct
+    `inputs`, and all the `data_sets` behind both.
     """
 
     class Kind(models.TextChoices):
@@ -87,10 +91,11 @@ class Run(models.Model):
 
     @property
     def is_out_of_date(self) -> bool:
+        """Whether the field records behind any of its data sets have changed since those were built."""
         if self.kind != self.Kind.ANALYSIS:
             return self.data_set.is_out_of_date
-        behind = DataSet.objects.filter(id__in=self.plan["data_sets"]).exclude(records_revision=None)
-        return behind.exclude(records_revision=F("study_area__revision")).exists()
+        from_records = DataSet.objects.filter(id__in=self.plan["data_sets"]).exclude(records_revision=None)
+        return from_records.exclude(records_revision=F("study_area__revision")).exists()
 
     @property
     def entry(self) -> Entry[Any]:
@@ -214,6 +219,8 @@ class Publication(models.Model):
 
 
 class Worker(models.Model):
+    """A worker process, and when it last reported that it is alive."""
+
     name = models.CharField(max_length=300, primary_key=True)
     seen_at = models.DateTimeField()
     slots = models.PositiveSmallIntegerField(default=1)

@@ -18,11 +18,16 @@ from .launch import as_invalid
 def save(
     user: User, area: StudyArea, name: str, definition: str, settings: Mapping[str, str], use: Mapping[str, str]
 ) -> SavedSet:
-    """It takes the place of any with the same name. Runs keep their own copy, so none is affected."""
+    """Check a set's definition and settings, and save it in place of any with the same name.
+
+    Runs keep their own copy of a definition, so none is affected.
+    """
     with writing(user, area, Ability.ANALYSE), as_invalid("definition"):
         model = read_definition(definition).model
-        known = COMMON_SETTINGS | dict(find_family(model).settings)
-        read_settings(known, {name: value for name, value in settings.items() if name != "criterion"})
+        known_settings = COMMON_SETTINGS | dict(find_family(model).settings)
+        # The criterion is a setting of the set, and not of its models.
+        model_settings = {key: value for key, value in settings.items() if key != "criterion"}
+        read_settings(known_settings, model_settings)
         values = {
             "model": model,
             "definition": definition,
@@ -30,7 +35,8 @@ def save(
             "use": dict(use),
             "saved_by": user,
         }
-        return SavedSet.objects.update_or_create(study_area=area, name=name, defaults=values)[0]
+        saved_set, _ = SavedSet.objects.update_or_create(study_area=area, name=name, defaults=values)
+        return saved_set
 
 
 def forget(user: User, saved: SavedSet) -> None:

@@ -18,11 +18,13 @@ from surveys.queries.board import current_year
 from surveys.views.base import AreaRequest, area_view, attempt, require
 from surveys.views.files import attachment
 
-_LARGE = ("content_json", "pdf", "docx")
+_LARGE_FIELDS = ("content_json", "pdf", "docx")
 
 
 def _load(request: AreaRequest, pk: UUID) -> AnnualReport:
-    if not (report := request.area.reports.defer(*_LARGE).filter(id=pk).first()):
+    """Return the report. Only those who analyse may see a draft, or change anything."""
+    report = request.area.reports.defer(*_LARGE_FIELDS).filter(id=pk).first()
+    if not report:
         raise Http404
     if not report.edition or request.method == "POST":
         require(request, Ability.ANALYSE)
@@ -31,56 +33,82 @@ def _load(request: AreaRequest, pk: UUID) -> AnnualReport:
 
 @area_view(Ability.VIEW)
 def listing(request: AreaRequest) -> HttpResponse:
-    area, may_write = request.area, Ability.ANALYSE in request.can
+    """List the reports, and begin the draft of a year."""
+    area = request.area
+    may_write = Ability.ANALYSE in request.can
     form = YearForm(posted(request), initial={"year": current_year(area)} if may_write else {})
     if form.is_valid():
-        return redirect("report", area.slug, annual.begin(request.user, area, form.cleaned_data["year"]).id)
-    found = area.reports.defer(*_LARGE).select_related("issued_by").order_by("-year", "-created_at")
-    return render(
-        request,
-        "reporting/reports.html",
-        {"reports": found if may_write else found.exclude(edition=None), "form": form},
-    )
+        draft = annual.begin(request.user, area, form.cleaned_data["year"])
+        return redirect("report", area.slug, draft.id)
+
+    reports = area.reports.defer(*_LARGE_FIELDS).select_related("issued_by").order_by("-year", "-created_at")
+    if not may_write:
+        reports = reports.exclude(edition=None)
+    return render(request, "reporting/reports.html", {"reports": reports, "form": form})
 
 
 @area_view(Ability.VIEW)
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
-    report, user, action = _load(request, pk), request.user, request.POST.get("action")
+    """Show a report, and save, discard or issue a draft."""
+    report = _load(request, pk)
+    user = request.user
     form = RemarksForm(posted(request, "save"), report.remarks | {"version": report.version})
     if attempt(form, lambda: annual.save_remarks(user, report, form.remarks(), form.cleaned_data["version"])):
         messages.success(request, "The remarks are saved.")
         return redirect(request.path)
+
+    action = request.POST.get("action")
     if action == "discard":
         annual.discard(user, report)
         return redirect("reports", request.area.slug)
     if action == "issue":
-        try:
-            if (typed := RemarksForm(request.POST, {})).is_valid() and not annual.has_remarks(report, typed.remarks()):
-                form = typed
-                raise Invalid("Your remarks have changed. Save them and read the draft, then issue it.")
-            annual.issue(user, report, request.POST.get("seen", ""))
-        except Invalid as error:
-            messages.error(request, str(error))
-        else:
-            messages.success(request, "The report is issued. Everyone in the study area can now read it.")
+        typed = RemarksForm(request.POST, {})
+        if typed.is_valid() and not annual.has_remarks(report, typed.remarks()):
+            messages.error(request, "Your remarks have changed. Save them and read the draft, then issue it.")
+            form = typed
+        elif _issue(request, report):
             return redirect(request.path)
+
     content = annual.issued_content(user, report) if report.edition else annual.draft_content(report)
-    later = (
-        request.area.reports.defer(*_LARGE)
-        .filter(year=report.year, edition__gt=report.edition or 999)
-        .order_by("edition")
-        .last()
-    )
-    context = {"report": report, "content": content, "seen": annual.fingerprint(content), "form": form, "later": later}
+    context = {
+        "report": report,
+        "content": content,
+        "seen": annual.fingerprint(content),
+        "form": form,
+        "later": _later_edition(request, report),
+    }
     return render(request, "reporting/report.html", context)
+
+
+def _issue(request: AreaRequest, report: AnnualReport) -> bool:
+    """Try to issue a draft, tell the user the outcome, and return whether it was issued."""
+    try:
+        annual.issue(request.user, report, request.POST.get("seen", ""))
+    except Invalid as error:
+        messages.error(request, str(error))
+        return False
+    messages.success(request, "The report is issued. Everyone in the study area can now read it.")
+    return True
+
+
+def _later_edition(request: AreaRequest, report: AnnualReport) -> AnnualReport | None:
+    """Return the newest edition that supersedes an issued report, if any."""
+    if not report.edition:
+        return None
+    later = request.area.reports.defer(*_LARGE_FIELDS).filter(year=report.year, edition__gt=report.edition)
+    return later.order_by("edition").last()
 
 
 @area_view(Ability.VIEW)
 def file(request: AreaRequest, pk: UUID) -> HttpResponse:
-    report, kind = _load(request, pk), "docx" if request.GET.get("format") == "docx" else "pdf"
+    """Download a report as PDF or Word. An issued one is stored, and a draft is written on request."""
+    report = _load(request, pk)
+    extension = "docx" if request.GET.get("format") == "docx" else "pdf"
     if report.edition:
-        content = annual.issued_file(request.user, report, kind)
+        content = annual.issued_file(request.user, report, extension)
     else:
         draft = annual.draft_content(report)
-        content = documents.write(replace(draft, subtitle=f"Draft: not issued. {draft.subtitle}"), [kind])[kind]
-    return attachment(content, f"{request.area.slug}-{slugify(str(report))}.{kind}", documents.TYPES[kind])
+        marked_as_draft = replace(draft, subtitle=f"Draft: not issued. {draft.subtitle}")
+        content = documents.write(marked_as_draft, [extension])[extension]
+    name = f"{request.area.slug}-{slugify(str(report))}.{extension}"
+    return attachment(content, name, documents.TYPES[extension])

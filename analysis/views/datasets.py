@@ -1,6 +1,12 @@
+"""The pages of data sets: listing them, making one, and tracing a row back to its field records."""
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 from uuid import UUID
 
+from django.db.models import QuerySet
+from django.forms import Form
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
@@ -11,6 +17,7 @@ from analysis.datasets.describing import known_coding
 from analysis.datasets.detections import VISITS
 from analysis.formats.writers import layouts_for
 from analysis.forms.datasets import (
+    BuildForm,
     CapturesForm,
     CombineForm,
     DetectionsForm,
@@ -19,10 +26,10 @@ from analysis.forms.datasets import (
     TableForm,
     TerritoriesForm,
     UploadForm,
-    read_uploads,
+    read_upload,
 )
 from analysis.models import DataSet
-from analysis.models.data_sets import Entry
+from analysis.models.data_sets import TraceEntry
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
@@ -38,6 +45,17 @@ from .histories import history, history_table
 
 ROWS_PER_PAGE = 25
 COUNTS_AS = {"captures": "found", "nests": "a check", "reproduction": "evidence", "table": "evidence"}
+"""What a record counts as, for the kinds of data set that have no coding of states."""
+RECORD_KINDS = {"captures": "birds", "nests": "nest-attempts"}
+"""The kind of field record that a row stands for, where it is not a territory."""
+LIST_HEADER = ["name", "kind", "size", "from", "frozen", "by", "out_of_date", "sha256", "id"]
+BUILD_FORMS: dict[str, type[BuildForm]] = {
+    "detections": DetectionsForm,
+    "captures": CapturesForm,
+    "nests": NestsForm,
+    "reproduction": ReproductionForm,
+    "territories": TerritoriesForm,
+}
 
 
 def load(request: AreaRequest, pk: UUID) -> DataSet:
@@ -45,86 +63,105 @@ def load(request: AreaRequest, pk: UUID) -> DataSet:
 
 
 def models_of(data_set: DataSet) -> dict[str, str]:
+    """Return the title of each model that suits the data set, by name."""
     settings = {"coding": known_coding(data_set)}
     return {name: CATALOG[name].title_with(settings) for name in data_set.suits}
 
 
 def chosen_model(request: AreaRequest, data_set: DataSet) -> str:
-    if not data_set.suits:
+    """Return the model that the address asks for if it suits the data set, and otherwise the usual one."""
+    suited = data_set.suits
+    if not suited:
         raise Http404
-    return request.GET["model"] if request.GET.get("model") in data_set.suits else data_set.suits[0]
+    wanted = request.GET.get("model", "")
+    return wanted if wanted in suited else suited[0]
 
 
 @area_view(Ability.ANALYSE)
 def data_sets(request: AreaRequest) -> HttpResponse:
-    found = request.area.data_sets.defer("content").filter(name__icontains=request.GET.get("q", "")[:100])
-    found = found.order_by("-created_at")
+    search = request.GET.get("q", "")[:100]
+    listed = request.area.data_sets.defer("content").filter(name__icontains=search).order_by("-created_at")
     if "format" in request.GET:
-        header = ["name", "kind", "size", "from", "frozen", "by", "out_of_date", "sha256", "id"]
-        rows = (
-            [
-                own.name, own.get_kind_display(), own.summary.get("size"),
-                own.source, own.created_at.astimezone(request.area.zone),
-                own.created_by.username, own.is_out_of_date, own.sha256, own.id,
-            ]
-            for own in found.select_related("created_by")
-        )  # fmt: skip
-        return table_file(request, "data-sets", header, rows)
-    return render(request, "analysis/data_sets.html", {"page": page_of(request, found)})
+        rows = (_list_row(request, data_set) for data_set in listed.select_related("created_by"))
+        return table_file(request, "data-sets", LIST_HEADER, rows)
+    return render(request, "analysis/data_sets.html", {"page": page_of(request, listed)})
+
+
+def _list_row(request: AreaRequest, data_set: DataSet) -> list[Any]:
+    return [
+        data_set.name,
+        data_set.get_kind_display(),
+        data_set.summary.get("size"),
+        data_set.source,
+        data_set.created_at.astimezone(request.area.zone),
+        data_set.created_by.username,
+        data_set.is_out_of_date,
+        data_set.sha256,
+        data_set.id,
+    ]
 
 
 @area_view(Ability.ANALYSE)
 def new(request: AreaRequest) -> HttpResponse:
+    """Show a form for each way of making a data set. The posted `action` says which of them was sent."""
     if request.POST.get("action") in ("check", "save"):
         return uploads.answer(request)
-    user, area, responses = request.user, request.area, []
-    data = posted(request, "upload")
-    upload = UploadForm(data, request.FILES if data else None)
-    builds = [
-        DetectionsForm(posted(request, "detections"), prefix="detections"),
-        CapturesForm(posted(request, "captures"), prefix="captures"),
-        NestsForm(posted(request, "nests"), prefix="nests"),
-        ReproductionForm(posted(request, "reproduction"), prefix="reproduction"),
-        TerritoriesForm(posted(request, "territories"), prefix="territories"),
+
+    upload_data = posted(request, "upload")
+    upload = UploadForm(upload_data, request.FILES if upload_data else None)
+    table_data = posted(request, "table")
+    table = TableForm(table_data, request.FILES if table_data else None, prefix="table")
+    builds = {kind: form_type(posted(request, kind), prefix=kind) for kind, form_type in BUILD_FORMS.items()}
+    joint = CombineForm(_combinable(request), posted(request, "combine"))
+
+    responses = []
+
+    def submit(form: Any, handler: Callable[[AreaRequest, Any], HttpResponse]) -> None:
+        responses.append(handler(request, form))
+
+    handlers: list[tuple[Form, Callable[[AreaRequest, Any], HttpResponse]]] = [
+        (upload, uploads.begin),
+        (table, _store_table),
+        (joint, _combine),
     ]
-    table = TableForm(data := posted(request, "table"), request.FILES if data else None, prefix="table")
-    offered = access.permitted(user, DataSet.objects.select_related("study_area").defer("content"), Ability.ANALYSE)
-    joint = CombineForm(offered.order_by("study_area__name", "-created_at"), posted(request, "combine"))
-
-    def read() -> None:
-        responses.append(uploads.begin(request, upload.cleaned_data))
-
-    def build() -> None:
-        form = next(form for form in builds if form.is_bound)
-        made = store.from_records(user, area, form.cleaned_data["name"], form.options())
-        responses.append(redirect("data-set", area.slug, made.id))
-
-    def keep() -> None:
-        (file,) = read_uploads([table.cleaned_data["file"]], "file").items()
-        made = store.from_table(user, area, table.cleaned_data["name"], *file)
-        responses.append(redirect("data-set", area.slug, made.id))
-
-    def join() -> None:
-        made = store.from_areas(user, area, joint.cleaned_data["name"], list(joint.cleaned_data["data_sets"]))
-        responses.append(redirect("data-set", area.slug, made.id))
-
-    if (
-        attempt(upload, read)
-        or any(attempt(form, build) for form in builds)
-        or attempt(joint, join)
-        or attempt(table, keep)
-    ):
-        return responses[0]
-    context = {"upload": upload, "joint": joint, "table": table} | {str(form.prefix): form for form in builds}
+    handlers += [(form, _build) for form in builds.values()]
+    for form, handler in handlers:
+        if attempt(form, partial(submit, form, handler)):
+            return responses[0]
+    context = {"upload": upload, "joint": joint, "table": table, **builds}
     return render(request, "analysis/data_set_new.html", context)
+
+
+def _combinable(request: AreaRequest) -> QuerySet[DataSet]:
+    """Return the data sets of every study area in which the user analyses."""
+    every = DataSet.objects.select_related("study_area").defer("content")
+    return access.permitted(request.user, every, Ability.ANALYSE).order_by("study_area__name", "-created_at")
+
+
+def _build(request: AreaRequest, form: BuildForm) -> HttpResponse:
+    data_set = store.from_records(request.user, request.area, form.cleaned_data["name"], form.options())
+    return redirect("data-set", request.area.slug, data_set.id)
+
+
+def _store_table(request: AreaRequest, form: TableForm) -> HttpResponse:
+    file_name, content = read_upload(form.cleaned_data["file"], "file")
+    data_set = store.from_table(request.user, request.area, form.cleaned_data["name"], file_name, content)
+    return redirect("data-set", request.area.slug, data_set.id)
+
+
+def _combine(request: AreaRequest, form: CombineForm) -> HttpResponse:
+    parts = list(form.cleaned_data["data_sets"])
+    data_set = store.from_areas(request.user, request.area, form.cleaned_data["name"], parts)
+    return redirect("data-set", request.area.slug, data_set.id)
 
 
 @area_view(Ability.ANALYSE)
 def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
     data_set = load(request, pk)
-    data, text = frozen.thaw(data_set.content), request.GET.get("q", "").strip().casefold()
-    page = page_of(request, [row for row, label in enumerate(data.units) if text in label.casefold()], ROWS_PER_PAGE)
-    usual, used = Protocol().as_dict(), data_set.origin.get("protocol", {})
+    data = frozen.thaw(data_set.content)
+    search = request.GET.get("q", "").strip().casefold()
+    matching_rows = [row for row, label in enumerate(data.units) if search in label.casefold()]
+    page = page_of(request, matching_rows, ROWS_PER_PAGE)
     coding = known_coding(data_set)
     context = {
         "data_set": data_set,
@@ -133,16 +170,25 @@ def detail(request: AreaRequest, pk: UUID) -> HttpResponse:
         "key": CODINGS[coding].key if coding else "",
         "layouts": layouts_for(data),
         "analyses": {name: CATALOG[name].title for name in data_set.summary.get("analyses", ())},
-        "protocol": [(name, used[name], used[name] != usual[name]) for name in usual if name in used],
+        "protocol": _protocol_rows(data_set),
         "runs": data_set.runs.defer("result_json").order_by("-created_at")[:20],
     }
     return render(request, "analysis/data_set.html", context)
 
 
+def _protocol_rows(data_set: DataSet) -> list[tuple[str, Any, bool]]:
+    """Return each setting of the protocol that it was built with: its name, its value, and whether that is unusual."""
+    defaults = Protocol().as_dict()
+    used = data_set.origin.get("protocol", {})
+    return [(name, used[name], used[name] != default) for name, default in defaults.items() if name in used]
+
+
 @area_view(Ability.ANALYSE)
 def download(request: AreaRequest, pk: UUID) -> HttpResponse:
+    """Download the data set in the layout of another program."""
+    data_set = load(request, pk)
     try:
-        return attachment(*downloads.download(load(request, pk), request.GET.get("layout", ""), "bare" in request.GET))
+        return attachment(*downloads.download(data_set, request.GET.get("layout", ""), "bare" in request.GET))
     except Invalid:
         raise Http404 from None
 
@@ -154,16 +200,18 @@ def cell(request: AreaRequest, pk: UUID, row: int) -> HttpResponse:
     data = frozen.thaw(data_set.content)
     if row >= len(data.units):
         raise Http404
-    trace, year = get_object_or_404(data_set.traces, row=row), number_in(request, "year", 1, 9999)
+    trace = get_object_or_404(data_set.traces, row=row)
+    year = number_in(request, "year", 1, 9999)
+    codes_by_year = dict(history(data, row, _is_by_visit(data_set)).cells)
     coding = known_coding(data_set)
-    entries = [_shown(entry, data_set, coding) for entry in trace.listed() if year in (None, entry.date.year)]
+    entries = [_entry_context(entry, data_set, coding) for entry in trace.listed() if year in (None, entry.date.year)]
     context = {
         "data_set": data_set,
         "label": data.units[row],
-        "kind": {"captures": "birds", "nests": "nest-attempts"}.get(data_set.kind, "territories"),
+        "kind": RECORD_KINDS.get(data_set.kind, "territories"),
         "trace": trace,
         "year": year,
-        "history": dict(history(data, row, _is_by_visit(data_set))["cells"]).get(year),
+        "history": codes_by_year.get(year) if year else None,
         "occasion": "Occasion" if _is_by_visit(data_set) else "Half-month",
         "key": CODINGS[coding].key if coding else "",
         "entries": entries,
@@ -175,7 +223,7 @@ def _is_by_visit(data_set: DataSet) -> bool:
     return data_set.summary.get("occasions") == VISITS
 
 
-def _shown(entry: Entry, data_set: DataSet, coding: str | None) -> dict[str, Any]:
+def _entry_context(entry: TraceEntry, data_set: DataSet, coding: str | None) -> dict[str, Any]:
     """A record behind a cell, as its page lists it."""
     if entry.period is None:
         period = ""

@@ -22,14 +22,23 @@ TOPICS = {
 }
 
 
+def _heading_with_anchor(match: re.Match[str]) -> str:
+    title = match[1]
+    anchor = "-".join(title.lower().split())
+    return f'<h2 id="{anchor}">{title}</h2>'
+
+
 @cache
-def _page(topic: str) -> str:
+def _page_html(topic: str) -> str:
+    """Return a page of docs/models/ as HTML, with its links and tables adapted to the site."""
     text = (settings.MODEL_HELP / f"{topic}.md").read_text(encoding="utf-8")
     html: str = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
     # The site has only the pages on models, so a link to the rest of the manual is left as its words.
     html = re.sub(r'<a href="\.\./[^"]*">(.*?)</a>', r"\1", html, flags=re.DOTALL)
+    # A link to another topic, such as sets.md#stages, becomes ../sets/#stages.
     html = re.sub(r'href="([\w-]+)\.md(#[\w-]+)?"', r'href="../\1/\2"', html)
-    html = re.sub("<h2>(.*?)</h2>", lambda m: f'<h2 id="{"-".join(m[1].lower().split())}">{m[1]}</h2>', html)
+    html = re.sub("<h2>(.*?)</h2>", _heading_with_anchor, html)
+    # Wide tables and code scroll sideways, and tabindex lets the keyboard do that.
     html = html.replace("<table>", '<div class="scroll" tabindex="0"><table>').replace("</table>", "</table></div>")
     return html.replace("<pre>", '<pre tabindex="0">')
 
@@ -38,6 +47,5 @@ def _page(topic: str) -> str:
 def topic(request: HttpRequest, topic: str) -> HttpResponse:
     if topic not in TOPICS:
         raise Http404
-    return render(
-        request, "analysis/help.html", {"title": TOPICS[topic], "topics": TOPICS, "page": mark_safe(_page(topic))}
-    )
+    context = {"title": TOPICS[topic], "topics": TOPICS, "page": mark_safe(_page_html(topic))}
+    return render(request, "analysis/help.html", context)

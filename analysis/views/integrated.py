@@ -1,6 +1,4 @@
-"""The integrated model's one form."""
-
-from uuid import UUID
+"""The page that launches the integrated population model."""
 
 from django.db import transaction
 from django.http import HttpResponse
@@ -17,31 +15,40 @@ from surveys.views.base import AreaRequest, attempt
 
 
 def new(request: AreaRequest) -> HttpResponse:
-    user, area, data, made = request.user, request.area, posted(request), list[UUID]()
+    """Show the form and launch the run. The view of analyses calls this, once it has checked access."""
+    area = request.area
     runs = area.runs.filter(model=COUNTS.name, state=Run.State.DONE).defer("result_json").order_by("-created_at")
-    data_sets = area.data_sets.filter(kind__in=[DataSet.Kind.CAPTURES, DataSet.Kind.TABLE]).defer("content")
+    kinds = [DataSet.Kind.CAPTURES, DataSet.Kind.TABLE]
+    data_sets = area.data_sets.filter(kind__in=kinds).defer("content").order_by("-created_at")
     initial = {"run": request.GET.get("run"), "data_sets": request.GET.getlist("table")}
-    form = IntegratedForm(
-        runs, data_sets.order_by("-created_at"), data, request.FILES if data else None, initial=initial
-    )
+    data = posted(request)
+    form = IntegratedForm(runs, data_sets, data, request.FILES if data else None, initial=initial)
 
-    def start() -> None:
-        given = form.cleaned_data
-        plan = form.formulas(), form.settings(), given["seed"] or 0, given["name"]
-        if not (given["files"] or given["run"] or given["data_sets"]):
-            made.append(guided.start_integrated(user, area, given["first_year"], given["last_year"], *plan).id)
-            return
-        with transaction.atomic():
-            read = (
-                store.from_sources(user, area, read_uploads(given["files"]), given["first_year"])
-                if given["files"]
-                else []
-            )
-            run = analyses.prepare(
-                user, area, INTEGRATED.name, [*filter(None, [given["run"]])], [*given["data_sets"], *read], *plan
-            )
-            made.append(launch.send_on_commit(run).id)
-
-    if attempt(form, start):
-        return redirect("run", area.slug, made[0])
+    launched = []
+    if attempt(form, lambda: launched.append(_launch(request, form))):
+        return redirect("run", area.slug, launched[0].id)
     return render(request, "analysis/integrated.html", {"form": form, "is_given": any(initial.values())})
+
+
+def _launch(request: AreaRequest, form: IntegratedForm) -> Run:
+    """Queue the model on the inputs that were chosen or uploaded, or on the field records if there are none."""
+    user = request.user
+    area = request.area
+    cleaned = form.cleaned_data
+    formulas = form.formulas()
+    settings = form.settings()
+    seed = cleaned["seed"] or 0
+    name = cleaned["name"]
+    if not (cleaned["files"] or cleaned["run"] or cleaned["data_sets"]):
+        return guided.start_integrated(
+            user, area, cleaned["first_year"], cleaned["last_year"], formulas, settings, seed, name
+        )
+
+    runs = [cleaned["run"]] if cleaned["run"] else []
+    data_sets = list(cleaned["data_sets"])
+    # The uploads are not kept if the run is refused.
+    with transaction.atomic():
+        if cleaned["files"]:
+            data_sets += store.from_sources(user, area, read_uploads(cleaned["files"]), cleaned["first_year"])
+        run = analyses.prepare(user, area, INTEGRATED.name, runs, data_sets, formulas, settings, seed, name)
+        return launch.send_on_commit(run)

@@ -19,6 +19,7 @@ def _save(request: AreaRequest, item: withheld.Rewritable, form: RewriteForm) ->
 
 @area_view(Ability.ANALYSE)
 def listing(request: AreaRequest) -> HttpResponse:
+    """Show a form for each text that can be rewritten here, and save the one that was posted."""
     forms = []
     for item in withheld.rewritable(request.area):
         form = RewriteForm(item, posted(request, item.key))
