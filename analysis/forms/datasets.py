@@ -164,7 +164,7 @@ class TableForm(forms.Form):
     name = name_field()
 
 
-class DataSetsOfAnyAreaField(forms.ModelMultipleChoiceField):  # type: ignore[type-arg]
+class DataSetsOfAnyAreaField(forms.ModelMultipleChoiceField):
     def label_from_instance(self, data_set: DataSet) -> str:
         return f"{data_set.study_area}: {data_set} ({data_set.created_at:%Y-%m-%d})"
 

@@ -11,7 +11,7 @@ A recipe has these keys:
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from datetime import date
@@ -79,7 +79,7 @@ def circles_of(area: StudyArea) -> Recipe:
     circles = places.circles(area)
     territories = rows(Territory.objects.filter(study_area=area), "id", "code", "latitude", "longitude")
     placed = []
-    centres = {}
+    centres: dict[Hashable, tuple[float, float]] = {}
     for key, code, latitude, longitude in sorted(territories, key=lambda row: row[1].casefold()):
         if key not in circles.centres and latitude is None:
             continue

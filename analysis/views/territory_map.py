@@ -86,7 +86,7 @@ def ground(request: AreaRequest) -> HttpResponse:
     picture = _picture(request, layer, places)
     if not picture:
         raise Http404
-    # This is called to log that the user has seen positions.
+    # For a manager who sees positions by a grant, this logs the viewing.
     access.locates(request.user, request.area.id, "The ground of the map")
     return HttpResponse(picture, "image/png")
 
