@@ -33,7 +33,8 @@ def upload(study, client, name="owls.inp", content=INP):
 
 
 def test_the_page_keeps_the_file_asks_and_shows_what_it_read(study, tmp_path):
-    client, url = study.browser("biologist"), study.url("data-sets/new/")
+    client = study.browser("biologist")
+    url = study.url("data-sets/new/")
     page = upload(study, client)
     assert "which of the 2 numbers" in error_beside(page, "groups") and "Creek owls" in words(page)
     page = client.post(url, form_values(page) | {"groups": "3", "action": "save"})
@@ -91,7 +92,8 @@ def test_the_api_names_the_field_to_add_and_gives_the_data_back(study):
 
 def test_the_data_set_page_offers_the_formats_that_suit_it(study):
     made = store.from_files(study.biologist, study.area, "", {"a.csv": b"site,2024_1,2024_2\nA,1,0\n"}, None)
-    client, url = study.browser("biologist"), study.url(f"data-sets/{made.id}/")
+    client = study.browser("biologist")
+    url = study.url(f"data-sets/{made.id}/")
     for layout in ("inp", "pao", "wide", "long", "multi-season", "csv"):
         assert f"?layout={layout}" in client.get(url).text
         assert client.get(f"{url}download/?layout={layout}")["Content-Type"] == "application/zip"

@@ -19,24 +19,31 @@ from tests.support.study import owl, refusal
 
 
 def cover(west, east):
-    return tiff(np.repeat([west, east], 30).astype(np.uint8)[None].repeat(30, axis=0), 100)
+    """Return a GeoTIFF, 6 km by 3 km, with one value on its west half and another on its east."""
+    row = np.repeat([west, east], 30).astype(np.uint8)
+    return tiff(np.tile(row, (30, 1)), 100)
+
+
+def position(metres_east):
+    latitude, longitude = circle(metres_east, 1500, 0).centre
+    return {"latitude": latitude, "longitude": longitude}
 
 
 @pytest.fixture
 def client(study):
     """T1 lies on the west half of the maps, and T2 on the east."""
-    west, east = (dict(zip(("latitude", "longitude"), circle(x, 1500, 0).centre, strict=True)) for x in (1500, 4500))
-    study.change(study.territory, confirmed=True, **west)
-    study.east = study.add("territories", code="T2", confirmed=True, **east)
+    study.change(study.territory, confirmed=True, **position(1500))
+    study.east = study.add("territories", code="T2", confirmed=True, **position(4500))
     for year in (2020, 2021, 2022):
         for territory in (study.territory, study.east):
             study.visit(f"{year}-05-10", territory=territory, detections=[owl()])
-    submit(browser := study.browser("biologist"), study.url("measuring/"), radius_m="1000")
-    work()
+    browser = study.browser("biologist")
+    submit(browser, study.url("measuring/"), radius_m="1000")
+    run_queued_measurements()
     return browser
 
 
-def work():
+def run_queued_measurements():
     for key in Measurement.objects.filter(state="queued").values_list("id", flat=True):
         measuring.execute(key)
 
@@ -44,11 +51,15 @@ def work():
 def upload(study, client, kind, files, measure=True, **fields):
     sent = [SimpleUploadedFile(*item) for item in files.items()]
     response = submit(client, study.url(f"habitat/add/{kind}/"), files=sent, **fields)
-    return (measure and work()) or response
+    if measure:
+        run_queued_measurements()
+    return response
 
 
 def covariates(study, kind="detections"):
-    return {name: own.values.tolist() for name, own in frozen.thaw(study.data_set(kind).content).covariates.items()}
+    """Build a data set from the records, and return the values of its covariates by name."""
+    data = frozen.thaw(study.data_set(kind).content)
+    return {name: covariate.values.tolist() for name, covariate in data.covariates.items()}
 
 
 def test_layers_become_covariates_with_their_source(study, client):
@@ -58,11 +69,11 @@ def test_layers_become_covariates_with_their_source(study, client):
     submit(client, study.url("habitat/add/events/"), files=fire, kind="fire")
     upload(study, client, "elevation", {"dem.tif": cover(100, 200)}, unit="feet")
     upload(study, client, "series", {"soi.csv": b"year,SOI,T\n2020,1.5,1\n2022,-1,1\n"})
-    found = covariates(study)
-    assert found["highCC"] == [[1, 1, 0], [0, 0, 0]] and found["elev"] == [30.5, 61] and "T" not in found
-    assert found["fire"] == found["logging"] == [[0, 0, 0.5], [0, 0, 0]]
-    assert found["burned"][0] == pytest.approx([0, 0.5, 0.5], abs=0.001)
-    np.testing.assert_equal(found["SOI"], [1.5, np.nan, -1])
+    values = covariates(study)
+    assert values["highCC"] == [[1, 1, 0], [0, 0, 0]] and values["elev"] == [30.5, 61] and "T" not in values
+    assert values["fire"] == values["logging"] == [[0, 0, 0.5], [0, 0, 0]]
+    assert values["burned"][0] == pytest.approx([0, 0.5, 0.5], abs=0.001)
+    np.testing.assert_equal(values["SOI"], [1.5, np.nan, -1])
     before.study_area.refresh_from_db()
     assert before.is_out_of_date
 
@@ -75,9 +86,8 @@ def test_layers_become_covariates_with_their_source(study, client):
     ):
         assert text in page
     assert "T1 1 1 0 T2 0 0 0" in words(client.get(study.url("measures/?measure=canopy.share_highCC")))
-    header, *lines = client.get(
-        study.url("measures/?measure=canopy.share_highCC&format=csv&rows=one")
-    ).text.splitlines()
+    download = client.get(study.url("measures/?measure=canopy.share_highCC&format=csv&rows=one"))
+    header, *lines = download.text.splitlines()
     assert header.endswith("highCC,highCC covered,highCC filled") and lines[1] == "T1,2021,1.0,1.0,carried forward"
     assert "fire and logging : 1.00" in words(client.get(study.url("correlations/")))
 
@@ -99,8 +109,8 @@ def test_classes_and_names_can_be_edited_and_outlines_replace_circles(study, cli
     url = study.url("measures/names/")
     assert "The name year is taken" in words(submit(client, url, measure_0="vegetation.area_old", name_0="year"))
     submit(client, url, measure_0="vegetation.area_old", name_0="class57", **{"vegetation.share_old": ""})
-    found = covariates(study)
-    assert found["class57"] == [[30] * 3, [0] * 3] and "old" not in found and "young" not in found
+    values = covariates(study)
+    assert values["class57"] == [[30] * 3, [0] * 3] and "old" not in values and "young" not in values
 
 
 def test_a_refused_upload_keeps_nothing_and_a_new_map_replaces_its_year(study, client):
@@ -111,10 +121,12 @@ def test_a_refused_upload_keeps_nothing_and_a_new_map_replaces_its_year(study, c
     upload(study, client, "canopy", {"better 2020.tif": cover(50, 80)})
     assert covariates(study)["highCC"] == [[0] * 3, [1] * 3]
     layer = Layer.objects.get(removed_at=None)
-    picture = np.array(Image.open(io.BytesIO(client.get(study.url(f"habitat/layers/{layer.id}/picture/")).content)))
-    assert len(np.unique(picture[picture[:, :, 3] > 0], axis=0)) == 2
+    png = client.get(study.url(f"habitat/layers/{layer.id}/picture/")).content
+    pixels = np.array(Image.open(io.BytesIO(png)))
+    is_visible = pixels[:, :, 3] > 0
+    assert len(np.unique(pixels[is_visible], axis=0)) == 2
     client.post(study.url(f"habitat/layers/{layer.id}/remove/"))
-    work()
+    run_queued_measurements()
     assert "highCC" not in covariates(study)
 
 
@@ -125,7 +137,7 @@ def test_a_data_set_waits_for_measuring_and_says_when_it_is_behind(study, client
         state="running", attempts=1, heartbeat_at=timezone.now() - timedelta(hours=1)
     )
     measuring.JOB.sweep()
-    work()
+    run_queued_measurements()
     assert joining.latest(study.area).attempts == 2
     new = study.add("territories", code="T3", confirmed=True, latitude=44.41, longitude=-123.23)
     study.visit("2021-05-10", territory=new, detections=[owl()])
