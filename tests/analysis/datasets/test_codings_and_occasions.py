@@ -112,7 +112,7 @@ def test_the_form_builds_them(season):
     page = season.browser("biologist").post(
         season.url("data-sets/new/"), fields | {"action": "detections"}, follow=True
     )
-    assert page.context["rows"][0]["cells"] == [(2024, "0122")]
+    assert page.context["rows"][0].cells == [(2024, "0122")]
     assert "1 is a single owl, and 2 is a pair." in page.text
 
 
