@@ -13,6 +13,8 @@ from .departures import list_years
 from .site_selection import SiteYears
 from .traits import CurveTraits
 
+TOO_SUDDEN = 0.01
+"""Below this chance, the loss of every remaining owl in one year may be an unsurveyed year that was typed as zeros."""
 ADDED_FOR_OWLS = (
     "Sites seem to have joined the study because owls were found there: in their first year, they had owls more often "
     "than the older sites. That makes occupancy look better in later years than it was. The check of the trend "
@@ -74,10 +76,15 @@ def usable_detections(traits: CurveTraits, data: DetectionHistories) -> UsableDa
         )
 
     # That no owl was found is what a manager most needs to hear of a year, so it replaces any other reason.
-    without_owls = _years_without_owls(sites, data)
-    unusable_years |= _unsurveyed_years(sites, data) | without_owls
-    if without_owls:
-        warnings.insert(0, _no_owl_found(list(without_owls)))
+    died_out = _years_after_dying_out(sites, data)
+    in_doubt = [year for year in _years_without_owls(sites, data) if year not in died_out]
+    unusable_years |= _unsurveyed_years(sites, data)
+    unusable_years |= {year: _no_owl_found([year]) for year in in_doubt}
+    if in_doubt:
+        warnings.insert(0, _no_owl_found(in_doubt))
+    # A trend may end in the last year after the owls died out, but none can start from zero.
+    for year in died_out[:-1]:
+        unusable_years[year] = f"No owl was found in {list_years([year])}, so a change since then has no percentage."
 
     constraints: list[str] = []
     # The sites are tabulated again, since leaving years out may have changed which of them joined late.
@@ -98,13 +105,28 @@ def _unsurveyed_years(sites: SiteYears, data: DetectionHistories) -> dict[int, s
     return reasons
 
 
-def _years_without_owls(sites: SiteYears, data: DetectionHistories) -> dict[int, str]:
-    """Return the years whose surveys found no owl at any site, each with a sentence that says so.
+def _years_without_owls(sites: SiteYears, data: DetectionHistories) -> list[int]:
+    """Return the years whose surveys found no owl at any site.
 
     Such a year fits a detection probability of 0 as well as it fits extinction.
     """
-    years = [data.years[column] for column in sites.surveyed_columns if not sites.found[:, column].any()]
-    return {year: _no_owl_found([year]) for year in years}
+    return [data.years[column] for column in sites.surveyed_columns if not sites.found[:, column].any()]
+
+
+def _years_after_dying_out(sites: SiteYears, data: DetectionHistories) -> list[int]:
+    """Return the closing years without owls, if so few were left that the previous year's losses explain them."""
+    with_owls = [column for column in sites.surveyed_columns if sites.found[:, column].any()]
+    if len(with_owls) < 2:
+        return []
+    before, last = with_owls[-2:]
+    were_followed = sites.found[:, before] & sites.surveyed[:, last]
+    were_lost = were_followed & ~sites.found[:, last]
+    # Laplace's rule of succession keeps a rate from a few sites away from 0 and 1.
+    rate_of_loss = (were_lost.sum() + 1) / (were_followed.sum() + 2)
+    chance_of_losing_all = rate_of_loss ** sites.found[:, last].sum()
+    if chance_of_losing_all < TOO_SUDDEN:
+        return []
+    return [data.years[column] for column in sites.surveyed_columns if column > last]
 
 
 def _no_owl_found(years: list[int]) -> str:

@@ -170,12 +170,17 @@ def test_a_year_surveyed_only_early_in_the_season_is_no_crash():
     assert finding(result).direction == "decline" != finding(result, check).direction
 
 
-def test_a_trend_neither_starts_nor_ends_with_no_owls():
+def test_a_trend_may_end_with_no_owls_but_not_start_so():
     result, check = checked(with_counts([40, 34, 28, 20, 12, 5, 0, 0, 0, 0]))
+    assert since(result, check, 2010).ratio.upper < 0.25
+    assert "No owl was found in 2016" in since(result, check, 2016).note
+
+
+def test_a_trend_does_not_end_in_the_sudden_loss_of_every_owl():
+    result, check = checked(with_counts([40, 38, 36, 34, 32, 30, 28, 26, 24, 0]))
     judgement = since(result, check, 2010)
     assert judgement.ratio is None and "No owl was found in 2019" in judgement.note
     assert "No owl was found in 2019" in " ".join(finding(result, check).details)
-    assert "No owl was found in 2016" in since(result, check, 2016).note
 
 
 def test_years_that_record_only_the_sites_with_owls_start_no_trend():
