@@ -125,6 +125,8 @@ def _is_n_ambiguous(plan: Plan, column: Column, negative: str) -> bool:
     unfamiliar = [folded(code) for code in other_codes if guess_code(code, column.choices) is None]
     if any(code.startswith("n") for code in unfamiliar):
         return True
-    # Otherwise a Y shows that the column is one of yes and no. Without it, N may be an initial.
-    has_y = any(folded(code) == "y" for code in other_codes)
-    return not has_y and (bool(unfamiliar) or column.name == "nesting")
+    # Otherwise a Y shows that the column is one of yes and no. Without it, N may be one more initial.
+    if any(folded(code) == "y" for code in other_codes):
+        return False
+    has_other_initials = any(len(code) <= 2 for code in unfamiliar)
+    return has_other_initials or column.name == "nesting"

@@ -36,6 +36,7 @@ def planned(kind, field, codes):
         ("summaries", "pair", ["N", "F", "U"], None),
         ("visits", "result", ["N", "NR", "P"], None),
         ("visits", "result", ["N", "M", "F", "pair"], "none"),
+        ("visits", "result", ["N", "hoot"], "none"),
         ("visits", "kind", ["N", "NC"], "night"),
     ],
 )
