@@ -58,7 +58,7 @@ def year_span(years_with_data: Collection[int], first_year: int | None, last_yea
 
 
 def trace_line(source: str, record_id: Key, day: date, occasion: int | None, state: int | None, note: str) -> str:
-    """Write one record's line of a trace, with the fields of an Entry. A record that was left out has no state."""
+    """Write one record's line of a trace, with the fields of a TraceEntry. A record that was left out has no state."""
     return f"{source}\t{record_id}\t{_field(day)}\t{_field(occasion)}\t{_field(state)}\t{note}"
 
 

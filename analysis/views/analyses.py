@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 
-from analysis.catalog import ANALYSIS_ENTRIES, AnalysisEntry
+from analysis.catalog import ANALYSIS_ENTRIES, AnalysisEntry, recipes
 from analysis.datasets import store
 from analysis.engine import ModelError
 from analysis.formats import Interview, read_files
@@ -119,4 +119,5 @@ def guided(request: AreaRequest) -> HttpResponse:
     if attempt(form, start):
         return redirect("run", request.area.slug, launched[0])
     truth = SimulatedTruth.of(request.area.id)
-    return render(request, "analysis/guided.html", {"form": form, "emigration": truth.get("emigration")})
+    context = {"form": form, "entry": recipes.LAMBDA, "emigration": truth.get("emigration")}
+    return render(request, "analysis/guided.html", context)

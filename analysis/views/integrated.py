@@ -27,7 +27,8 @@ def new(request: AreaRequest) -> HttpResponse:
     launched = []
     if attempt(form, lambda: launched.append(_launch(request, form))):
         return redirect("run", area.slug, launched[0].id)
-    return render(request, "analysis/integrated.html", {"form": form, "is_given": any(initial.values())})
+    context = {"form": form, "entry": INTEGRATED, "is_given": any(initial.values())}
+    return render(request, "analysis/integrated.html", context)
 
 
 def _launch(request: AreaRequest, form: IntegratedForm) -> Run:

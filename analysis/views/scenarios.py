@@ -58,6 +58,7 @@ def launch_page(request: AreaRequest) -> HttpResponse:
         "form": form,
         "has_fits": bool(plots) and fits.exists(),
         "earlier": runs.filter(model=SCENARIO.name)[:MOST_EARLIER],
+        "entry": SCENARIO,
         "map": drawn,
     }
     return render(request, "habitat/scenario.html", context)

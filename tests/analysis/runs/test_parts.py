@@ -122,7 +122,7 @@ def test_a_cancelled_set_does_no_more_and_keeps_its_table(study, run, monkeypatc
     lose_the_worker(run)
     launch.cancel(study.biologist, run)
     execute.execute(run.id)
-    assert (now(run).state, len(jobs.stages_so_far(now(run))[0]["models"])) == ("cancelled", 3)
+    assert (now(run).state, len(jobs.stages_so_far(now(run))[0].models)) == ("cancelled", 3)
 
 
 def test_long_runs_take_turns(study, marray, run, monkeypatch):
