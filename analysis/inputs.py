@@ -9,7 +9,7 @@ from typing import Any
 from analysis.catalog import ANALYSIS_ENTRIES, CATALOG, AnalysisEntry
 from analysis.datasets import frozen, saved_runs
 from analysis.engine import CaptureHistories, DataTable, DetectionHistories, NestChecks, combine
-from analysis.engine.analyses.base import Earlier, Input
+from analysis.engine.analyses.base import Input, UpstreamRun
 from analysis.engine.data import Data
 from analysis.engine.fitting.specification import find_family
 from analysis.formats import Interview, read_frame, read_path, read_table_frame, read_table_path
@@ -103,7 +103,7 @@ class InputReader:
         return inputs
 
     def _read_input(self, entry: AnalysisEntry[Any], source: Source) -> Sequence[Input]:
-        if isinstance(source, (Earlier, *DATA_TYPES)):
+        if isinstance(source, (UpstreamRun, *DATA_TYPES)):
             return [source]
         if is_path(source):
             saved = saved_runs.read(os.fspath(source))

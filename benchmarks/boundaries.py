@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.engine import Fit, ModelError, fit
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import specify
 from analysis.engine.results import BOUNDARY
 
@@ -58,7 +58,9 @@ def rises_at_limits(study: Study, result: Fit) -> list[float]:
         subject = _subject_of(row)
         limit = row["lower"] if row["estimate"] > 0.5 else row["upper"]
         formulas = [*study.formulas, f"{subject} = {limit:.10f}"]
-        fixed = Solution(specify(study.model, study.data, formulas, study.settings | {"starts": 8}), 0, Stage(None))
+        fixed = Solution(
+            specify(study.model, study.data, formulas, study.settings | {"starts": 8}), 0, ProgressReporter(None)
+        )
         rises.append(fixed.neg2loglik - result.neg2loglik)
     return rises
 

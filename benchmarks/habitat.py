@@ -15,10 +15,10 @@ import numpy as np
 from analysis.engine import analyse
 from analysis.habitat_metrics import legends, measuring
 from analysis.habitat_metrics.measures import Measures
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import Plot
 from analysis.habitat_metrics.rasters import open_raster
-from analysis.habitat_metrics.sheets import Series, Sheet
+from analysis.habitat_metrics.sheets import DatedMap, MapSeries
 
 from . import habitat_peers, landscapes
 from .timing import measure_python, verdict
@@ -36,9 +36,9 @@ TIMES_FASTER = 10
 def measured(paths: Sequence[Path], plots: Sequence[Plot], legend: legends.Legend, core_m: float = 100) -> Measures:
     """Measure the plots on the maps, which are taken as years 0, 1, 2 and so on."""
     with ExitStack() as files:
-        sheets = [Sheet(year, files.enter_context(open_raster(path, path.name))) for year, path in enumerate(paths)]
-        layers = measuring.Layers([Series("canopy", legend, sheets)])
-        return measuring.measure(layers, plots, range(len(paths)), Options(core_m=core_m, least_covered=0))
+        sheets = [DatedMap(year, files.enter_context(open_raster(path, path.name))) for year, path in enumerate(paths)]
+        layers = measuring.Layers([MapSeries("canopy", legend, sheets)])
+        return measuring.measure(layers, plots, range(len(paths)), HabitatOptions(core_m=core_m, least_covered=0))
 
 
 def pairs(

@@ -1,6 +1,6 @@
 """How often the default search misses the best optimum that a much larger one finds, on weak simulated data."""
 
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import specify
 
 from .timing import verdict
@@ -15,7 +15,7 @@ MOST_MISSED = 0.01
 
 
 def _neg2loglik(study: WeakStudy, settings: dict[str, int], seed: int) -> float:
-    return Solution(specify(study.model, study.data, study.formulas, settings), seed, Stage(None)).neg2loglik
+    return Solution(specify(study.model, study.data, study.formulas, settings), seed, ProgressReporter(None)).neg2loglik
 
 
 def shortfall(study: WeakStudy) -> float:

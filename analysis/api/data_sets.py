@@ -19,7 +19,7 @@ from analysis.models import DataSet
 from analysis.runs import rankings
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys.api.records import AreaObjects, valid
+from surveys.api.records import StudyAreaScopedViewSet, validated_or_400
 from surveys.editing import Invalid
 from surveys.views.files import attachment
 
@@ -44,7 +44,7 @@ class DataSetFilter(filters.FilterSet):
     kind = filters.ChoiceFilter(choices=DataSet.Kind.choices)
 
 
-class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
+class DataSets(StudyAreaScopedViewSet, viewsets.ReadOnlyModelViewSet[DataSet]):
     """Frozen model inputs."""
 
     ability = Ability.ANALYSE
@@ -55,7 +55,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @extend_schema(request=BuildSerializer, responses={201: DataSetSerializer})
     def create(self, request: Request) -> Response:
         """Build histories from the records."""
-        validated = valid(BuildSerializer, request.data)
+        validated = validated_or_400(BuildSerializer, request.data)
         area = self.area(validated.pop("study_area"), self.ability)
         name = validated.pop("name")
         kind = validated.pop("kind")
@@ -71,7 +71,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @action(detail=False, methods=["post"], parser_classes=[MultiPartParser])
     def upload(self, request: Request) -> Response:
         """Read histories from files. Where they leave something unsaid, the refusal names the field to add."""
-        validated = valid(UploadSerializer, request.data)
+        validated = validated_or_400(UploadSerializer, request.data)
         area = self.area(validated["study_area"], self.ability)
         files = read_uploads(validated["files"])
         answers = {name: validated[name] for name in LABELS if name in validated}
@@ -81,7 +81,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @action(detail=False, methods=["post"], parser_classes=[MultiPartParser])
     def table(self, request: Request) -> Response:
         """Read a table of reproduction, vital rates, estimates or weather."""
-        validated = valid(TableSerializer, request.data)
+        validated = validated_or_400(TableSerializer, request.data)
         area = self.area(validated["study_area"], self.ability)
         file_name, content = read_upload(validated["file"], "file")
         return _created(store.from_table(self.user, area, validated["name"], file_name, content))
@@ -90,7 +90,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     @action(detail=False, methods=["post"])
     def combine(self, request: Request) -> Response:
         """Several study areas' data sets as one, with a covariate `area`."""
-        validated = valid(CombineSerializer, request.data)
+        validated = validated_or_400(CombineSerializer, request.data)
         area = self.area(validated["study_area"], self.ability)
         parts = [access.load(self.user, DataSet.objects.all(), self.ability, id=key) for key in validated["data_sets"]]
         return _created(store.from_areas(self.user, area, validated["name"], parts))
@@ -103,7 +103,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     def download(self, request: Request, pk: str) -> HttpResponse:
         """The histories for MARK, PRESENCE or unmarked, in a zip with an R script that loads them."""
         data_set = self.get_object()
-        validated = valid(DownloadSerializer, request.query_params)
+        validated = validated_or_400(DownloadSerializer, request.query_params)
         return attachment(*downloads.download(data_set, validated["layout"], validated["bare"]))
 
     @extend_schema(parameters=[RankingSerializer], responses=FitRankingSerializer(many=True), filters=False)
@@ -111,7 +111,7 @@ class DataSets(AreaObjects, viewsets.ReadOnlyModelViewSet[DataSet]):
     def ranking(self, request: Request, pk: str) -> Response:
         """The newest 200 finished fits of this data set, in a table for each group that can be compared."""
         data_set = self.get_object()
-        validated = valid(RankingSerializer, request.query_params)
+        validated = validated_or_400(RankingSerializer, request.query_params)
         return Response([ranking.as_dict() for ranking in rankings.fits_of(data_set, validated["criterion"])])
 
     @extend_schema(responses=OpenApiTypes.OBJECT)

@@ -21,9 +21,9 @@ from analysis.runs import analyses, guided, jobs, launch, publishing, rankings
 from analysis.runs.folder import draws_of, folder_of, workbook_of
 from owlsite.accounts import access
 from owlsite.accounts.access import Ability
-from surveys.api.records import AreaObjects, valid
+from surveys.api.records import StudyAreaScopedViewSet, validated_or_400
 from surveys.editing import Invalid
-from surveys.formats.sheets import XLSX
+from surveys.formats.table_writers import XLSX
 from surveys.views.files import attachment
 
 from . import results, serializers
@@ -39,7 +39,7 @@ class RunFilter(filters.FilterSet):
     is_published = filters.BooleanFilter()
 
 
-class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
+class Runs(StudyAreaScopedViewSet, viewsets.ReadOnlyModelViewSet[Run]):
     """Fits, sets, checks and analyses. Biologists see all of their study areas'; others see the published ones."""
 
     ability = Ability.ANALYSE
@@ -64,7 +64,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @extend_schema(request=serializers.LaunchSerializer, responses={201: RunSerializer})
     def create(self, request: Request) -> Response:
         """Queue a fit. Ask for the run again until its state is done, failed or cancelled."""
-        validated = valid(serializers.LaunchSerializer, request.data)
+        validated = validated_or_400(serializers.LaunchSerializer, request.data)
         data_set = self._load_data_set(validated.pop("data_set"))
         return self._queue(launch.prepare(self.user, data_set, **validated))
 
@@ -72,7 +72,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=False, methods=["post"])
     def sets(self, request: Request) -> Response:
         """Queue a set of models, from one of `definition`, `ready` and `saved`."""
-        validated = valid(serializers.LaunchSetSerializer, request.data)
+        validated = validated_or_400(serializers.LaunchSetSerializer, request.data)
         if "ready" in validated:
             validated["definition"] = ready_text(validated.pop("ready"))
         elif "saved" in validated:
@@ -89,7 +89,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=False, methods=["post"])
     def analyses(self, request: Request) -> Response:
         """Queue an analysis of data sets or of finished runs."""
-        validated = valid(serializers.LaunchAnalysisSerializer, request.data)
+        validated = validated_or_400(serializers.LaunchAnalysisSerializer, request.data)
         area = self.area(validated.pop("study_area"), self.ability)
         runs = [access.load(self.user, Run.objects.all(), self.ability, id=key) for key in validated.pop("runs")]
         data_sets = [self._load_data_set(key) for key in validated.pop("data_sets")]
@@ -99,7 +99,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=False, methods=["post"])
     def guided(self, request: Request) -> Response:
         """From the records to survival, fecundity and lambda. It answers with the last run, which names the others."""
-        validated = valid(serializers.GuidedSerializer, request.data)
+        validated = validated_or_400(serializers.GuidedSerializer, request.data)
         area = self.area(validated.pop("study_area"), self.ability)
         return self._respond_with(guided.start(self.user, area, **validated), 201)
 
@@ -107,7 +107,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     @action(detail=False, methods=["post"])
     def integrated(self, request: Request) -> Response:
         """From the records through the five-state model to the integrated model, whose run it answers with."""
-        validated = valid(serializers.IntegratedSerializer, request.data)
+        validated = validated_or_400(serializers.IntegratedSerializer, request.data)
         area = self.area(validated.pop("study_area"), self.ability)
         return self._respond_with(guided.start_integrated(self.user, area, **validated), 201)
 
@@ -122,7 +122,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def check(self, request: Request, pk: str) -> Response:
         """Queue the goodness of fit of a finished fit."""
         run = self.load(self.ability)
-        validated = valid(serializers.CheckSerializer, request.data)
+        validated = validated_or_400(serializers.CheckSerializer, request.data)
         return self._queue(launch.prepare_check(self.user, run, **validated))
 
     @extend_schema(request=serializers.PredictSerializer, responses=results.PredictionsSerializer)
@@ -130,7 +130,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def predict(self, request: Request, pk: str) -> Response:
         """A finished fit's estimates at other values of its covariates."""
         run = self._load_finished()
-        validated = valid(serializers.PredictSerializer, request.data)
+        validated = validated_or_400(serializers.PredictSerializer, request.data)
         if not isinstance(run.result, SingleResult) or not run.result.covariance_roots:
             raise Invalid("This needs a finished fit.")
         with launch.as_invalid("values"):
@@ -143,7 +143,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def compare(self, request: Request, pk: str) -> Response:
         """A likelihood-ratio test of two models of a finished set, or an analysis of deviance of three."""
         run = self._load_finished(Run.Kind.SET)
-        validated = valid(serializers.CompareSerializer, request.data)
+        validated = validated_or_400(serializers.CompareSerializer, request.data)
         assert isinstance(run.result, SetResult)
         with launch.as_invalid("models"):
             comparison = compare(run.result, jobs.data_of(run), validated["models"])
@@ -154,7 +154,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def rerank(self, request: Request, pk: str) -> Response:
         """The run of a finished set under another criterion. It is queued, unless there is one already."""
         run = self._load_finished(Run.Kind.SET)
-        validated = valid(serializers.RerankSerializer, request.data)
+        validated = validated_or_400(serializers.RerankSerializer, request.data)
         return self._respond_with(rankings.rerank(self.user, run, validated["criterion"]))
 
     @extend_schema(responses={(200, XLSX): OpenApiTypes.BINARY})
@@ -186,7 +186,7 @@ class Runs(AreaObjects, viewsets.ReadOnlyModelViewSet[Run]):
     def publish(self, request: Request, pk: str) -> Response:
         """Show a finished run to everyone in its study area."""
         run = self.load(self.ability)
-        validated = valid(serializers.PublishSerializer, request.data)
+        validated = validated_or_400(serializers.PublishSerializer, request.data)
         publishing.publish(self.user, run, validated["reason"])
         return self._respond_with(run)
 

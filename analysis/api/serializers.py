@@ -29,7 +29,7 @@ from analysis.runs import curve_checks, jobs, publishing, secrecy
 from analysis.runs.analyses import MAX_RUNS
 from analysis.runs.redaction import redact_for_managers
 from owlsite.accounts import access
-from surveys.api.serializers import Strict
+from surveys.api.serializers import StrictSerializer
 from surveys.protocol.capture_histories import MOVER_RULES
 
 from . import results
@@ -45,7 +45,7 @@ class DataSetSerializer(serializers.ModelSerializer[DataSet]):
         fields = ["id", "study_area", "name", "kind", "sha256", "summary", "origin", "is_out_of_date", "created_at"]
 
 
-class _NewDataSet(Strict):
+class _NewDataSet(StrictSerializer):
     study_area = serializers.UUIDField()
     name = serializers.CharField(max_length=120, default="", allow_blank=True)
 
@@ -101,7 +101,7 @@ def _optional_text_dict() -> _TextDictField:
     return _TextDictField(child=serializers.CharField(max_length=2000), default=dict)
 
 
-class _Launch(Strict):
+class _Launch(StrictSerializer):
     settings = _optional_text_dict()
     seed = serializers.IntegerField(default=0, min_value=0, max_value=MAX_SEED)
     name = serializers.CharField(max_length=120, default="", allow_blank=True)
@@ -135,7 +135,7 @@ class LaunchAnalysisSerializer(_Launch):
     formulas = serializers.ListField(child=serializers.CharField(max_length=1000), default=list, max_length=MAX_LINES)
 
 
-class _FromRecords(Strict):
+class _FromRecords(StrictSerializer):
     study_area = serializers.UUIDField()
     first_year = serializers.IntegerField(default=None, min_value=1900, max_value=2200)
     last_year = serializers.IntegerField(default=None, min_value=1900, max_value=2200)
@@ -150,22 +150,22 @@ class IntegratedSerializer(_FromRecords, _Launch):
     formulas = serializers.ListField(child=serializers.CharField(max_length=200), default=list, max_length=MAX_LINES)
 
 
-class PublishSerializer(Strict):
+class PublishSerializer(StrictSerializer):
     reason = serializers.CharField(default="", allow_blank=True, help_text="Needed where sampling failed its checks.")
 
 
-class CheckSerializer(Strict):
+class CheckSerializer(StrictSerializer):
     replicates = serializers.IntegerField(default=500, min_value=0, max_value=MAX_REPLICATES)
     seed = serializers.IntegerField(default=0, min_value=0, max_value=MAX_SEED)
 
 
-class PredictSerializer(Strict):
+class PredictSerializer(StrictSerializer):
     values = serializers.ListField(
         child=_TextDictField(child=serializers.CharField(max_length=200)), min_length=1, max_length=MAX_CASES
     )
 
 
-class CompareSerializer(Strict):
+class CompareSerializer(StrictSerializer):
     models = serializers.ListField(child=serializers.IntegerField(), min_length=2, max_length=3)
 
 
@@ -173,11 +173,11 @@ class RankingSerializer(serializers.Serializer[Any]):
     criterion = serializers.ChoiceField(list(CRITERIA), default="aicc")
 
 
-class RerankSerializer(Strict):
+class RerankSerializer(StrictSerializer):
     criterion = serializers.ChoiceField(list(CRITERIA))
 
 
-class SaveSerializer(Strict):
+class SaveSerializer(StrictSerializer):
     study_area = serializers.UUIDField()
     name = serializers.CharField(max_length=120)
     definition = serializers.CharField(max_length=MAX_TEXT)

@@ -11,7 +11,7 @@ from analysis.engine.sets.designs import DESIGNS, ready_text
 from analysis.models import SavedSet
 from analysis.runs import saved
 from owlsite.accounts.access import Ability
-from surveys.api.records import AreaObjects, valid
+from surveys.api.records import StudyAreaScopedViewSet, validated_or_400
 
 from .serializers import ReadySetSerializer, SavedSetSerializer, SaveSerializer
 
@@ -43,7 +43,7 @@ class SavedSetFilter(filters.FilterSet):
     study_area = filters.UUIDFilter()
 
 
-class SavedSets(AreaObjects, viewsets.ReadOnlyModelViewSet[SavedSet]):
+class SavedSets(StudyAreaScopedViewSet, viewsets.ReadOnlyModelViewSet[SavedSet]):
     """Sets kept to run again."""
 
     ability = Ability.ANALYSE
@@ -54,7 +54,7 @@ class SavedSets(AreaObjects, viewsets.ReadOnlyModelViewSet[SavedSet]):
     @extend_schema(request=SaveSerializer, responses={201: SavedSetSerializer})
     def create(self, request: Request) -> Response:
         """Save a set, replacing any that has the same name."""
-        validated = valid(SaveSerializer, request.data)
+        validated = validated_or_400(SaveSerializer, request.data)
         area = self.area(validated.pop("study_area"), self.ability)
         saved_set = saved.save(self.user, area, **validated)
         return Response(SavedSetSerializer(saved_set).data, 201)

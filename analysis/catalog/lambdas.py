@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from analysis.engine.analyses.matrix.across_areas import OF_HOLDERS
+from analysis.engine.analyses.matrix.across_areas import NO_JUVENILE_STAGE_WARNING
 from analysis.engine.results import AnalysisResult, Estimate
 from analysis.presentation import Chart, Direction, Finding
 from analysis.presentation.estimate_charts import MOST_POINTS, as_bare_points, point_chart
@@ -31,7 +31,7 @@ _NAMES_OF_MEANS = {"mean_lambda": "Mean", "random_effects_lambda": "Random-effec
 
 def lambda_finding(result: AnalysisResult, subject: str, rate: Estimate) -> Finding:
     """Describe a lambda as a yearly change."""
-    if OF_HOLDERS in result.warnings:
+    if NO_JUVENILE_STAGE_WARNING in result.warnings:
         return Finding.without_trend(
             f"The fitness of territory holders is {value_with_interval(rate)}. It is not a trend."
         )

@@ -18,7 +18,7 @@ from analysis.engine.curve_checks.checking import check_curves
 from analysis.engine.data import Data
 from analysis.engine.fitting.pipeline import fit_model
 from analysis.engine.fitting.prediction import MAX_CASES, restore
-from analysis.engine.goodness_of_fit.bootstrap import Check
+from analysis.engine.goodness_of_fit.bootstrap import GoodnessOfFitJob
 from analysis.engine.results import BayesianResult, FitResult, Predictions, SingleResult
 from analysis.output import FullResult, text, workbook
 from surveys.formats.errors import FileError
@@ -147,7 +147,7 @@ def _with_extras(result: SingleResult, data: Data, options: argparse.Namespace) 
     check = None
     if options.check is not None and isinstance(result, FitResult):
         seed = options.seed if options.check_seed is None else options.check_seed
-        check = run_job(Check(result, data, options.check, seed), options.workers)
+        check = run_job(GoodnessOfFitJob(result, data, options.check, seed), options.workers)
     return FullResult(result, predictions, check)
 
 

@@ -13,12 +13,12 @@ from analysis.formats.text import read_file
 from analysis.habitat_metrics import inspecting, legends, metrics
 from analysis.habitat_metrics.maps import Surveyor, coverage_warnings
 from analysis.habitat_metrics.measures import some
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot, read_plots
 from analysis.habitat_metrics.rasters import Raster, open_raster
-from analysis.habitat_metrics.sheets import Series, Sheet
+from analysis.habitat_metrics.sheets import DatedMap, MapSeries
 from surveys.formats.errors import FileError
-from surveys.formats.sheets import guard
+from surveys.formats.table_writers import guard
 from surveys.formats.tables import decode
 
 PROGRAM = "owlsite habitat"
@@ -88,8 +88,8 @@ def _measure(options: argparse.Namespace) -> Surveyor:
     """Measure the map in every circle, as a series that has one map and one year, numbered 0."""
     plots = read_plots(options.territories, _read_bytes(options.territories), options.radius)
     with open_raster(Path(options.map), options.map) as raster:
-        series = Series("map", _legend(options, raster, plots), [Sheet(0, raster)])
-        surveyor = Surveyor(series, plots, range(1), Options(core_m=options.core))
+        series = MapSeries("map", _legend(options, raster, plots), [DatedMap(0, raster)])
+        surveyor = Surveyor(series, plots, range(1), HabitatOptions(core_m=options.core))
         north_to_south = sorted(range(len(plots)), key=lambda index: -plots[index].centre[0])
         for index in north_to_south:
             surveyor.survey(index, ())

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import chain
 
 from surveys.protocol.findings import CODINGS as CODE_OF_STATE
-from surveys.protocol.settings import Protocol, on
+from surveys.protocol.settings import Protocol, date_in_year
 
 from . import visit_occasions
 from .territory_years import Grid, TerritoryYear, visits_of
@@ -16,8 +16,8 @@ MANY_OCCASIONS = 20
 
 def about_the_season(protocol: Protocol) -> str:
     """Say when the season runs and how to change it, for a message about visits that fall outside it."""
-    first = on(protocol.season_start, visit_occasions.COMMON_YEAR)
-    last = on(protocol.season_end, visit_occasions.COMMON_YEAR)
+    first = date_in_year(protocol.season_start, visit_occasions.COMMON_YEAR)
+    last = date_in_year(protocol.season_end, visit_occasions.COMMON_YEAR)
     return (
         f"It runs from {first:%-d %B} to {last:%-d %B}. "
         "If that is wrong, change it under Settings, Protocol, and build the histories again."

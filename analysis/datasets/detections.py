@@ -23,7 +23,7 @@ from surveys.models import StudyArea
 from surveys.protocol.detection_histories import after_first_detection
 from surveys.protocol.findings import CODINGS as CODE_OF_STATE
 from surveys.protocol.periods import periods
-from surveys.protocol.settings import Protocol, on
+from surveys.protocol.settings import Protocol, date_in_year
 from surveys.queries.rows import Key
 from surveys.queries.study import Reading
 
@@ -161,7 +161,7 @@ def _occasion_covariates(
     if options.occasions == VISITS:
         return visit_occasions.covariates(visits_of(grid), codes.shape, protocol)
     half_months = periods(protocol, COMMON_YEAR)
-    fledging_date = on(protocol.fledging_day, COMMON_YEAR)
+    fledging_date = date_in_year(protocol.fledging_day, COMMON_YEAR)
     months = [month_name[half_month.first.month] for half_month in half_months]
     has_fledged = [int(half_month.last >= fledging_date) for half_month in half_months]
     return {

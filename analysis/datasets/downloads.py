@@ -8,7 +8,7 @@ from analysis.catalog.codings import CODINGS
 from analysis.formats.writers import as_zip, layouts_for
 from analysis.models import DataSet
 from surveys.editing import Invalid
-from surveys.formats.sheets import CSV
+from surveys.formats.table_writers import CSV
 
 from . import frozen
 from .describing import known_coding

@@ -13,7 +13,7 @@ from surveys.models import StudyArea
 from surveys.protocol.ages import CLASSES, class_in
 from surveys.protocol.detection_histories import season
 from surveys.protocol.findings import Finding, was_visited
-from surveys.protocol.settings import on
+from surveys.protocol.settings import date_in_year
 from surveys.protocol.status import Status
 from surveys.queries.rows import Key
 from surveys.queries.study import Reading
@@ -112,7 +112,7 @@ def _brood(reading: Reading, territory: Key, year: int, findings: Sequence[Findi
         # A female shown to be single had no young. Leaving her out would overstate fecundity.
         young = 0
         nesting = False
-        incubation_end = on(reading.protocol.incubation_end, year)
+        incubation_end = date_in_year(reading.protocol.incubation_end, year)
         if any(finding.state and finding.survey.date < incubation_end for finding in findings):
             checked_early = True
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.engine import DataTable
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.data import Data
 from analysis.engine.loading import load_upstream_result
 from analysis.engine.results import Result
@@ -38,7 +38,7 @@ def write(path: str, result_json: Mapping[str, Any], data: Data) -> None:
         raise FileError(f"{path}: {(error.strerror or 'cannot be written').lower()}.") from None
 
 
-def read(path: str) -> Earlier | None:
+def read(path: str) -> UpstreamRun | None:
     """Return the run that is saved at the path, or None if the path holds something else."""
     try:
         files = _contents(Path(path))
@@ -54,7 +54,7 @@ def read(path: str) -> Earlier | None:
     data: Data = DataTable([], {})
     if DATA in files:
         data = frozen.read_content(f"{path}/{DATA}", files[DATA])
-    return Earlier(result, data, str(result_json.get("area") or Path(path).resolve().stem))
+    return UpstreamRun(result, data, str(result_json.get("area") or Path(path).resolve().stem))
 
 
 def _contents(path: Path) -> dict[str, bytes]:

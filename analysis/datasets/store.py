@@ -27,7 +27,7 @@ from surveys.editing.secrecy import refuse_positions
 from surveys.formats.errors import FileError
 from surveys.models import StudyArea, Whereabouts
 from surveys.queries.rows import as_uuid
-from surveys.queries.study import without_collection
+from surveys.queries.study import garbage_collection_paused
 
 from . import captures, detections, frozen, nests, reproduction, territories
 from .built import BuiltData
@@ -63,7 +63,7 @@ _BUILDERS: dict[type[Options], Callable[[StudyArea, Any], BuiltData]] = {
 }
 
 
-@without_collection()
+@garbage_collection_paused()
 def from_records(user: User, area: StudyArea, name: str, options: Options) -> DataSet:
     """Build a data set from the records, and save it with the records behind each row. The options give its kind."""
     access.require(user, area.id, access.Ability.ANALYSE)

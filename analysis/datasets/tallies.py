@@ -15,7 +15,7 @@ from surveys.protocol.detection_histories import season
 from surveys.protocol.findings import Finding, was_visited
 from surveys.protocol.status import STYLES, Status, style_of
 from surveys.queries.rows import Key, as_uuid, rows
-from surveys.queries.study import Reading, without_collection
+from surveys.queries.study import Reading, garbage_collection_paused
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ class _TerritoryCounts(NamedTuple):
     young: int
 
 
-@without_collection()
+@garbage_collection_paused()
 def count(area: StudyArea) -> dict[str, Any]:
     """Count a study area's records, and return the fields of its Tally.
 

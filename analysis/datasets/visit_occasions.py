@@ -11,7 +11,7 @@ from surveys.models import StudyArea, Visit
 from surveys.protocol.evidence import Survey
 from surveys.protocol.findings import Finding
 from surveys.protocol.periods import periods
-from surveys.protocol.settings import Protocol, on
+from surveys.protocol.settings import Protocol, date_in_year
 from surveys.queries.rows import Key, stream
 
 USUAL_MOST_VISITS = 20
@@ -54,8 +54,8 @@ def covariates(grid: VisitGrid, shape: tuple[int, ...], protocol: Protocol) -> d
         for year, surveys in enumerate(by_year):
             for occasion, survey in enumerate(surveys):
                 cell = (territory, year, occasion)
-                day[cell] = (survey.date - on(protocol.season_start, survey.date.year)).days + 1
-                fledge[cell] = survey.date >= on(protocol.fledging_day, survey.date.year)
+                day[cell] = (survey.date - date_in_year(protocol.season_start, survey.date.year)).days + 1
+                fledge[cell] = survey.date >= date_in_year(protocol.fledging_day, survey.date.year)
                 night[cell] = survey.kind == Visit.Kind.NIGHT
                 month[cell] = survey.date.month
 

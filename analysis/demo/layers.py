@@ -6,7 +6,7 @@ import numpy as np
 from django.core.files.base import ContentFile
 
 from analysis.habitat import layers, recipes
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import extent_of
 from analysis.models import Layer
 from analysis.runs import measuring
@@ -28,7 +28,7 @@ def add_layers(user: User, area: StudyArea, landscape: Landscape) -> None:
     """Upload layers of the landscape and measure them. Elevation and the yearly index have no effect on the owls."""
     rng = np.random.default_rng(0)
     canopy_maps = _canopy_maps(landscape)
-    layers.change_settings(user, area, Options(radius_m=RADIUS_M), {})
+    layers.change_settings(user, area, HabitatOptions(radius_m=RADIUS_M), {})
     layers.add_maps(user, area, Layer.Kind.CANOPY, canopy_maps)
     layers.add_maps(user, area, Layer.Kind.ELEVATION, {None: _elevation_map(area, rng)}, unit="metres")
     layers.add_events(user, area, "simulated-fire-and-harvests.geojson", _events_geojson(landscape), grades="intensity")

@@ -11,7 +11,7 @@ from .analyses import METHODS
 from .data import Data
 from .fitting.pipeline import Progress, fit_model
 from .fitting.prediction import restore
-from .goodness_of_fit.bootstrap import Check
+from .goodness_of_fit.bootstrap import GoodnessOfFitJob
 from .results import Fit, Predictions, SingleResult
 from .sets.definition import read_definition
 from .sets.job import ModelSet
@@ -50,7 +50,7 @@ def fit_set(
 
 def check_fit(result: Fit | Mapping[str, Any], data: Data, replicates: int = 500, seed: int = 0) -> dict[str, Any]:
     """Test how well a fitted model fits the `data` that it was fitted to."""
-    return Check(_load_fit(result), data, replicates, seed).run().as_dict()
+    return GoodnessOfFitJob(_load_fit(result), data, replicates, seed).run().as_dict()
 
 
 def predict(result: Fit | Mapping[str, Any], data: Data, cases: Sequence[Mapping[str, object]]) -> dict[str, list[Any]]:

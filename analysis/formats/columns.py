@@ -8,7 +8,7 @@ import numpy as np
 from analysis.engine import Covariate
 from analysis.engine.arrays import Array
 from surveys.formats import values
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 MAX_YEARS = 200
 MAX_INTERVAL_YEARS = 1000
@@ -16,7 +16,7 @@ MAX_TEXT = 100
 """The most characters that are kept of a name or a category."""
 
 
-def unique_names(table: Table, column: int) -> list[str]:
+def unique_names(table: TextTable, column: int) -> list[str]:
     """Read a column that names each row, refusing a name that is blank or repeated."""
     row_of_name: dict[str, int] = {}
     for row, name in enumerate(table.column(column)):
@@ -28,14 +28,14 @@ def unique_names(table: Table, column: int) -> list[str]:
     return list(row_of_name)
 
 
-def refuse_totals(table: Table, site_column: int) -> None:
+def refuse_totals(table: TextTable, site_column: int) -> None:
     """Refuse a last row of totals, which would otherwise be read as one more site."""
     last_row = len(table.rows) - 1
     if values.is_total(table.rows[last_row][site_column]):
         raise table.error("this row holds totals, not a site. Remove it.", last_row)
 
 
-def whole_cell(table: Table, row: int, column: int, least: int | None = None) -> int:
+def whole_cell(table: TextTable, row: int, column: int, least: int | None = None) -> int:
     """Read one cell as a whole number, or raise a FileError that names the cell."""
     cell = table.rows[row][column]
     number = values.whole_number(cell)
@@ -48,11 +48,11 @@ def whole_cell(table: Table, row: int, column: int, least: int | None = None) ->
     raise table.error(f"'{cell[:40]}' is not {wanted}.", row, column)
 
 
-def whole_column(table: Table, column: int, least: int | None = None) -> list[int]:
+def whole_column(table: TextTable, column: int, least: int | None = None) -> list[int]:
     return [whole_cell(table, row, column, least) for row in range(len(table.rows))]
 
 
-def decimal_mark(table: Table) -> str | None:
+def decimal_mark(table: TextTable) -> str | None:
     """Return the decimal mark that the table's cells show, or None if they leave it in doubt."""
     return values.decimal_mark(chain.from_iterable(table.rows), table.delimiter)
 
@@ -73,7 +73,7 @@ def covariate_values(cells: Sequence[str], mark: str | None) -> Array:
     return np.array([categories[cell][:MAX_TEXT] for cell in cells], dtype=str)
 
 
-def other_columns(table: Table, taken: Collection[int | None]) -> dict[str, Array]:
+def other_columns(table: TextTable, taken: Collection[int | None]) -> dict[str, Array]:
     """Read every column whose position is not in `taken`, by title. None in `taken` is an absent optional column."""
     mark = decimal_mark(table)
     columns = {}
@@ -83,6 +83,6 @@ def other_columns(table: Table, taken: Collection[int | None]) -> dict[str, Arra
     return columns
 
 
-def unit_covariates(table: Table, taken: Collection[int | None]) -> dict[str, Covariate]:
+def unit_covariates(table: TextTable, taken: Collection[int | None]) -> dict[str, Covariate]:
     """Read every column whose position is not in `taken` as a covariate of the site, bird or nest."""
     return {title: Covariate("unit", column) for title, column in other_columns(table, taken).items()}

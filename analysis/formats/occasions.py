@@ -13,7 +13,7 @@ from analysis.engine.arrays import Array
 from analysis.engine.data import MISSING
 from analysis.engine.data.units import distinct_names
 from surveys.formats.errors import FileError
-from surveys.formats.tables import MAX_CELLS, Table
+from surveys.formats.tables import MAX_CELLS, TextTable
 from surveys.formats.values import is_missing, whole_number
 
 from .columns import MAX_YEARS
@@ -98,7 +98,7 @@ def _season_sizes(answer: str, surveys: int) -> list[int]:
     return sizes
 
 
-def read_codes(table: Table, columns: Sequence[int], interview: Interview, size: str = "") -> Array:
+def read_codes(table: TextTable, columns: Sequence[int], interview: Interview, size: str = "") -> Array:
     """Read those columns as detection codes of shape (rows, columns), asking about any code above 1."""
     codes = np.empty((len(table.rows), len(columns)), dtype=np.int32)
     for position, column in enumerate(columns):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from analysis.engine import DetectionHistories
 from analysis.engine.data import Data, Histories, NestChecks
-from surveys.formats.archives import open_zip, read_member
 from surveys.formats.errors import FileError
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
+from surveys.formats.zip_files import open_zip, read_member
 
 from . import species
 from .acoustic import reader as acoustic
@@ -44,7 +44,7 @@ class _Main(NamedTuple):
     """What the main files hold, before any companion file is added."""
 
     data: Histories | NestChecks
-    table: Table | None = None
+    table: TextTable | None = None
     """The table that the data came from, if that is in one of Owlsite's own layouts."""
 
 
@@ -75,7 +75,7 @@ def read_files(files: Files, first_year: int | None = None, interview: Interview
     if table is None:
         data = start_in_year(data, first_year, main_name)
         # Companion files are matched to a column site or id, so other formats get a table with the names in both.
-        table = Table(main_name, ["site", "id"], [[unit, unit] for unit in data.units], [], ",")
+        table = TextTable(main_name, ["site", "id"], [[unit, unit] for unit in data.units], [], ",")
     elif isinstance(data, DetectionHistories) and len(table.lines) == len(data.units):
         places = {site: f"{table.name}, row {line}" for site, line in zip(data.units, table.lines, strict=True)}
         data = replace(data, places=places)
@@ -140,7 +140,7 @@ def _read_one(name: str, content: bytes, first_year: int | None, interview: Inte
     return _Main(_read_owlsite_layout(table, first_year, interview), table)
 
 
-def _read_owlsite_layout(table: Table, first_year: int | None, interview: Interview) -> Histories | NestChecks:
+def _read_owlsite_layout(table: TextTable, first_year: int | None, interview: Interview) -> Histories | NestChecks:
     titles = [title.casefold() for title in table.header]
     if nests.is_header(titles):
         return nests.read(table, interview, first_year)
@@ -151,7 +151,7 @@ def _read_owlsite_layout(table: Table, first_year: int | None, interview: Interv
     return marray.read(table)
 
 
-def _read_users_layout(table: Table, interview: Interview) -> DetectionHistories:
+def _read_users_layout(table: TextTable, interview: Interview) -> DetectionHistories:
     """Read detection histories under any headers, with a row for each site (a grid) or for each survey (long)."""
     is_unmarked_wide = "y.1" in table.header
     has_visit_columns = not long.has_survey_titles(table) and grid.guess_visits(table)

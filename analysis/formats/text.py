@@ -6,15 +6,15 @@ from pathlib import Path
 
 from surveys.formats import tables
 from surveys.formats.errors import FileError
-from surveys.formats.sheets import unguard
-from surveys.formats.tables import MAX_BYTES, Table, check_size
+from surveys.formats.table_writers import unguard
+from surveys.formats.tables import MAX_BYTES, TextTable, check_size
 
 _NO_BREAK_SPACE = "\xa0"
 _PREVIEW_LINES = 6
 _PREVIEW_WIDTH = 200
 
 
-def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool], expected: str) -> Table:
+def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
     """Read the table under the first row that `is_header` accepts. `expected` describes that row, for an error.
 
     No-break spaces become plain ones, and a cell loses the apostrophe that keeps a spreadsheet from running a name

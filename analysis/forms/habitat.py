@@ -9,7 +9,7 @@ from django import forms
 
 from analysis.habitat_metrics import legends, metrics
 from analysis.habitat_metrics.measures import Measure
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M
 from analysis.habitat_metrics.sheets import CANOPY
 from analysis.habitat_metrics.weather import read_seasons
@@ -34,7 +34,7 @@ def _lines_field(label: str, help_text: str, rows: int) -> forms.CharField:
 
 
 class SettingsForm(forms.Form):
-    """The fields of `Options`, and a legend for each series of maps in `sources`."""
+    """The fields of `HabitatOptions`, and a legend for each series of maps in `sources`."""
 
     radius_m = forms.FloatField(
         label="Radius, in metres",
@@ -109,11 +109,11 @@ class SettingsForm(forms.Form):
             except ValueError as error:
                 self.add_error(name, str(error))
 
-    def options(self) -> Options:
-        values = {field.name: self.cleaned_data[field.name] for field in fields(Options)}
+    def options(self) -> HabitatOptions:
+        values = {field.name: self.cleaned_data[field.name] for field in fields(HabitatOptions)}
         for name in _PERCENT_FIELDS:
             values[name] /= 100
-        return Options(**values)
+        return HabitatOptions(**values)
 
     def classes(self) -> dict[str, str]:
         """Return the text of each series' legend."""

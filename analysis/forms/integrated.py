@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from analysis.catalog.recipes import INTEGRATED
 from analysis.engine.analyses.integrated.ipm import PRIORS, RATES
-from analysis.engine.analyses.integrated.mcmc import SAMPLING
+from analysis.engine.analyses.integrated.mcmc import SAMPLING_SETTINGS
 from analysis.models import DataSet, Run
 from analysis.presentation.wording import capital
 
@@ -53,7 +53,7 @@ class IntegratedForm(WithOwnSettings):
         return [self[f"set_prior_{name}"] for name in PRIORS["weak"]]
 
     def setting_fields(self) -> list[forms.BoundField]:
-        sampling = [self[f"set_{name}"] for name in SAMPLING]
+        sampling = [self[f"set_{name}"] for name in SAMPLING_SETTINGS]
         return [*sampling, self["seed"]]
 
     def formulas(self) -> list[str]:

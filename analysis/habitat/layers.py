@@ -17,7 +17,7 @@ from django.utils import timezone
 from analysis.habitat_metrics import inspecting, legends, polygons, weather_files
 from analysis.habitat_metrics.events import KINDS, Event
 from analysis.habitat_metrics.measures import some, spans
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import Plot, extent_of
 from analysis.habitat_metrics.rasters import Raster, open_raster
 from analysis.habitat_metrics.series import read_series
@@ -204,7 +204,7 @@ def remove(user: User, layer: Layer) -> None:
         Layer.objects.filter(id=layer.id, removed_at=None).update(removed_at=timezone.now())
 
 
-def change_settings(user: User, area: StudyArea, options: Options, classes: Mapping[str, str]) -> None:
+def change_settings(user: User, area: StudyArea, options: HabitatOptions, classes: Mapping[str, str]) -> None:
     """Save how habitat is measured. `classes` has the text of the legend for any series of maps."""
     with writing(user, area, Ability.ANALYSE):
         # The names of seasons and classes become part of what a covariate is said to measure.
@@ -212,7 +212,7 @@ def change_settings(user: User, area: StudyArea, options: Options, classes: Mapp
         names_by_field["seasons"] = _names_defined(options.seasons)
         refuse_positions(area.id, names_by_field)
 
-        defaults = asdict(Options())
+        defaults = asdict(HabitatOptions())
         settings = recipes.settings_of(area)
         settings.chosen = {name: value for name, value in asdict(options).items() if value != defaults[name]}
         settings.legends |= classes

@@ -11,8 +11,8 @@ from analysis.habitat_metrics.weather import read_seasons
 from analysis.models import HabitatSettings, Layer, Measurement
 from owlsite.accounts.models import User
 from owlsite.files import write_file
-from surveys.formats.archives import read_member
 from surveys.formats.errors import FileError
+from surveys.formats.zip_files import read_member
 from surveys.models import StudyArea
 
 from . import recipes

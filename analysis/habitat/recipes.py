@@ -27,7 +27,7 @@ from analysis.habitat_metrics.legends import read_legend
 from analysis.habitat_metrics.measuring import Layers
 from analysis.habitat_metrics.plots import LEAST_RADIUS_M, MOST_RADIUS_M, Plot
 from analysis.habitat_metrics.rasters import Raster, open_raster
-from analysis.habitat_metrics.sheets import Series, Sheet
+from analysis.habitat_metrics.sheets import DatedMap, MapSeries
 from analysis.models import HabitatSettings, Layer
 from surveys.models import Capture, StudyArea, Summary, Territory, Visit
 from surveys.protocol import geometry
@@ -208,11 +208,11 @@ def opened(recipe: Recipe) -> Iterator[tuple[Layers, list[Plot]]]:
         yield layers, plots_of(recipe, stored)
 
 
-def _map_series(layers: Sequence[Layer], rasters: Mapping[UUID, Raster], legends: Mapping[str, str]) -> list[Series]:
+def _map_series(layers: Sequence[Layer], rasters: Mapping[UUID, Raster], legends: Mapping[str, str]) -> list[MapSeries]:
     """Group the dated maps into series. The layers must be in order of source and year."""
     dated_maps = [layer for layer in layers if layer.is_raster and layer.year]
     series = []
     for source, maps in groupby(dated_maps, lambda layer: layer.source):
-        sheets = [Sheet(layer.year or 0, rasters[layer.id]) for layer in maps]
-        series.append(Series(source, read_legend(legends[source]), sheets))
+        sheets = [DatedMap(layer.year or 0, rasters[layer.id]) for layer in maps]
+        series.append(MapSeries(source, read_legend(legends[source]), sheets))
     return series

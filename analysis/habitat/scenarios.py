@@ -12,10 +12,10 @@ from analysis.habitat_metrics import measuring
 from analysis.habitat_metrics.events import FIRES, KINDS, Event
 from analysis.habitat_metrics.maps import WELL_COVERED
 from analysis.habitat_metrics.measures import SPANS, Measures, some
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import Plot
-from analysis.habitat_metrics.rasters import Cells, Frame, Raster
-from analysis.habitat_metrics.sheets import CANOPY, Series, Sheet
+from analysis.habitat_metrics.rasters import CellArray, Frame, Raster
+from analysis.habitat_metrics.sheets import CANOPY, DatedMap, MapSeries
 from analysis.models import Layer, Measurement, Run
 from surveys.editing import Invalid
 from surveys.formats.errors import FileError
@@ -59,15 +59,15 @@ class Plan:
         conversions = "".join(f", and turns {source} into {name}" for source, name in self.becomes.items())
         return f"A {KINDS[self.kind].lower()} that {effect}{conversions}"
 
-    def changed(self, series: Series, year: int) -> Sheet:
+    def changed(self, series: MapSeries, year: int) -> DatedMap:
         """Return the newest map of a series as it would be after the plan, dated `year`."""
         legend = series.legend
         new_class = self.becomes.get(series.name)
         if new_class and new_class not in legend.classes:
             raise Invalid(f"The classes that the fits were built with have no {new_class}. Build and fit again.")
 
-        def change(raster: Raster, frame: Frame, values: Cells) -> Cells:
-            after: Cells | float
+        def change(raster: Raster, frame: Frame, values: CellArray) -> CellArray:
+            after: CellArray | float
             if new_class:
                 # Any value that is in the new class will do.
                 new_code = legend.classes.index(new_class)
@@ -79,9 +79,9 @@ class Plan:
             has_class = legend.codes(values) >= 0
             return np.where(raster.within(self.shape, frame) & has_class, after, values)
 
-        return Sheet(year, series.sheets[-1].raster, change, is_logging=self.kind not in FIRES)
+        return DatedMap(year, series.sheets[-1].raster, change, is_logging=self.kind not in FIRES)
 
-    def _thinned(self, cover: Cells) -> Cells:
+    def _thinned(self, cover: CellArray) -> CellArray:
         """Return the percent canopy cover that the plan leaves."""
         if self.effect == "cap":
             thinned = np.minimum(cover, self.amount)
@@ -109,7 +109,7 @@ def table_for(plan: Plan, runs: Sequence[Run]) -> ScenarioTable:
     """
     measurement = _newest_measurement(runs)
     keys = _measure_keys(runs, measurement)
-    options = Options(**measurement.recipe["options"])
+    options = HabitatOptions(**measurement.recipe["options"])
     try:
         with recipes.opened(measurement.recipe) as (layers, all_plots):
             touched = _touched_plots(plan, measurement.recipe, all_plots)
@@ -184,7 +184,7 @@ def _touched_plots(plan: Plan, recipe: recipes.Recipe, plots: Sequence[Plot]) ->
 
 
 def _measure(
-    layers: measuring.Layers, plan: Plan | None, plots: Sequence[Plot], year: int, options: Options
+    layers: measuring.Layers, plan: Plan | None, plots: Sequence[Plot], year: int, options: HabitatOptions
 ) -> Measures:
     """Measure the plots in one year, with the plan carried out, or with no change if it is None."""
     maps = [_extended(series, plan, year) for series in layers.maps]
@@ -194,7 +194,7 @@ def _measure(
     return measuring.measure(replace(layers, maps=maps, events=events), plots, range(year, year + 1), options)
 
 
-def _extended(series: Series, plan: Plan | None, year: int) -> Series:
+def _extended(series: MapSeries, plan: Plan | None, year: int) -> MapSeries:
     """Return the maps that the measures of `year` look back on, followed by a map of that year."""
     sheets = series.sheets[series.in_effect(year - SPANS[-1]) :]
     newest = sheets[-1]

@@ -7,10 +7,10 @@ import numpy as np
 
 from .events import FIRES, Event, touching
 from .measures import CARRIED, CARRIED_BACK, MEASURED, ROUNDING, SPANS, Measure, Measures, spans
-from .options import Options
+from .options import HabitatOptions
 from .plots import Plot
-from .rasters import Cells, Frame, Raster
-from .sheets import CANOPY, Series
+from .rasters import CellArray, Frame, Raster
+from .sheets import CANOPY, MapSeries
 
 LOSS_POINTS = 10
 """A cell has lost canopy if its percent cover fell by this much or more."""
@@ -35,12 +35,12 @@ class CanopyLosses:
     `begin` a plot, then `add` each map's window in order of year. Only the windows that are still needed are kept.
     """
 
-    def __init__(self, series: Series, plots: int, years: range) -> None:
+    def __init__(self, series: MapSeries, plots: int, years: range) -> None:
         self._series = series
         self._years = years
         self._plots = plots
         self._pairs = {span: [self._pair(year, span) for year in years] for span in SPANS}
-        self._shares: dict[MapPair, Cells] = {}
+        self._shares: dict[MapPair, CellArray] = {}
         for pairs in self._pairs.values():
             for pair in filter(None, pairs):
                 self._shares[pair] = np.full((plots, 3), (0, np.nan, np.nan))
@@ -57,10 +57,10 @@ class CanopyLosses:
         self._plot_index = index
         self._fires = touching([event for event in events if event.kind in FIRES], plot)
         # Both hold only the cells inside the plot: cover by map, and burned cells by fire and grid.
-        self._covers: dict[int, Cells] = {}
-        self._burns: dict[tuple[int, Any], Cells] = {}
+        self._covers: dict[int, CellArray] = {}
+        self._burns: dict[tuple[int, Any], CellArray] = {}
 
-    def add(self, new: int, frame: Frame, values: Cells, unchanged: Cells) -> None:
+    def add(self, new: int, frame: Frame, values: CellArray, unchanged: CellArray) -> None:
         """Compare the window of the map at position `new` with those of the earlier maps that it is paired with.
 
         `unchanged` is the window as it is stored, before any scenario altered it.
@@ -72,11 +72,11 @@ class CanopyLosses:
         still_needed = {pair.old for pair in self._shares if pair.new > new}
         self._covers = {old: cover for old, cover in self._covers.items() if old in still_needed}
 
-    def _known_cover(self, values: Cells) -> Cells:
+    def _known_cover(self, values: CellArray) -> CellArray:
         """Return the values, with NaN where they are in no class."""
         return np.where(self._series.legend.codes(values) >= 0, values, np.nan)
 
-    def _compare(self, pair: MapPair, frame: Frame, unchanged: Cells) -> None:
+    def _compare(self, pair: MapPair, frame: Frame, unchanged: CellArray) -> None:
         old_map = self._series.sheets[pair.old]
         new_map = self._series.sheets[pair.new]
         if pair.old in self._covers and old_map.raster.grid == new_map.raster.grid:
@@ -95,12 +95,12 @@ class CanopyLosses:
         logged = np.count_nonzero(is_lost) - burned
         self._shares[pair][self._plot_index] = known / len(drop), burned / known, logged / known
 
-    def _burned(self, raster: Raster, frame: Frame, first: int, last: int) -> Cells:
+    def _burned(self, raster: Raster, frame: Frame, first: int, last: int) -> CellArray:
         """Mark the plot's cells that lie within a fire of the years from `first` to `last`.
 
         A map's day is not known, so a fire in either map's own year may lie between them.
         """
-        is_burned: Cells = False
+        is_burned: CellArray = False
         for index, fire in enumerate(self._fires):
             if first <= fire.year <= last:
                 key = (index, raster.grid)
@@ -109,7 +109,7 @@ class CanopyLosses:
                 is_burned = is_burned | self._burns[key]
         return is_burned
 
-    def report(self, measures: Measures, options: Options) -> None:
+    def report(self, measures: Measures, options: HabitatOptions) -> None:
         """Add the shares lost to fire and to logging in each span, once every plot has been added."""
         map_years = [sheet.year for sheet in self._series.sheets]
         unknown = np.full((self._plots, 3), np.nan)
@@ -132,7 +132,7 @@ class CanopyLosses:
                 measures.add(loss, shares[:, :, column])
         measures.warnings += self._warnings(map_years)
 
-    def _marks(self, span: int, map_years: list[int]) -> Cells:
+    def _marks(self, span: int, map_years: list[int]) -> CellArray:
         """Return each year's mark. A year with no pair of maps is blank, and so is not marked as carried."""
         marks = []
         for year, pair in zip(self._years, self._pairs[span], strict=True):
@@ -168,6 +168,6 @@ class CanopyLosses:
         return warnings
 
 
-def _is_loss(drop: Cells) -> Cells:
+def _is_loss(drop: CellArray) -> CellArray:
     # The margin allows for values that are stored in single precision.
     return drop >= LOSS_POINTS - 1e-4

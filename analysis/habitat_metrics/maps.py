@@ -12,10 +12,10 @@ from .legends import UNKNOWN
 from .losses import CanopyLosses
 from .measures import CARRIED, CARRIED_BACK, INTERPOLATED, MEASURED, ROUNDING, Measure, Measures, some, spans
 from .metrics import COVERED, GAPS, Coverage
-from .options import Options
+from .options import HabitatOptions
 from .plots import Plot
 from .rasters import Frame
-from .sheets import CANOPY, Series
+from .sheets import CANOPY, MapSeries
 
 WELL_COVERED = 0.95
 """A plot with less than this share covered draws a warning."""
@@ -36,7 +36,7 @@ class Surveyor:
     unknown: dict[int, set[float]]
     """By a map's year, some of its values that are in no class."""
 
-    def __init__(self, series: Series, plots: Sequence[Plot], years: range, options: Options) -> None:
+    def __init__(self, series: MapSeries, plots: Sequence[Plot], years: range, options: HabitatOptions) -> None:
         self.series = series
         self.plots = plots
         self.years = years

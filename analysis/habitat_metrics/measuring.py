@@ -9,11 +9,11 @@ from . import elevation, events, weather
 from .events import FIRES, Event
 from .maps import Surveyor
 from .measures import Measure, Measures
-from .options import Options
+from .options import HabitatOptions
 from .plots import Plot
 from .rasters import Raster
 from .series import Yearly
-from .sheets import CANOPY, Series
+from .sheets import CANOPY, MapSeries
 from .weather_files import Days
 
 
@@ -21,7 +21,7 @@ from .weather_files import Days
 class Layers:
     """Everything that a study's habitat is measured from."""
 
-    maps: list[Series] = field(default_factory=list)
+    maps: list[MapSeries] = field(default_factory=list)
     heights: tuple[Raster, str] | None = None
     """A map of elevation, and its unit."""
     events: list[Event] = field(default_factory=list)
@@ -35,7 +35,7 @@ def measure(
     layers: Layers,
     plots: Sequence[Plot],
     years: range,
-    options: Options,
+    options: HabitatOptions,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Measures:
     """Measure every plot in every year. `progress` is called often with the share done, and may raise to stop."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .legends import NO_DATA, UNKNOWN, Legend
-from .rasters import Cells, Frame, Raster
+from .rasters import CellArray, Frame, Raster
 
 GAPS = {
     "covered": "share of the territory that has a class",
@@ -72,7 +72,7 @@ def describe(legend: Legend, depth_m: float, unit: str = "") -> dict[str, str]:
     return dict(meanings)
 
 
-def coverage(raster: Raster, frame: Frame, codes: Cells) -> Coverage:
+def coverage(raster: Raster, frame: Frame, codes: CellArray) -> Coverage:
     """Return how much of a plot has a class, and why the rest has none."""
     in_plot = codes[frame.inside]
     on_map = frame.inside[raster.on_map(frame.row, frame.column, frame.inside.shape)]
@@ -83,7 +83,7 @@ def coverage(raster: Raster, frame: Frame, codes: Cells) -> Coverage:
     return Coverage(*(float(count / len(in_plot)) for count in counts))
 
 
-def measure(codes: Cells, frame: Frame, legend: Legend, depth_m: float) -> list[float]:
+def measure(codes: CellArray, frame: Frame, legend: Legend, depth_m: float) -> list[float]:
     """Return all the metrics but the GAPS, for a plot with some cell of a known class.
 
     Neither the plot's rim nor a border with no data counts as edge.
@@ -120,7 +120,7 @@ def measure(codes: Cells, frame: Frame, legend: Legend, depth_m: float) -> list[
 
 
 def _patch_metrics(
-    codes: Cells, frame: Frame, is_member: NDArray[np.bool_], cells: int, depth_m: float
+    codes: CellArray, frame: Frame, is_member: NDArray[np.bool_], cells: int, depth_m: float
 ) -> dict[str, float]:
     """Return the metrics of one group's area and patches. `is_member` marks its classes, which have `cells` cells."""
     from .patches import patches

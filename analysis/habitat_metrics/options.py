@@ -20,7 +20,7 @@ dispersal = Sep 1 to Oct 31
 
 
 @dataclass(frozen=True)
-class Options:
+class HabitatOptions:
     """How a study measures its habitat."""
 
     radius_m: float | None = None

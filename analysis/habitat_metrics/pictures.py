@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .legends import UNKNOWN, Legend
 from .plots import Extent
-from .rasters import Cells, Raster
+from .rasters import CellArray, Raster
 
 SIDE = 1000
 """The pixels along a picture's longer side."""
@@ -20,7 +20,7 @@ CLASS_COLOURS = ("#009e73", "#e69f00", "#56b4e9", "#f0e442", "#0072b2", "#d55e00
 UNKNOWN_COLOUR = "#e6007e"
 
 
-def sample(raster: Raster, extent: Extent) -> Cells:
+def sample(raster: Raster, extent: Extent) -> CellArray:
     """Return the map's value at each pixel of a picture of the extent, and NaN where it has none."""
     columns, rows = raster.cells_at(*_pixel_centres(extent))
     values = np.full(rows.shape, np.nan, np.float32)
@@ -75,7 +75,7 @@ def colours_of(legend: Legend, is_canopy: bool) -> list[str]:
     return colours
 
 
-def of_classes(values: Cells, legend: Legend, is_canopy: bool) -> bytes:
+def of_classes(values: CellArray, legend: Legend, is_canopy: bool) -> bytes:
     """Return a PNG in the classes' colours, which is transparent where there is no data."""
     # In the order of the codes: UNKNOWN, NO_DATA, and then the classes.
     palette = [_opaque(UNKNOWN_COLOUR), [0, 0, 0, 0], *map(_opaque, colours_of(legend, is_canopy))]
@@ -87,7 +87,7 @@ def _opaque(colour: str) -> list[int]:
     return [*bytes.fromhex(colour[1:]), 255]
 
 
-def hillshade(heights_m: Cells, extent: Extent) -> bytes:
+def hillshade(heights_m: CellArray, extent: Extent) -> bytes:
     """Return a grey PNG of the relief, lit from the north-west and 45 degrees up."""
     from scipy.ndimage import gaussian_filter
 

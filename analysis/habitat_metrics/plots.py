@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surveys.formats import values
-from surveys.formats.tables import Table, read_table
+from surveys.formats.tables import TextTable, read_table
 from surveys.protocol.evidence import Point
 from surveys.protocol.geometry import metres_per_degree
 
@@ -103,7 +103,7 @@ def _is_header(cells: list[str]) -> bool:
     return all(set(titles) & set(cells) for titles in _TITLES.values())
 
 
-def _find_column(table: Table, meaning: str) -> int:
+def _find_column(table: TextTable, meaning: str) -> int:
     """Return the position of a column that the header is known to have."""
     positions = map(table.find, _TITLES[meaning])
     return next(position for position in positions if position is not None)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surveys.formats.errors import FileError
-from surveys.formats.places.systems import from_wgs84, system
+from surveys.formats.places.crs import from_wgs84, system
 from surveys.protocol.geometry import travel
 
 from .plots import SQUARE_METRES_PER_HECTARE, Plot
@@ -32,7 +32,7 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _GDAL_OPTIONS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO", "GDAL_CACHEMAX": 96 * 2**20}
 """These keep GDAL from reading any file beside the map, and bound its cache."""
 
-Cells = Any
+CellArray = Any
 """A two-dimensional array."""
 
 
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
     row: int
     column: int
     """The map's row and column at the window's top left."""
-    inside: Cells
+    inside: CellArray
     """Marks the cells whose centres are in the plot. Its shape is the window's."""
     width_m: float
     height_m: float
@@ -178,7 +178,7 @@ class Raster:
 
         return shapely.transform(shape, lambda points: np.column_stack(self.cells_at(*points.T)))
 
-    def within(self, shape: Any, frame: Frame) -> Cells:
+    def within(self, shape: Any, frame: Frame) -> CellArray:
         """Mark the frame's cells whose centres lie in a shape, which is in longitude and latitude."""
         import shapely
 
@@ -199,7 +199,7 @@ class Raster:
         height, width = shape
         return _overlap(row, height, self.height), _overlap(column, width, self.width)
 
-    def read(self, row: int, column: int, shape: tuple[int, ...]) -> Cells:
+    def read(self, row: int, column: int, shape: tuple[int, ...]) -> CellArray:
         """Read any window, with NaN where there is no data and off the map."""
         values = np.full(shape, np.nan, self._float_type)
         rows, columns = self.on_map(row, column, shape)
@@ -208,10 +208,12 @@ class Raster:
             values[rows, columns] = self.values(window)
         return values
 
-    def read_frame(self, frame: Frame) -> Cells:
+    def read_frame(self, frame: Frame) -> CellArray:
         return self.read(frame.row, frame.column, frame.inside.shape)
 
-    def values(self, window: tuple[tuple[int, int], tuple[int, int]], shape: tuple[int, int] | None = None) -> Cells:
+    def values(
+        self, window: tuple[tuple[int, int], tuple[int, int]], shape: tuple[int, int] | None = None
+    ) -> CellArray:
         """Read a window that is on the map, given as ranges of rows and columns. With a `shape`, thin it to that."""
         try:
             values = self._file.read(1, window=window, out_shape=shape).astype(self._float_type)
@@ -228,7 +230,7 @@ class Raster:
         values[is_missing | (values <= NEVER_DATA)] = np.nan
         return values
 
-    def read_like(self, other: "Raster", frame: Frame) -> Cells:
+    def read_like(self, other: "Raster", frame: Frame) -> CellArray:
         """Return this map's values at the centres of the cells of another map's frame."""
         if self.grid == other.grid:
             return self.read_frame(frame)
@@ -243,7 +245,7 @@ class Raster:
         window = self.read(top, left, (int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1))
         return window[rows - top, columns - left]
 
-    def pieces(self) -> Iterator[Cells]:
+    def pieces(self) -> Iterator[CellArray]:
         """Yield all of the map, in pieces of at most SCAN_CELLS."""
         block_height, block_width = self._file.block_shapes[0]
         blocks_across = max(SCAN_CELLS // (block_height * block_width), 1)
@@ -273,7 +275,7 @@ def _overlap(start: int, size: int, map_size: int) -> slice:
     return slice(min(max(-start, 0), size), min(max(map_size - start, 0), size))
 
 
-def _cells_inside(plot: Plot, outline: Any, local_grid: LocalGrid, rows: range, columns: range) -> Cells:
+def _cells_inside(plot: Plot, outline: Any, local_grid: LocalGrid, rows: range, columns: range) -> CellArray:
     """Mark a window's cells whose centres are in the plot's circle, or in its `outline` in columns and rows."""
     centre, steps = local_grid
     across = np.array(columns) + 0.5 - centre[0]
@@ -290,7 +292,7 @@ def _cells_inside(plot: Plot, outline: Any, local_grid: LocalGrid, rows: range, 
     return inside
 
 
-def _rasterise(shape: Any, row: int, column: int, size: tuple[int, int]) -> Cells:
+def _rasterise(shape: Any, row: int, column: int, size: tuple[int, int]) -> CellArray:
     """Mark the cells of a window whose centres lie in a shape, which is in the map's columns and rows."""
     from rasterio import Affine
     from rasterio.features import geometry_mask

@@ -3,7 +3,7 @@
 import re
 
 from surveys.formats import values
-from surveys.formats.tables import Table, read_table
+from surveys.formats.tables import TextTable, read_table
 
 from .polygons import FIRST_YEAR, LAST_YEAR
 from .weather_files import NO_VALUE
@@ -45,7 +45,7 @@ def _is_header(cells: list[str]) -> bool:
     return "year" in cells and any(cell not in ("", "year") for cell in cells)
 
 
-def _read_years(table: Table, column: int) -> dict[int, int]:
+def _read_years(table: TextTable, column: int) -> dict[int, int]:
     """Return the row of each year."""
     row_of_year: dict[int, int] = {}
     for row, cell in enumerate(table.column(column)):
@@ -59,7 +59,7 @@ def _read_years(table: Table, column: int) -> dict[int, int]:
     return row_of_year
 
 
-def _read_number(table: Table, row: int, column: int, decimal_mark: str | None) -> float:
+def _read_number(table: TextTable, row: int, column: int, decimal_mark: str | None) -> float:
     cell = table.rows[row][column]
     number = values.number(cell, decimal_mark)
     if number is None or abs(number) > 1e15:
@@ -69,7 +69,7 @@ def _read_number(table: Table, row: int, column: int, decimal_mark: str | None) 
     return number
 
 
-def _stands_out(table: Table, column: int, number: float, decimal_mark: str | None) -> bool:
+def _stands_out(table: TextTable, column: int, number: float, decimal_mark: str | None) -> bool:
     """Return whether a number is over twice the size of every different one in its column."""
     others = (values.number(cell, decimal_mark) for cell in table.column(column))
     return all(abs(other) < abs(number) / 2 for other in others if other is not None and other != number)

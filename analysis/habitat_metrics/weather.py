@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .legends import NAME
 from .measures import ROUNDING, Measure, Measures, some, spans
-from .options import Options
+from .options import HabitatOptions
 from .weather_files import Days
 
 WET_MM = 0.25
@@ -159,7 +159,7 @@ def _daily_metrics(stations: Days, start: date, days: int, cold_below: float) ->
     }
 
 
-def measure(measures: Measures, stations: Days, years: range, options: Options) -> None:
+def measure(measures: Measures, stations: Days, years: range, options: HabitatOptions) -> None:
     """Add each metric of the weather in each season to `measures`. The values are the same for every territory."""
     # A season may start a year early, or start a year late and cross New Year.
     start = date(years[0] - 1, 1, 1)

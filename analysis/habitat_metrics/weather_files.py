@@ -9,7 +9,7 @@ from statistics import fmean
 
 from surveys.formats import values
 from surveys.formats.errors import FileError
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 from .measures import some
 from .weather_tables import ELEMENTS, Reading, find_readings, read_days, read_weather_table, station_column
@@ -71,7 +71,7 @@ def _prism_station(content: bytes) -> str | None:
     return f"PRISM at {place[1].decode()}, {place[2].decode()}" if place else None
 
 
-def _gather(table: Table, readings: list[Reading], days: list[date], default_station: str) -> tuple[Days, int]:
+def _gather(table: TextTable, readings: list[Reading], days: list[date], default_station: str) -> tuple[Days, int]:
     """Sort the usable readings by station, element and day. Also count those that only repeat another."""
     decimal_mark = table.decimal_mark({reading.column for reading in readings})
     name_column = station_column(table)
@@ -98,7 +98,7 @@ def _gather(table: Table, readings: list[Reading], days: list[date], default_sta
     return stations, repeats
 
 
-def _read_value(table: Table, reading: Reading, decimal_mark: str | None) -> float | None:
+def _read_value(table: TextTable, reading: Reading, decimal_mark: str | None) -> float | None:
     """Return a reading in millimetres or °C, or None if it is missing."""
     row, column, element, unit, _ = reading
     text = table.rows[row][column]

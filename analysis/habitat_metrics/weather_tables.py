@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from surveys.formats import values
 from surveys.formats.dates import AmbiguousDates, read_dates
-from surveys.formats.tables import Table, check_size, decode, read_table
+from surveys.formats.tables import TextTable, check_size, decode, read_table
 from surveys.formats.workbooks import is_workbook
 
 ELEMENTS = {
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
     """Whether it failed NOAA's quality checks."""
 
 
-def read_weather_table(name: str, content: bytes) -> Table:
+def read_weather_table(name: str, content: bytes) -> TextTable:
     """Read the file as a table, giving a header to a GHCN file that has none."""
     check_size(name, len(content))
     expected = "date, and precipitation, tmin or tmax"
@@ -71,7 +71,7 @@ def _read_title(cell: str) -> tuple[str, str]:
     return "", ""
 
 
-def _find_first(table: Table, *titles: str) -> int | None:
+def _find_first(table: TextTable, *titles: str) -> int | None:
     """Return the column with the first of these titles that the table has."""
     for title in titles:
         column = table.find(title)
@@ -80,13 +80,13 @@ def _find_first(table: Table, *titles: str) -> int | None:
     return None
 
 
-def station_column(table: Table) -> int | None:
+def station_column(table: TextTable) -> int | None:
     if table.find("element") is not None:
         return _find_first(table, "station", "id")
     return _find_first(table, "station", "station_id", "station id", "station_name", "station name", "name")
 
 
-def read_days(table: Table, order: str) -> list[date]:
+def read_days(table: TextTable, order: str) -> list[date]:
     """Return each row's day. `order`, such as "dmy", settles dates that could be read either way."""
     column = table.find("date")
     cells = _dates_from_parts(table) if column is None else table.column(column)
@@ -107,7 +107,7 @@ def read_days(table: Table, order: str) -> list[date]:
     return days
 
 
-def _dates_from_parts(table: Table) -> list[str]:
+def _dates_from_parts(table: TextTable) -> list[str]:
     """Join the columns year, month and day into dates such as '2001-3-7'."""
     columns = [table.column(column) for column in map(table.find, ("year", "month", "day")) if column is not None]
     dates = []
@@ -116,7 +116,7 @@ def _dates_from_parts(table: Table) -> list[str]:
     return dates
 
 
-def find_readings(table: Table, units: str) -> list[Reading]:
+def find_readings(table: TextTable, units: str) -> list[Reading]:
     """Return every cell that holds a reading. `units` serve where the file states none."""
     element_column = table.find("element")
     if element_column is None:
@@ -124,7 +124,7 @@ def find_readings(table: Table, units: str) -> list[Reading]:
     return list(_long_readings(table, element_column, units))
 
 
-def _long_readings(table: Table, element_column: int, units: str) -> Iterator[Reading]:
+def _long_readings(table: TextTable, element_column: int, units: str) -> Iterator[Reading]:
     value_column = _find_first(table, "data_value", "data value", "value")
     if value_column is None:
         raise table.error("it has a column element, but none named value.")
@@ -139,7 +139,7 @@ def _long_readings(table: Table, element_column: int, units: str) -> Iterator[Re
             yield Reading(row, value_column, element, unit, is_flagged)
 
 
-def _wide_readings(table: Table, units: str) -> Iterator[Reading]:
+def _wide_readings(table: TextTable, units: str) -> Iterator[Reading]:
     seen = set()
     for column, title in enumerate(table.header):
         element, suffix = _read_title(title)
@@ -164,6 +164,6 @@ def _failed_quality_checks(attributes: str) -> bool:
     return len(flags) > 1 and bool(flags[1].strip())
 
 
-def _check_unit(table: Table, unit: str, column: int) -> None:
+def _check_unit(table: TextTable, unit: str, column: int) -> None:
     if not unit:
         raise table.error("the file does not state its units. Choose them.", column=column)

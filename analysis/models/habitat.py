@@ -12,7 +12,7 @@ from django.db import models
 from django.utils import timezone
 
 from analysis.habitat_metrics.measures import Measure, arrays_in
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from owlsite.jobs.models import JobRow
 from surveys.models import StudyArea
 
@@ -71,8 +71,8 @@ class HabitatSettings(models.Model):
         return f"Habitat settings of {self.study_area}"
 
     @property
-    def options(self) -> Options:
-        return Options(**self.chosen)
+    def options(self) -> HabitatOptions:
+        return HabitatOptions(**self.chosen)
 
 
 class Measurement(JobRow):

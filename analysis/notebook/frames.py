@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.engine import ModelError
 from analysis.engine.errors import some_of
-from analysis.engine.fitting.prediction import Fitted
+from analysis.engine.fitting.prediction import FittedModel
 from analysis.engine.results import Estimate, FitResult, Result, SetResult, SingleResult, SmoothedStates
 from analysis.output.workbook import effects_table
 from analysis.presentation.estimate_tables import NUMBER_NAMES, full_table, label_names
@@ -83,7 +83,7 @@ def _smoothed_frame(smoothed: SmoothedStates) -> "pd.DataFrame":
 
 
 def prediction_frame(
-    fitted: Fitted, values: "pd.DataFrame | Mapping[str, Sequence[object]]"
+    fitted: FittedModel, values: "pd.DataFrame | Mapping[str, Sequence[object]]"
 ) -> tuple["pd.DataFrame", list[str]]:
     """Return the predictions for each row of `values`, under that row's index; and the warnings to give."""
     import pandas as pd

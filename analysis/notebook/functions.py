@@ -9,7 +9,7 @@ from typing import Any
 from analysis import inputs
 from analysis.catalog import AnalysisEntry, find_entry
 from analysis.engine import DataTable, ModelError
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.data import Data
 from analysis.engine.fitting.pipeline import fit_model
 from analysis.engine.sets.definition import read_definition
@@ -102,7 +102,7 @@ def _run_analysis(
     settings, answers = inputs.split_analysis_settings(entry, given)
     sources = {}
     for name, source in _by_area(data).items():
-        sources[name] = Earlier(source.typed, source.data, name) if isinstance(source, Result) else source
+        sources[name] = UpstreamRun(source.typed, source.data, name) if isinstance(source, Result) else source
 
     reader = InputReader(first_year, answers)
     with _reading(reader):

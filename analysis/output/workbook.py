@@ -8,7 +8,7 @@ from analysis.catalog.analysis_entry import Fact
 from analysis.engine.results import Effect, FitResult, GoodnessOfFit, Result, SetResult, SingleResult
 from analysis.presentation import Column, Table, goodness_of_fit, model_comparison
 from analysis.presentation.estimate_tables import full_table
-from surveys.formats.sheets import write_xlsx
+from surveys.formats.table_writers import write_xlsx
 
 from .full_result import FullResult
 

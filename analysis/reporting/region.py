@@ -7,7 +7,7 @@ from typing import NamedTuple
 from analysis.catalog import CATALOG
 from analysis.catalog.recipes import POOLING
 from analysis.engine import ModelError
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.presentation.estimate_tables import figure_table
 from analysis.presentation.judgement import error_of_log
@@ -21,7 +21,7 @@ class AreaRate(NamedTuple):
     """A published run, and its lambda in the form that the analysis across areas takes."""
 
     source: Published
-    rate: Earlier
+    rate: UpstreamRun
 
 
 def method_names() -> dict[str, str]:
@@ -55,7 +55,7 @@ def _is_simulated(source: Published) -> bool:
     return source.publication.study_area.is_simulated
 
 
-def _lambda_of(source: Published, name: str) -> Earlier | None:
+def _lambda_of(source: Published, name: str) -> UpstreamRun | None:
     """Return the run's one rate for the whole area, if it has an error and its data bear it out."""
     if not source.entry.pooling or source.is_of_several_areas or not source.result.converged:
         return None

@@ -9,7 +9,7 @@ from dataclasses import replace
 from django.shortcuts import get_object_or_404
 
 from analysis.datasets import frozen, saved_runs
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.bayes.draws import Draws
 from analysis.formats.writers import layouts_for
 from analysis.models import Posterior, Run
@@ -111,7 +111,7 @@ def _suffix(number: int) -> str:
 def _input_files(run: Run) -> Files:
     files: Files = {}
     if run.plan.get("runs"):
-        earlier_results = [item for item in jobs.inputs_of(run) if isinstance(item, Earlier)]
+        earlier_results = [item for item in jobs.inputs_of(run) if isinstance(item, UpstreamRun)]
         for number, earlier in enumerate(earlier_results, 1):
             for name, text in saved_runs.files_of(earlier.result.as_dict(), earlier.data).items():
                 files[f"run-{number}/{name}"] = text

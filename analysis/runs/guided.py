@@ -12,7 +12,7 @@ from analysis.datasets.detections import DetectionOptions
 from analysis.datasets.reproduction import ReproductionOptions
 from analysis.engine import CaptureHistories, DataTable
 from analysis.engine.analyses.integrated.ipm import varying
-from analysis.engine.analyses.integrated.mcmc import SAMPLING
+from analysis.engine.analyses.integrated.mcmc import SAMPLING_SETTINGS
 from analysis.engine.analyses.matrix import recaptures
 from analysis.engine.analyses.matrix.matrices import has_juveniles
 from analysis.engine.settings import read_settings
@@ -93,7 +93,7 @@ def start_integrated(
     captures = store.from_records(user, area, "", CaptureOptions(years[0], years[-1], age_classes=2))
     _require_survival(captures)
 
-    sampling = {setting: value for setting, value in settings.items() if setting in SAMPLING}
+    sampling = {setting: value for setting, value in settings.items() if setting in SAMPLING_SETTINGS}
     span = f"{years[0]}–{years[-1]}"
     group = uuid4()
     with transaction.atomic():

@@ -6,10 +6,10 @@ from typing import Any
 from analysis.catalog import ANALYSIS_ENTRIES
 from analysis.datasets import frozen
 from analysis.engine import ModelError
-from analysis.engine.analyses.base import Earlier, Input
+from analysis.engine.analyses.base import Input, UpstreamRun
 from analysis.engine.analyses.matrix.across_areas import only_lambdas
 from analysis.engine.data import Data
-from analysis.engine.goodness_of_fit.bootstrap import Check
+from analysis.engine.goodness_of_fit.bootstrap import GoodnessOfFitJob
 from analysis.engine.jobs import Item, Job
 from analysis.engine.results import FitResult, RankedStage, SetResult
 from analysis.engine.sets.definition import read_definition
@@ -60,7 +60,7 @@ def inputs_of(run: Run) -> list[Input]:
             name = str(earlier.study_area if is_one_run_per_area else earlier)
             inputs.append(only_lambdas(earlier.result, name))
         else:
-            inputs.append(Earlier(earlier.result, data_of(earlier), str(earlier)))
+            inputs.append(UpstreamRun(earlier.result, data_of(earlier), str(earlier)))
     for data_set in data_sets_of(run):
         inputs.append(_thawed(data_set, data_set.sha256))
     return inputs
@@ -73,7 +73,7 @@ def job_of(run: Run) -> Job[Any]:
     if run.kind == Run.Kind.ANALYSIS:
         return ANALYSIS_ENTRIES[run.model].method(inputs_of(run), run.formulas, run.settings, run.seed)
     assert run.parent and isinstance(run.parent.result, FitResult)
-    return Check(run.parent.result, data_of(run), run.plan["replicates"], run.seed)
+    return GoodnessOfFitJob(run.parent.result, data_of(run), run.plan["replicates"], run.seed)
 
 
 def rounds_of(run: Run) -> list[list[Item]]:

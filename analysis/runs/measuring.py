@@ -7,14 +7,14 @@ from django.db.models import QuerySet
 
 from analysis.habitat import joining, recipes
 from analysis.habitat_metrics import measuring
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.models import Measurement
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from owlsite.jobs import Attempt, Heartbeat, StandardJob
 from owlsite.jobs.models import State
 from surveys.editing import Invalid
-from surveys.editing.write import alone_in, writing
+from surveys.editing.write import lock_study_area, writing
 from surveys.formats.errors import FileError
 from surveys.models import StudyArea
 
@@ -68,13 +68,13 @@ def _measure(measurement: Measurement, held: QuerySet[Measurement], report: Repo
         if not plots:
             # With no territory on the map, only weather and yearly series can be measured.
             layers = measuring.Layers(weather=layers.weather, series=layers.series)
-        measures = measuring.measure(layers, plots, measurement.years, Options(**recipe["options"]), report)
+        measures = measuring.measure(layers, plots, measurement.years, HabitatOptions(**recipe["options"]), report)
     if recipe["unplaced"]:
         measures.warnings.append(f"{recipe['unplaced']:,} territories have no position, so their measures are blank.")
 
     packed = measures.to_bytes()
     area = measurement.study_area
-    with alone_in(area):
+    with lock_study_area(area):
         previous = joining.latest(area)
         if not held.update(**JOB.on_done, listed=measures.listed, warnings=measures.warnings, packed=packed):
             return

@@ -13,7 +13,7 @@ from analysis.reporting.figure import Figure
 from analysis.reporting.verdict import verdict
 from analysis.runs import publishing, tallying
 from owlsite.accounts.access import Ability
-from surveys.formats import sheets
+from surveys.formats import table_writers
 from surveys.views.base import AreaRequest, area_view, number_in
 from surveys.views.files import attachment
 
@@ -75,7 +75,7 @@ def figure_file(request: HttpRequest, figure: Figure, stem: str, footer: str) ->
     rows = [[*row, None] for row in figure.table.rows]
     if rows:
         rows[0][-1] = source
-    return attachment(sheets.write_csv([*figure.table.header, "Source"], rows), f"{stem}.csv", sheets.CSV)
+    return attachment(table_writers.write_csv([*figure.table.header, "Source"], rows), f"{stem}.csv", table_writers.CSV)
 
 
 @area_view(Ability.VIEW)

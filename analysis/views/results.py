@@ -22,7 +22,7 @@ from analysis.runs import jobs, launch, publishing
 from analysis.runs.folder import draws_of, folder_of, workbook_of
 from owlsite.accounts.access import Ability
 from surveys.editing import Invalid
-from surveys.formats.sheets import CSV, XLSX, write_csv
+from surveys.formats.table_writers import CSV, XLSX, write_csv
 from surveys.views.base import AreaRequest, area_view, attempt, page_of
 from surveys.views.files import attachment
 

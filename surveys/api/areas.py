@@ -20,17 +20,17 @@ from surveys.models import BaseMap, Dismissal, StudyArea, Territory, Whereabouts
 from surveys.queries import places
 from surveys.queries.doubts import all_doubts
 from surveys.queries.identities import free_colours
-from surveys.queries.study import Study, without_collection
+from surveys.queries.study import Study, garbage_collection_paused
 from surveys.sync.download import download
 
 from . import derived
-from .records import AreaObjects, valid
-from .serializers import Strict
+from .records import StudyAreaScopedViewSet, validated_or_400
+from .serializers import StrictSerializer
 
 MAX_FREE_COLOURS = 100
 
 
-class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
+class StudyAreaSerializer(StrictSerializer, serializers.ModelSerializer[StudyArea]):
     class Meta:
         model = StudyArea
         fields = ["id", "slug", *areas.FIELDS, *areas.PROTOCOL_FIELDS, "is_simulated"]
@@ -53,7 +53,7 @@ class StudyAreaSerializer(Strict, serializers.ModelSerializer[StudyArea]):
         return data
 
 
-class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
+class StudyAreas(StudyAreaScopedViewSet, mixins.ListModelMixin, mixins.RetrieveModelMixin):
     """Study areas."""
 
     ability = Ability.ENTER
@@ -65,7 +65,7 @@ class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
 
     def create(self, request: Request) -> Response:
         access.require_administrator(self.user)
-        area = areas.create_area(self.user, valid(StudyAreaSerializer, request.data))
+        area = areas.create_area(self.user, validated_or_400(StudyAreaSerializer, request.data))
         return Response(self.get_serializer(area).data, 201)
 
     def partial_update(self, request: Request, pk: str) -> Response:
@@ -84,13 +84,13 @@ class StudyAreas(AreaObjects, mixins.ListModelMixin, mixins.RetrieveModelMixin):
     def statuses(self, request: Request, pk: str) -> Response:
         """Each territory's status in each year that it has records, with the evidence and what is still needed."""
         area = self.load(Ability.RECORD)
-        query = valid(derived.StatusQuery, request.query_params)
+        query = validated_or_400(derived.StatusQuery, request.query_params)
         only_year = query.get("year")
         only_territory = None
         if "territory" in query:
             territories = Territory.objects.filter(study_area=area)
             only_territory = access.load(self.user, territories, Ability.RECORD, id=query["territory"])
-        with without_collection():
+        with garbage_collection_paused():
             study = Study(area, only_territory, only_year)
 
         territory_years = []

@@ -19,19 +19,19 @@ from surveys.filters import filter_set
 from surveys.models import Revision, StudyArea, Visit
 from surveys.models.base import MAX_VERSION
 
-from .serializers import RevisionSerializer, Strict, serializer_for, stand_ins
+from .serializers import RevisionSerializer, StrictSerializer, serializer_for, stand_ins
 
 UUID_PATTERN = "[0-9a-fA-F]{8}(?:-?[0-9a-fA-F]{4}){3}-?[0-9a-fA-F]{12}"
 
 
-def valid(serializer: type[serializers.Serializer[Any]], data: Any) -> dict[str, Any]:
+def validated_or_400(serializer: type[serializers.Serializer[Any]], data: Any) -> dict[str, Any]:
     """Return the data as the serializer cleans it. Bad data raises an error that is answered with 400."""
     bound = serializer(data=data)
     bound.is_valid(raise_exception=True)
     return bound.validated_data
 
 
-class AreaObjects(viewsets.GenericViewSet[Any]):
+class StudyAreaScopedViewSet(viewsets.GenericViewSet[Any]):
     """Objects that belong to study areas, each loaded through the access check."""
 
     ability = Ability.RECORD
@@ -57,7 +57,7 @@ class AreaObjects(viewsets.GenericViewSet[Any]):
         return access.load(self.user, StudyArea.objects.all(), ability, id=area_id)
 
 
-class VersionSerializer(Strict):
+class VersionSerializer(StrictSerializer):
     version = serializers.IntegerField(min_value=1, max_value=MAX_VERSION, help_text="The record's present version.")
 
 
@@ -70,11 +70,11 @@ class RestoreSerializer(VersionSerializer):
 
 
 # DRF's own mixins read the records. Every write goes through surveys.editing, and never through a serializer's save.
-class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
+class Records(StudyAreaScopedViewSet, viewsets.ReadOnlyModelViewSet[Any]):
     kind: Kind
 
     def create(self, request: Request) -> Response:
-        values = valid(self.get_serializer_class(), request.data)  # type: ignore[arg-type]
+        values = validated_or_400(self.get_serializer_class(), request.data)  # type: ignore[arg-type]
         area = self.area(values.pop("study_area"), self.kind.written_by)
         record_id = values.pop("id", None) or uuid4()
         edit = _as_edit(record_id, values | {"version": None})
@@ -91,7 +91,7 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
     @extend_schema(parameters=[OpenApiParameter("version", int, required=True), OpenApiParameter("reason", str)])
     def destroy(self, request: Request, pk: str) -> Response:
         record = self._load_even_if_deleted()
-        query = valid(RemovalSerializer, request.query_params.dict())
+        query = validated_or_400(RemovalSerializer, request.query_params.dict())
         editing.delete(self.user, record.study_area, self.kind, record.id, query["version"], query["reason"])
         return Response(status=204)
 
@@ -106,7 +106,7 @@ class Records(AreaObjects, viewsets.ReadOnlyModelViewSet[Any]):
     @action(detail=True, methods=["post"])
     def restore(self, request: Request, pk: str) -> Response:
         record = self._load_even_if_deleted()
-        body = valid(RestoreSerializer, request.data)
+        body = validated_or_400(RestoreSerializer, request.data)
         revision = get_object_or_404(Revision, record_id=record.id, kind=self.kind.name, version=body["to_version"])
         restored = editing.restore(self.user, record.study_area, revision, body["version"])
         return self.respond_with(restored)

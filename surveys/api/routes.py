@@ -11,7 +11,7 @@ from surveys.models import Revision
 
 from . import special
 from .areas import StudyAreas
-from .records import AreaObjects, Records, viewset_for
+from .records import Records, StudyAreaScopedViewSet, viewset_for
 from .serializers import BandingSerializer, RevisionSerializer, row_serializer_for
 from .sync import Sync
 
@@ -36,7 +36,7 @@ def _record_viewset(kind: Kind) -> type[Records]:
     return viewset_for(kind, base, **_EXTRA_FIELDS.get(kind.name, {}))
 
 
-def _row_viewset(kind: Kind) -> type[AreaObjects]:
+def _row_viewset(kind: Kind) -> type[StudyAreaScopedViewSet]:
     """Make the read-only view set of one kind of a visit's rows, such as detections."""
     attributes = {
         "queryset": kind.model.objects.order_by("visit_id", "order"),
@@ -44,7 +44,7 @@ def _row_viewset(kind: Kind) -> type[AreaObjects]:
         "filterset_class": filter_set(kind),
         "__doc__": f"{kind.plural.capitalize()}, as a flat table. They are written with their visit.",
     }
-    return type(f"{kind.model.__name__}ViewSet", (AreaObjects, viewsets.ReadOnlyModelViewSet), attributes)
+    return type(f"{kind.model.__name__}ViewSet", (StudyAreaScopedViewSet, viewsets.ReadOnlyModelViewSet), attributes)
 
 
 class ChangeFilter(filters.FilterSet):
@@ -54,7 +54,7 @@ class ChangeFilter(filters.FilterSet):
     since = since("made_at")
 
 
-class Changes(AreaObjects, mixins.ListModelMixin):
+class Changes(StudyAreaScopedViewSet, mixins.ListModelMixin):
     """Who changed what, oldest first."""
 
     queryset = Revision.objects.select_related("user").order_by("id")

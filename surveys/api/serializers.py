@@ -16,7 +16,7 @@ TIMESTAMPS = ("created_at", "updated_at", "deleted_at")
 MAX_LIST_LENGTH = 1000
 
 
-class Strict(serializers.Serializer[Any]):
+class StrictSerializer(serializers.Serializer[Any]):
     """Refuses a name that it does not know, so that a misspelt field is not lost in silence."""
 
     def to_internal_value(self, data: Any) -> Any:
@@ -62,7 +62,7 @@ class Rows(serializers.ListSerializer[Any]):
 
 # The base of every record's serializer. Related records are plain IDs, and nothing is checked for uniqueness,
 # since the write path does both lookups.
-class RecordSerializer(Strict, serializers.ModelSerializer[Any]):
+class RecordSerializer(StrictSerializer, serializers.ModelSerializer[Any]):
     serializer_field_mapping = {**serializers.ModelSerializer.serializer_field_mapping, models.DateTimeField: Moment}
 
     def build_relational_field(self, field_name: str, relation_info: Any) -> Any:
@@ -101,7 +101,7 @@ class VisitTimes(serializers.Serializer[Any]):
         return data
 
 
-class BandingSerializer(Strict, serializers.ModelSerializer[Any]):
+class BandingSerializer(StrictSerializer, serializers.ModelSerializer[Any]):
     """What happened to the bands at a new capture. It names the bird, in place of `bird`."""
 
     band_number = serializers.CharField()

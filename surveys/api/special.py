@@ -22,8 +22,8 @@ from surveys.protocol.geometry import coarsen
 from surveys.queries.identities import identify
 from surveys.views.photos import send
 
-from .records import Records, valid
-from .serializers import Strict
+from .records import Records, validated_or_400
+from .serializers import StrictSerializer
 
 SEEN_BY_MANAGERS = ("id", "study_area", "code", "kind", "first_year", "last_year")
 """The fields of a territory that a manager gets, beside its position."""
@@ -69,7 +69,7 @@ def _for_manager(territory: dict[str, Any], abilities: set[Ability]) -> dict[str
     return visible | {"latitude": latitude, "longitude": longitude}
 
 
-class MergeSerializer(Strict):
+class MergeSerializer(StrictSerializer):
     into = serializers.UUIDField()
     reason = serializers.CharField(max_length=1000)
 
@@ -79,7 +79,7 @@ class Birds(Records):
     @action(detail=True, methods=["post"])
     def merge(self, request: Request, pk: str) -> Response:
         duplicate = self.load(Ability.REVIEW)
-        body = valid(MergeSerializer, request.data)
+        body = validated_or_400(MergeSerializer, request.data)
         kept = Bird.objects.filter(study_area=duplicate.study_area_id, id=body["into"]).first()
         if kept is None:
             raise Invalid({"into": ["There is no such bird in this study area."]})
@@ -94,7 +94,7 @@ class Birds(Records):
         return self.respond_with(duplicate)
 
 
-class StockSerializer(Strict):
+class StockSerializer(StrictSerializer):
     study_area = serializers.UUIDField()
     first = serializers.CharField()
     count = serializers.IntegerField(min_value=1, max_value=banding.MAX_STRING)
@@ -105,7 +105,7 @@ class Bands(Records):
     @action(detail=False, methods=["post"])
     def stock(self, request: Request) -> Response:
         """Put a string of metal bands into stock."""
-        body = valid(StockSerializer, request.data)
+        body = validated_or_400(StockSerializer, request.data)
         area = self.area(body["study_area"], Ability.RECORD)
         banding.stock_bands(self.user, area, body["first"], body["count"])
         return Response(status=204)

@@ -17,7 +17,7 @@ from surveys.editing import Invalid
 from surveys.models import StudyArea, Submission
 from surveys.sync import changes, files, receiving, settling
 
-from .records import UUID_PATTERN, valid
+from .records import UUID_PATTERN, validated_or_400
 
 
 class TooLarge(APIException):
@@ -99,7 +99,7 @@ class Sync(viewsets.ViewSet):
         _check_size(request, "The piece", files.MAX_PIECE_BYTES)
         submission = receiving.photo_of(access.user_of(request), pk)
         if submission.is_open:
-            offset = valid(OffsetSerializer, request.query_params)["offset"]
+            offset = validated_or_400(OffsetSerializer, request.query_params)["offset"]
             files.add_piece(submission, offset, request.body)
             settling.settle(submission.study_area, [submission.author_id])
         return Response({"owlsite": "receipts", "receipts": [receiving.receipt(submission)]})

@@ -18,7 +18,7 @@ from surveys.models import Record, Revision, StudyArea, Visit
 
 from .content import content_of
 from .draft import Content, Draft
-from .drafting import draw_up
+from .drafting import validate_edit
 from .errors import Invalid
 from .history import revision_of_present_version
 from .kinds import KINDS, Kind
@@ -78,7 +78,7 @@ class Batch:
     def add(self, kind: Kind, content: Content) -> Messages:
         """Add a new record, and return the messages about its rare values. Raises Invalid."""
         record = kind.model(**self._common_values)
-        draft = draw_up(kind, record, self.area, content, reason="", confirmed=True)
+        draft = validate_edit(kind, record, self.area, content, reason="", confirmed=True)
         self._queue(kind, record)
         self._queue_new_rows(draft)
         return draft.problems.rare_values
@@ -95,7 +95,7 @@ class Batch:
         for name, stored_rows in stored.rows.items():
             content[name] = [{"id": row.id} for row in stored_rows] + rows.get(name, [])
         try:
-            draft = draw_up(kind, visit, self.area, content, reason="", confirmed=True, rows=stored.rows)
+            draft = validate_edit(kind, visit, self.area, content, reason="", confirmed=True, rows=stored.rows)
         except Invalid as invalid:
             raise Invalid(_number_among_new_rows(invalid.errors, stored)) from None
         if self.stores:

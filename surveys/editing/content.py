@@ -14,7 +14,7 @@ from .draft import Content
 from .kinds import Kind
 
 
-def own_values(kind: Kind, record: Record) -> Content:
+def field_values(kind: Kind, record: Record) -> Content:
     """Return the values of the record's own fields, without a visit's rows."""
     content = {}
     for name in kind.fields + kind.derived:
@@ -27,10 +27,10 @@ def own_values(kind: Kind, record: Record) -> Content:
 
 def content_of(kind: Kind, record: Record, rows: dict[str, list[Any]] | None = None) -> Content:
     """Return all of a record's values, with a visit's rows. Pass those as `rows` if they have been read already."""
-    content = own_values(kind, record)
+    content = field_values(kind, record)
     for name, part in kind.parts.items():
         part_rows = rows[name] if rows else getattr(record, name).order_by("order", "id")
-        content[name] = [{"id": row.id} | own_values(part, row) for row in part_rows]
+        content[name] = [{"id": row.id} | field_values(part, row) for row in part_rows]
     return content
 
 

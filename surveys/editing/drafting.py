@@ -12,7 +12,7 @@ from django.core.exceptions import ValidationError
 from surveys.models import Record, StudyArea
 
 from .checks.common import check_unlocked
-from .content import own_values
+from .content import field_values
 from .draft import Content, Draft, Problems
 from .errors import Invalid
 from .kinds import Kind
@@ -24,7 +24,7 @@ _FROM_VISIT = ("territory", "date")
 """These follow from a record's visit when they are left out."""
 
 
-def draw_up(
+def validate_edit(
     kind: Kind,
     record: Record,
     area: StudyArea,
@@ -113,7 +113,7 @@ def _apply_content(
     kind: Kind, record: Record, area: StudyArea, content: Content, problems: Problems, path: str
 ) -> Draft[Any]:
     """Set the content on one record or row, and check each field by itself."""
-    before = None if record._state.adding else own_values(kind, record)
+    before = None if record._state.adding else field_values(kind, record)
     draft = Draft(record, area, before, problems, path, content=content)
     unknown = content.keys() - {*kind.fields, *kind.derived, *kind.parts}
     if unknown:

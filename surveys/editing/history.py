@@ -15,7 +15,7 @@ from .kinds import Kind
 Action = Revision.Action
 
 
-def remember(kind: Kind, record: Record) -> None:
+def keep_present_version(kind: Kind, record: Record) -> None:
     """Keep the present version before it changes. Records loaded in bulk have no history until then."""
     if not Revision.objects.filter(record_id=record.id, kind=kind.name, version=record.version).exists():
         revision_of_present_version(kind, record, content_of(kind, record)).save()

@@ -10,7 +10,7 @@ _cache: ContextVar[dict[Hashable, Any] | None] = ContextVar("lookups", default=N
 
 
 @contextmanager
-def remembering() -> Iterator[None]:
+def caching_lookups() -> Iterator[None]:
     """Cache every `look_up` within the block.
 
     The cache is never refreshed, so use it for one kind of record, in one study area, while nobody else writes there.

@@ -15,12 +15,12 @@ from owlsite.accounts.models import User
 from surveys.models import Record, Revision, StudyArea, Visit
 
 from .checks.removal import check_removable
-from .content import content_of, digest, from_json, own_values, plain, typed_only
+from .content import content_of, digest, field_values, from_json, plain, typed_only
 from .draft import Content, Draft
-from .drafting import draw_up
+from .drafting import validate_edit
 from .errors import Conflict, Invalid
 from .following import followers
-from .history import log_change, remember
+from .history import keep_present_version, log_change
 from .kinds import KINDS, Kind
 
 Action = Revision.Action
@@ -44,7 +44,7 @@ class Edit:
 
 
 @contextmanager
-def alone_in(area: StudyArea) -> Iterator[None]:
+def lock_study_area(area: StudyArea) -> Iterator[None]:
     """Open a transaction in which nobody else writes to the study area, so that what a check has seen stays true."""
     with transaction.atomic():
         StudyArea.objects.select_for_update(no_key=True).only("id").get(id=area.id)
@@ -54,7 +54,7 @@ def alone_in(area: StudyArea) -> Iterator[None]:
 def writing(user: User, area: StudyArea, ability: access.Ability) -> AbstractContextManager[None]:
     """Check that the user has this ability in the study area, and lock the area for the `with` block."""
     access.require(user, area.id, ability)
-    return alone_in(area)
+    return lock_study_area(area)
 
 
 def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
@@ -75,11 +75,11 @@ def save(user: User, area: StudyArea, kind: Kind, edit: Edit) -> Any:
         elif record.version != edit.version or (record.deleted_at and not edit.restores):
             raise Conflict(record)
         else:
-            remember(kind, record)
+            keep_present_version(kind, record)
             action = Action.RESTORED if edit.restores else Action.CHANGED
 
         old_visit_id = getattr(record, "visit_id", None)
-        draft = draw_up(
+        draft = validate_edit(
             kind, record, area, content, reason=edit.reason, confirmed=edit.confirmed, is_from_phone=edit.is_from_phone
         )
         new_visit_id = getattr(record, "visit_id", None)
@@ -103,7 +103,7 @@ def delete(user: User, area: StudyArea, kind: Kind, record_id: UUID, version: in
         if record.version != version:
             raise Conflict(record)
         check_removable(record, kind.season, set(kind.parts))
-        remember(kind, record)
+        keep_present_version(kind, record)
         with _versioning_its_visits(user, kind, {getattr(record, "visit_id", None)}):
             record.deleted_at = timezone.now()
             _save_next_version(record)
@@ -184,7 +184,7 @@ def _store_row(user: User, part: Kind, draft: Draft[Any], order: int) -> None:
     if draft.before is None:
         row.version = 0
         row.created_by = user
-    if row.deleted_at or row.order != order or draft.before != own_values(part, row):
+    if row.deleted_at or row.order != order or draft.before != field_values(part, row):
         row.order = order
         row.deleted_at = None
         _save_next_version(row)
@@ -211,7 +211,7 @@ def _versioning_its_visits(user: User, kind: Kind, visit_ids: set[UUID | None]) 
     if any(part.model is kind.model for part in visit_kind.parts.values()):
         visits = list(Visit.objects.filter(id__in=[visit_id for visit_id in visit_ids if visit_id]))
     for visit in visits:
-        remember(visit_kind, visit)
+        keep_present_version(visit_kind, visit)
     yield
     for visit in visits:
         _save_next_version(visit)

@@ -6,14 +6,14 @@ from typing import Any
 from django.db.models import QuerySet
 from django.db.models.functions import Lower
 
-from surveys.formats.places.layers import Feature, Layer
+from surveys.formats.places.layers import Feature, FeatureLayer
 from surveys.models import NestTree, Station, StudyArea, Territory
 
 LAYERS = {"stations": "Stations", "territories": "Territories", "nest-trees": "Nest trees", "boundary": "Boundary"}
 """The label of each layer that can be exported."""
 
 
-def layer(area: StudyArea, name: str) -> Layer:
+def layer(area: StudyArea, name: str) -> FeatureLayer:
     """Return the layer that a key of LAYERS names, in WGS 84. Records with no position are left out."""
     feature_sources = {
         "stations": _stations,
@@ -22,7 +22,7 @@ def layer(area: StudyArea, name: str) -> Layer:
         "boundary": _boundary,
     }
     features = list(feature_sources[name](area))
-    return Layer(name.replace("-", "_"), features)
+    return FeatureLayer(name.replace("-", "_"), features)
 
 
 def _with_position(model: Any, area: StudyArea) -> QuerySet[Any]:

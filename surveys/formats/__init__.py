@@ -5,9 +5,9 @@ chooses the records that go into a file. `owlsite fit` loads these modules at st
 those that read tables import heavy libraries only inside the function that needs them.
 
     tables                  reading CSV and Excel, with `decoding`, `delimited` and `workbooks` beneath it
-    values, dates, clocks   parsing the text in a cell as a number, a date or a time of day
-    sheets                  writing CSV and Excel
-    archives                opening zip files within limits
+    values, dates, times    parsing the text in a cell as a number, a date or a time of day
+    table_writers           writing CSV and Excel
+    zip_files               opening zip files within limits
     places                  GIS files: GPX, GeoJSON, KML, GeoPackage and shapefiles
     base_maps, map_tiles    offline maps for the field app, from MBTiles or GeoTIFF
     bbl, darwin_core, eml   what the Bird Banding Laboratory and GBIF take

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from .sheets import write_xlsx
+from .table_writers import write_xlsx
 
 # The codes of the column Disposition, which says what happened to the metal band.
 NEW = "1"

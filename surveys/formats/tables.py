@@ -29,7 +29,7 @@ HeaderFinder = Callable[[Records], int | None]
 """Given the first rows of a file, returns the index of the header among them, or None."""
 
 
-class Limits(NamedTuple):
+class FileLimits(NamedTuple):
     """The largest file that a caller accepts."""
 
     bytes: int
@@ -37,7 +37,7 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """A table from a file, as trimmed text cells. Every row is as long as the header."""
 
     name: str
@@ -87,7 +87,7 @@ def check_size(name: str, size: int, most: int | None = None) -> None:
         raise FileError(f"{name}: the file is larger than the limit of {limit // 1_000_000} MB.")
 
 
-def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool], expected: str) -> Table:
+def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
     """Read the table under the first row that `is_header` accepts, given its cells in lower case.
 
     Of a workbook, this is the first sheet with such a row. `expected` describes the header, for the error without one.
@@ -110,7 +110,7 @@ def read_table(name: str, content: bytes, is_header: Callable[[list[str]], bool]
     raise FileError(f"{name}: no sheet has a header with rows under it. Expected {expected}.")
 
 
-def read_tables(name: str, content: bytes, limits: Limits) -> list[Table]:
+def read_tables(name: str, content: bytes, limits: FileLimits) -> list[TextTable]:
     """Read every table of a file whose headers are not known beforehand. A row may leave out its last cells."""
     check_size(name, len(content), limits.bytes)
     if not workbooks.is_workbook(content):
@@ -134,7 +134,7 @@ def _guess_header(records: Records) -> int | None:
     return None
 
 
-def _table_from_any_sheet(name: str, sheet: Worksheet) -> Table:
+def _table_from_any_sheet(name: str, sheet: Worksheet) -> TextTable:
     """Make a table of a sheet, however untidy. A column with no title, or a repeated one, goes by its number."""
     header_index = _guess_header(sheet.records[:HEADER_WITHIN_ROWS])
     if header_index is None:
@@ -157,12 +157,12 @@ def _table_from_any_sheet(name: str, sheet: Worksheet) -> Table:
         kept_columns.append(index)
     rows = _select_columns(body, kept_columns)
     lines = [line for line, _ in body]
-    return Table(f"{name}, {sheet.title}", header, rows, lines, ",", epoch=sheet.epoch, is_text=False)
+    return TextTable(f"{name}, {sheet.title}", header, rows, lines, ",", epoch=sheet.epoch, is_text=False)
 
 
 def _table_from_text(
     name: str, text: str, max_cells: int, find_header: HeaderFinder, expected: str, pads_rows: bool
-) -> Table:
+) -> TextTable:
     if not text.strip(DELIMITERS + " \r\n"):
         raise FileError(f"{name}: the file is empty.")
     _check_cell_count(name, max(map(text.count, DELIMITERS + "\n\r")), max_cells)
@@ -224,7 +224,7 @@ def _pad_short_rows(name: str, records: Records, max_cells: int, ends_with_newli
     return short_rows
 
 
-def _checked_table(name: str, records: Records, delimiter: str) -> Table:
+def _checked_table(name: str, records: Records, delimiter: str) -> TextTable:
     """Make a table whose header is `records[0]`. Raises FileError for repeated titles, or rows that do not fit them."""
     (header_line, header), *body = records
     titled_columns = [index for index, title in enumerate(header) if title]
@@ -250,7 +250,7 @@ def _checked_table(name: str, records: Records, delimiter: str) -> Table:
 
     titles = [values.single_spaced(header[index]) for index in titled_columns]
     lines = [line for line, _ in body]
-    return Table(name, titles, _select_columns(body, titled_columns), lines, delimiter)
+    return TextTable(name, titles, _select_columns(body, titled_columns), lines, delimiter)
 
 
 def _select_columns(body: Records, indexes: list[int]) -> list[list[str]]:

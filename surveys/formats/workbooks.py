@@ -8,9 +8,9 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from .archives import open_zip, read_member
 from .dates import EPOCH_1900, EPOCH_1904
 from .errors import FileError
+from .zip_files import open_zip, read_member
 
 XLSX_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"

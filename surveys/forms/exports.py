@@ -6,7 +6,7 @@ from django import forms
 
 from surveys.exports.places import LAYERS
 from surveys.formats.eml import LICENCES
-from surveys.formats.places.systems import system
+from surveys.formats.places.crs import system
 from surveys.formats.places.writing import FORMATS
 
 

@@ -6,13 +6,13 @@ from django import forms
 
 from surveys.formats.dates import ORDERS
 from surveys.imports import plans
-from surveys.imports.layouts import LAYOUTS, PARTS, Column
+from surveys.imports.layouts import LAYOUTS, PARTS, ImportColumn
 from surveys.imports.spellings import key_of
 from surveys.models.visits import ROW_CLOCKS
 
 from .exports import CrsField
 
-UNSAID = "?"
+MEANING_NOT_CHOSEN = "?"
 """The choice for a code whose meaning the user has yet to give. The empty choice is itself a meaning."""
 SAMPLE_CELLS = 3
 SAMPLE_CELL_LENGTH = 30
@@ -38,7 +38,7 @@ class RescueForm(forms.Form):
 class Match(NamedTuple):
     """One row of the page: a field that can be imported, and the inputs that say where its values come from."""
 
-    column: Column
+    column: ImportColumn
     source: forms.BoundField
     """Chooses the file's column."""
     fixed: forms.BoundField
@@ -80,7 +80,7 @@ class PlanForm(forms.Form):
         self._add_visit_options()
         self._add_date_order()
 
-    def _source_field(self, column: Column, chosen_title: str | None) -> forms.Field:
+    def _source_field(self, column: ImportColumn, chosen_title: str | None) -> forms.Field:
         # A column is chosen by its number, since a browser may alter the spaces and line ends of a title.
         titles = list(self._file_columns)
         choices = [(str(number), title) for number, title in enumerate(titles)]
@@ -91,14 +91,14 @@ class PlanForm(forms.Form):
             initial=titles.index(chosen_title) if chosen_title else "",
         )
 
-    def _fixed_field(self, column: Column, initial: str) -> forms.Field:
+    def _fixed_field(self, column: ImportColumn, initial: str) -> forms.Field:
         label = f"Value for {column.label}"
         if not column.choices:
             return forms.CharField(label=label, max_length=200, required=False, initial=initial)
         choices = [(value, text) for value, text in column.choices.items() if value]
         return forms.ChoiceField(label=label, choices=[_NO_CHOICE, *choices], required=False, initial=initial)
 
-    def _add_code_fields(self, column: Column, cells: list[str]) -> None:
+    def _add_code_fields(self, column: ImportColumn, cells: list[str]) -> None:
         """Ask what each distinct code in these cells means."""
         # Reversed, so that a code is shown as it is first spelt.
         spelling_by_code = {key_of(cell): cell for cell in reversed(cells)}
@@ -108,9 +108,9 @@ class PlanForm(forms.Form):
             meaning = plans.code_of(self.plan, column.name, code)
             self.fields[f"{column.name}_code{number}"] = forms.ChoiceField(
                 label=f"{spelling_by_code[code]} means",
-                choices=[(UNSAID, "Choose…"), *column.choices.items()],
+                choices=[(MEANING_NOT_CHOSEN, "Choose…"), *column.choices.items()],
                 required=False,
-                initial=UNSAID if meaning is None else meaning,
+                initial=MEANING_NOT_CHOSEN if meaning is None else meaning,
             )
 
     def _add_visit_options(self) -> None:
@@ -165,7 +165,7 @@ class PlanForm(forms.Form):
     def unused(self) -> list[Match]:
         return [match for match in self.matches() if not self._is_used(match.column)]
 
-    def _is_used(self, column: Column) -> bool:
+    def _is_used(self, column: ImportColumn) -> bool:
         return column.required or column.name in self.plan["columns"] or column.name in self.plan["fixed"]
 
     def left_over(self) -> list[str]:
@@ -200,6 +200,6 @@ class PlanForm(forms.Form):
             meanings = meanings_by_field.setdefault(name, {})
             for number, code in enumerate(codes):
                 meaning = self.cleaned_data[f"{name}_code{number}"]
-                if meaning != UNSAID:
+                if meaning != MEANING_NOT_CHOSEN:
                     meanings[code] = meaning
         return meanings_by_field

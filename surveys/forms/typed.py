@@ -67,7 +67,7 @@ def _field_texts(form: FieldsForm, content: Content, prefix: str = "") -> Values
     return texts
 
 
-class Typist:
+class FormValueSerializer:
     """Turns records of one kind into the text that their correction form would hold, without a form for each."""
 
     def __init__(self, kind: Kind, area: StudyArea) -> None:
@@ -88,12 +88,12 @@ class Typist:
         return values
 
 
-def completed(kind: Kind, area: StudyArea, values: Values, record: Any | None) -> Values:
+def with_missing_fields(kind: Kind, area: StudyArea, values: Values, record: Any | None) -> Values:
     """Add to a phone's values any fields that its older form lacked: as the record has them, or at their defaults."""
     blank_form = form_for(kind, area, None, {})
     stored: Values = {}
     if record and values.get("version"):
-        stored = Typist(kind, area)(record)
+        stored = FormValueSerializer(kind, area)(record)
 
     fallbacks = _field_texts(blank_form, {})
     # A name with a hyphen is a row's.

@@ -8,8 +8,8 @@ the records to `surveys.editing`, which validates and writes them. An import pas
     plans           which column fills which field and what each code means, guessed with `matching` and `spellings`
     loading         one transaction, in which `table_reader` parses the cells and `loaders` and `visits` save the rows
     report          the problems and counts that the user sees
-    undoing         taking a saved import back
+    undo            taking a saved import back
 
-Two writers live here because their files must import again: `listing` (one kind of record as a table) and `archive`
+Two writers live here because their files must import again: `record_tables` (one kind of record) and `archive`
 (a whole study area). Files that are meant for other programs are made in `surveys.exports`.
 """

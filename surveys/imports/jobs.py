@@ -31,8 +31,8 @@ from surveys.models import Import, Revision, StudyArea, Territory, Visit
 
 from . import plans
 from .loading import load
-from .report import Report
-from .undoing import undo
+from .report import ImportReport
+from .undo import undo
 
 State = Import.State
 
@@ -195,7 +195,7 @@ def _check_or_save(attempt: Attempt[Import], report_share: Callable[[float], Non
     """Load the file's records. They are rolled back unless the import is being saved and nothing stands in the way."""
     job = attempt.row
 
-    def commit(report: Report, made: dict[str, Any]) -> bool:
+    def commit(report: ImportReport, made: dict[str, Any]) -> bool:
         # The records may have changed since the preview, and only what it showed has been accepted.
         if report.levels["rare"] > job.accepted_rare:
             return False

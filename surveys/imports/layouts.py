@@ -14,7 +14,7 @@ from surveys.editing.kinds import COLOURS
 
 
 @dataclass(frozen=True)
-class Column:
+class ImportColumn:
     """A column that an imported table may have. Its `name` is usually that of the model field that it fills."""
 
     name: str
@@ -33,7 +33,7 @@ class ImportLayout:
 
     name: str
     title: str
-    columns: dict[str, Column]
+    columns: dict[str, ImportColumn]
     about: str
 
 
@@ -74,7 +74,7 @@ _TYPE_OF_FIELD: dict[type, str] = {
 _TYPE_OF_RELATED_MODEL = {"territory": "territory", "station": "station", "nesttree": "tree", "bird": "band"}
 
 
-def _column_for_field(kind: Kind, name: str) -> Column:
+def _column_for_field(kind: Kind, name: str) -> ImportColumn:
     model_field: Any = kind.model._meta.get_field(name)
     label = str(model_field.verbose_name)
     required = not model_field.blank and not model_field.has_default()
@@ -83,34 +83,34 @@ def _column_for_field(kind: Kind, name: str) -> Column:
         choices = {str(value): str(text) for value, text in model_field.flatchoices} or dict(YES_NO)
         if not required:
             choices[""] = "Not known"
-        return Column(name, label, "choice", required, choices)
+        return ImportColumn(name, label, "choice", required, choices)
     if model_field.is_relation and not model_field.many_to_many:
         related_model = model_field.related_model._meta.model_name
-        return Column(name, label, _TYPE_OF_RELATED_MODEL[related_model], required)
-    return Column(name, label, _TYPE_OF_FIELD.get(type(model_field), "text"), required)
+        return ImportColumn(name, label, _TYPE_OF_RELATED_MODEL[related_model], required)
+    return ImportColumn(name, label, _TYPE_OF_FIELD.get(type(model_field), "text"), required)
 
 
-def _model_columns(kind_name: str, without: tuple[str, ...] = ()) -> list[Column]:
+def _model_columns(kind_name: str, without: tuple[str, ...] = ()) -> list[ImportColumn]:
     """Return a column for each editable field of a kind of record."""
     kind = ALL_KINDS[kind_name]
     omitted = (*without, *FIELDS_WITHOUT_COLUMNS)
     return [_column_for_field(kind, name) for name in kind.fields if name not in omitted]
 
 
-def _optional(column: Column) -> Column:
+def _optional(column: ImportColumn) -> ImportColumn:
     return replace(column, required=False)
 
 
-def _layout(name: str, about: str, *columns: Column) -> ImportLayout:
+def _layout(name: str, about: str, *columns: ImportColumn) -> ImportLayout:
     title = ALL_KINDS[name].plural.capitalize()
     return ImportLayout(name, title, {column.name: column for column in columns}, about)
 
 
-_TERRITORY = Column("territory", "territory", "territory", required=True)
-_DATE = Column("date", "date", "day", required=True)
+_TERRITORY = ImportColumn("territory", "territory", "territory", required=True)
+_DATE = ImportColumn("date", "date", "day", required=True)
 # A detection with no species is of the study species.
 _SPECIES = _optional(_column_for_field(PART_KINDS["detections"], "species"))
-_VISIT_KEY = (_TERRITORY, _DATE, Column("visit_start", "start of the visit", "clock"))
+_VISIT_KEY = (_TERRITORY, _DATE, ImportColumn("visit_start", "start of the visit", "clock"))
 _JOINS_A_VISIT = (
     "Each row joins the visit to that territory on that date; where there are several, the one at its time."
 )
@@ -131,10 +131,10 @@ _LAYOUTS = [
         _TERRITORY,
         _DATE,
         *_model_columns("visits", without=("territory", "ended_at")),
-        Column("ended_at", "end", "clock"),
-        Column("minutes", "minutes, if there is no end", "whole"),
-        Column("result", "result", "choice", choices=VISIT_RESULTS),
-        Column("young", "young seen", "whole"),
+        ImportColumn("ended_at", "end", "clock"),
+        ImportColumn("minutes", "minutes, if there is no end", "whole"),
+        ImportColumn("result", "result", "choice", choices=VISIT_RESULTS),
+        ImportColumn("young", "young seen", "whole"),
         _SPECIES,
         *_model_columns("detections", without=("species", "notes")),
     ),
@@ -149,9 +149,9 @@ _LAYOUTS = [
     _layout(
         "captures",
         "A row for each capture. A new band number makes a new bird, and colours are those worn afterwards.",
-        Column("band_number", "metal band number", "band", required=True),
+        ImportColumn("band_number", "metal band number", "band", required=True),
         *_model_columns("captures", without=("bird",)),
-        Column("replacement_number", "metal band replaced by", "band"),
+        ImportColumn("replacement_number", "metal band replaced by", "band"),
         *(column for column in _model_columns("bands") if column.name in COLOURS),
     ),
     _layout(
@@ -163,7 +163,7 @@ _LAYOUTS = [
     _layout(
         "nest-checks",
         "A row for each check of a nest. A tree that is not known yet needs its territory.",
-        Column("tree", "nest tree", required=True),
+        ImportColumn("tree", "nest tree", required=True),
         _optional(_TERRITORY),
         *_model_columns("nest-checks", without=("attempt",)),
     ),
@@ -171,7 +171,7 @@ _LAYOUTS = [
         "summaries",
         "A row for each territory and year whose visits do not survive.",
         *_model_columns("summaries"),
-        Column("status", "status", "choice", choices=SUMMARY_STATUSES),
+        ImportColumn("status", "status", "choice", choices=SUMMARY_STATUSES),
     ),
     _layout(
         "covariates",

@@ -9,16 +9,16 @@ from django.db.models import F, Max
 from owlsite.accounts.access import Ability
 from owlsite.accounts.models import User
 from surveys.editing.bulk import Batch
-from surveys.editing.lookups import remembering
+from surveys.editing.lookups import caching_lookups
 from surveys.editing.write import writing
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 from surveys.models import Revision, StudyArea
-from surveys.queries.study import without_collection
+from surveys.queries.study import garbage_collection_paused
 
 from .layouts import LAYOUTS, PARTS
 from .loaders import BULK_LOADERS, ONE_BY_ONE_LOADERS
 from .plans import Plan
-from .report import Report
+from .report import ImportReport
 from .table_reader import TableReader
 from .visits import add_missing_territories, load_visits
 
@@ -26,11 +26,11 @@ from .visits import add_missing_territories, load_visits
 def load(
     user: User,
     area: StudyArea,
-    tables: Sequence[tuple[Table, Plan]],
+    tables: Sequence[tuple[TextTable, Plan]],
     progress: Callable[[float], None],
     *,
-    commit: Callable[[Report, dict[str, Any]], bool] | None = None,
-) -> Report:
+    commit: Callable[[ImportReport, dict[str, Any]], bool] | None = None,
+) -> ImportReport:
     """Check every row of the tables, and return the problems and counts.
 
     Without `commit` this is a dry run. With it, the records are kept if there is no error and `commit(report, made)`
@@ -39,11 +39,11 @@ def load(
     loading_order = list(LAYOUTS)
     chosen = [(table, plan) for table, plan in tables if plan["kind"]]
     total_rows = sum(len(table.rows) for table, _ in chosen)
-    report = Report(total_rows or 1, progress)
+    report = ImportReport(total_rows or 1, progress)
     readers = [TableReader(table, plan, area, report) for table, plan in chosen]
     readers.sort(key=lambda reader: loading_order.index(reader.layout.name))
 
-    with writing(user, area, Ability.ANALYSE), without_collection():
+    with writing(user, area, Ability.ANALYSE), garbage_collection_paused():
         revision_before = _last_revision_id(area)
         batch = Batch(user, area, stores=bool(commit))
         _load_tables(user, readers, batch)
@@ -74,18 +74,18 @@ def _load_tables(user: User, readers: list[TableReader], batch: Batch) -> None:
         if kind in ONE_BY_ONE_LOADERS:
             ONE_BY_ONE_LOADERS[kind](user, reader, batch).load()
         elif kind in BULK_LOADERS:
-            with remembering():
+            with caching_lookups():
                 BULK_LOADERS[kind](user, reader, batch).load()
             batch.flush()
         elif reader is visit_readers[0]:
             # The tables of visits and of their parts are all loaded together, when the first of them comes up.
             add_missing_territories(user, visit_readers)
-            with remembering():
+            with caching_lookups():
                 load_visits(reader.area, visit_readers, batch, reader.report)
             batch.flush()
 
 
-def _note_skipped_tables(tables: Sequence[tuple[Table, Plan]], report: Report) -> None:
+def _note_skipped_tables(tables: Sequence[tuple[TextTable, Plan]], report: ImportReport) -> None:
     for table, plan in tables:
         if not plan["kind"]:
             report.add("note", table, None, "", plan.get("why", "This table is not imported."))

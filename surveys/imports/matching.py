@@ -2,8 +2,8 @@
 
 import re
 
-from surveys.formats.clocks import read_clock
 from surveys.formats.dates import split_time
+from surveys.formats.times import read_clock
 
 from .layouts import LAYOUTS, ImportLayout
 from .outlines import Outline, titles_by_folded

@@ -17,14 +17,14 @@ from typing import Any
 
 from surveys.formats import places
 from surveys.formats.dates import AmbiguousDates, read_dates
-from surveys.formats.tables import Limits, Table, read_tables
+from surveys.formats.tables import FileLimits, TextTable, read_tables
 from surveys.formats.values import is_missing
 
 from .spellings import folded
 
 Outline = dict[str, Any]
 
-LIMITS = Limits(bytes=90_000_000, cells=20_000_000)
+LIMITS = FileLimits(bytes=90_000_000, cells=20_000_000)
 MAX_TABLES = 30
 MAX_COLUMNS = 200
 MAX_SAMPLE_CELLS = 40
@@ -32,7 +32,7 @@ MAX_SAMPLE_LENGTH = 100
 MAX_DATE_LENGTH = 25
 
 
-def tables_in(name: str, content: bytes, crs: str | None) -> list[Table]:
+def tables_in(name: str, content: bytes, crs: str | None) -> list[TextTable]:
     """Read every table of a CSV file, a workbook or a GIS file. Raises FileError.
 
     `crs` is the coordinate system to assume for a GIS file that states none.
@@ -44,7 +44,7 @@ def tables_in(name: str, content: bytes, crs: str | None) -> list[Table]:
     return [_with_date_column(table) for table in tables]
 
 
-def _with_date_column(table: Table) -> Table:
+def _with_date_column(table: TextTable) -> TextTable:
     """Give a table that has a year, a month and a day, but no date, a column that joins them."""
     year = table.find("year")
     month = table.find("month")
@@ -60,7 +60,7 @@ def _with_date_column(table: Table) -> Table:
     return replace(table, header=[*table.header, "date"], rows=rows)
 
 
-def outline(table: Table) -> Outline:
+def outline(table: TextTable) -> Outline:
     """Summarise a table as this module's docstring shows."""
     columns = []
     for index, title in enumerate(table.header):

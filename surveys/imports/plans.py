@@ -21,7 +21,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from .layouts import LAYOUTS, Column
+from .layouts import LAYOUTS, ImportColumn
 from .matching import kinds_in_name, likeliest_kind, match_columns
 from .outlines import LIMITS, Outline, outline, tables_in, titles_by_folded
 from .spellings import NEGATIVE_CHOICES, folded, guess_code, key_of
@@ -111,7 +111,7 @@ def code_of(plan: Plan, name: str, cell: str) -> str | None:
     return guessed
 
 
-def _is_n_ambiguous(plan: Plan, column: Column, negative: str) -> bool:
+def _is_n_ambiguous(plan: Plan, column: ImportColumn, negative: str) -> bool:
     """Say whether N might mean something other than the field's `negative` choice, going by its column's other codes.
 
     In a column of N, NN and NF, for example, it is NN that means no: N is nesting, and NF a nest that failed.

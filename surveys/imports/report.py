@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 Level = Literal["error", "rare", "note"]
 """An error stops the import, a rare value must be accepted by the user, and a note only informs."""
@@ -26,7 +26,7 @@ class ImportProblem(NamedTuple):
     text: str
 
 
-class Report:
+class ImportReport:
     """Collects the problems and counts of one import, and calls `progress` with the share done, from 0 to 1."""
 
     def __init__(self, rows: int, progress: Callable[[float], None]) -> None:
@@ -39,7 +39,7 @@ class Report:
         self._steps_done = 0
         self._progress = progress
 
-    def add(self, level: Level, table: Table, row: int | None, column: str, text: str) -> None:
+    def add(self, level: Level, table: TextTable, row: int | None, column: str, text: str) -> None:
         """Record a problem. `row` is an index into the table's rows, and `column` is a title."""
         self.levels[level] += 1
         if self.levels[level] <= MAX_LISTED_PROBLEMS:

@@ -7,15 +7,15 @@ from uuid import UUID
 
 from surveys.editing.draft import Content
 from surveys.formats import values
-from surveys.formats.clocks import doubt_about, read_clocks
 from surveys.formats.dates import AmbiguousDates, read_dates
-from surveys.formats.sheets import unguard
-from surveys.formats.tables import Table
+from surveys.formats.table_writers import unguard
+from surveys.formats.tables import TextTable
+from surveys.formats.times import doubt_about, read_clocks
 from surveys.models import NestTree, Station, StudyArea, Territory
 
-from .layouts import LAYOUTS, Column
+from .layouts import LAYOUTS, ImportColumn
 from .plans import Plan, code_of
-from .report import Level, Report
+from .report import ImportReport, Level
 from .spellings import key_of
 
 # The types of column whose cells hold the code of another record.
@@ -54,7 +54,7 @@ class TableReader:
     Throughout, `row` is an index into `table.rows`. The user sees the row's number in the file, `line_of(row)`.
     """
 
-    def __init__(self, table: Table, plan: Plan, area: StudyArea, report: Report) -> None:
+    def __init__(self, table: TextTable, plan: Plan, area: StudyArea, report: ImportReport) -> None:
         self.table = table
         self.plan = plan
         self.area = area
@@ -151,7 +151,7 @@ class TableReader:
             fixed[field] = self._parse_cells(self.layout.columns[field], {text})[text]
         return fixed
 
-    def _parse_cells(self, column: Column, cells: set[str]) -> dict[str, Any]:
+    def _parse_cells(self, column: ImportColumn, cells: set[str]) -> dict[str, Any]:
         """Return the value of each distinct cell: None where it is missing, and a BadCell where it is invalid."""
         holds_codes = column.name == "code" or column.type in _REFERENCED_MODELS
         is_missing = is_missing_code if holds_codes and column.required else values.is_missing
@@ -165,7 +165,7 @@ class TableReader:
                 parsed[cell] = value
         return parsed
 
-    def _convert(self, column: Column, cells: set[str]) -> Mapping[str, Any]:
+    def _convert(self, column: ImportColumn, cells: set[str]) -> Mapping[str, Any]:
         """Convert each cell to the column's type, or to None where that fails."""
         match column.type:
             case "day":
@@ -183,14 +183,14 @@ class TableReader:
                 return {cell: ids.get(key_of(unguard(cell))) for cell in cells}
         return {cell: unguard(cell) if self.table.is_text else cell for cell in cells}
 
-    def _choice(self, column: Column, cell: str) -> str | bool | None:
+    def _choice(self, column: ImportColumn, cell: str) -> str | bool | None:
         choice = code_of(self.plan, column.name, cell)
         is_boolean_field = "yes" in column.choices
         if choice and is_boolean_field:
             return choice == "yes"
         return choice
 
-    def _explain_bad_cell(self, column: Column, cell: str) -> str:
+    def _explain_bad_cell(self, column: ImportColumn, cell: str) -> str:
         excerpt = cell[:40]
         if column.type in _REFERENCED_MODELS:
             noun = _REFERENCED_MODELS[column.type]._meta.verbose_name

@@ -16,7 +16,7 @@ MOVER_RULES = {
 }
 
 
-class Marked(NamedTuple):
+class MarkedBird(NamedTuple):
     """A banded bird."""
 
     id: Hashable
@@ -41,7 +41,7 @@ class Options(NamedTuple):
 class History(NamedTuple):
     """One capture history. A bird has several if its life is split at a move or by a transmitter."""
 
-    bird: Marked
+    bird: MarkedBird
     territories: dict[int, Hashable]
     """Its territory in each year in which it was encountered."""
     is_lost: bool
@@ -68,7 +68,7 @@ class Backpack(NamedTuple):
 
 
 def build(
-    birds: Iterable[Marked], encounters: Iterable[Encounter], codes: Mapping[Hashable, str], options: Options
+    birds: Iterable[MarkedBird], encounters: Iterable[Encounter], codes: Mapping[Hashable, str], options: Options
 ) -> Built:
     """Build every bird's histories. `codes` names the territories.
 
@@ -94,7 +94,7 @@ def build(
 
 
 def _histories_of(
-    bird: Marked, encounters: list[Encounter], options: Options, left_out: dict[Hashable, str]
+    bird: MarkedBird, encounters: list[Encounter], options: Options, left_out: dict[Hashable, str]
 ) -> list[History]:
     """Build one bird's histories from its encounters in order of date, and add those not used to `left_out`."""
     aged = [(encounter.date.year, encounter.age_class) for encounter in encounters]
@@ -124,7 +124,11 @@ def _histories_of(
 
 
 def why_encounter_is_left_out(
-    encounter: Encounter, bird: Marked, aged: Sequence[tuple[int, str]], backpacks: Sequence[Backpack], options: Options
+    encounter: Encounter,
+    bird: MarkedBird,
+    aged: Sequence[tuple[int, str]],
+    backpacks: Sequence[Backpack],
+    options: Options,
 ) -> str:
     """Return the rule that keeps an encounter out of the histories, or empty text if it counts."""
     year = encounter.date.year

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .findings import Finding
 from .mousing import young_out_of_nest
-from .settings import Protocol, half_month, on
+from .settings import Protocol, date_in_year, half_month
 from .stated import Override, implied
 
 
@@ -46,7 +46,7 @@ def season(findings: Iterable[Finding], protocol: Protocol, year: int) -> Season
 
 @cache
 def _count_periods(season_start: str, season_end: str, year: int) -> int:
-    return half_month(on(season_end, year)) - half_month(on(season_start, year)) + 1
+    return half_month(date_in_year(season_end, year)) - half_month(date_in_year(season_start, year)) + 1
 
 
 def period_of(finding: Finding, protocol: Protocol) -> int | None:

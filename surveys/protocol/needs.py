@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .answers import Status
 from .distant_responses import awaiting_follow_up, days_to_follow_up, describe_response
 from .findings import Finding
-from .settings import Protocol, on
+from .settings import Protocol, date_in_year
 from .status import may_be_two_owls
 
 
@@ -44,7 +44,7 @@ def needs(
     methods: Methods = EVERY_METHOD,
 ) -> list[Need]:
     """List the work still to do at one territory, soonest first."""
-    season_end = on(protocol.season_end, year)
+    season_end = date_in_year(protocol.season_end, year)
     wanted = list(walk_in_needed(status, findings, protocol, season_end, today))
     if status.occupied.value:
         wanted += visits_needed_for_pair(status, findings, season_end)
@@ -111,7 +111,7 @@ def visits_needed_for_breeding(
         return
     kind = "mousing visit" if methods.mousing else "breeding check"
     # Until incubation ends, a nest that later fails can still be told from no nest at all.
-    last_day_in_time = on(protocol.incubation_end, season_end.year) - timedelta(days=1)
+    last_day_in_time = date_in_year(protocol.incubation_end, season_end.year) - timedelta(days=1)
     if status.nesting.short_by and today <= last_day_in_time:
         yield Need(min(last_day_in_time, season_end), _more(status.nesting.short_by, kind))
     elif status.young.short_by:

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from .answers import Status
 from .findings import Finding
-from .settings import Protocol, on
+from .settings import Protocol, date_in_year
 
 MARGIN = timedelta(days=31)
 """Further from the season than this, an owl says little about who held the territory."""
@@ -14,8 +14,8 @@ def is_just_outside_season(day: date, protocol: Protocol) -> bool:
     """A day is just outside the season if it is within 31 days of either end."""
     if protocol.in_season(day):
         return False
-    start = on(protocol.season_start, day.year)
-    end = on(protocol.season_end, day.year)
+    start = date_in_year(protocol.season_start, day.year)
+    end = date_in_year(protocol.season_end, day.year)
     return start - MARGIN <= day <= end + MARGIN
 
 

@@ -4,7 +4,7 @@ from calendar import month_abbr, monthrange
 from datetime import date
 from typing import NamedTuple
 
-from .settings import LAST_DAY_OF_FIRST_HALF, Protocol, half_month, on
+from .settings import LAST_DAY_OF_FIRST_HALF, Protocol, date_in_year, half_month
 
 
 class Period(NamedTuple):
@@ -17,8 +17,8 @@ class Period(NamedTuple):
 
 def periods(protocol: Protocol, year: int) -> list[Period]:
     """List a year's half-months. The first and last are cut short where the season starts or ends within them."""
-    start = on(protocol.season_start, year)
-    end = on(protocol.season_end, year)
+    start = date_in_year(protocol.season_start, year)
+    end = date_in_year(protocol.season_end, year)
     season = []
     for number in range(half_month(start), half_month(end) + 1):
         whole = _whole_half_month(number, year)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from .settings import COMMON_YEAR, Protocol, on
+from .settings import COMMON_YEAR, Protocol, date_in_year
 
 MANY_OUTSIDE = 0.1
 """Every study has a few visits outside its season. From this share on, the season is probably set wrongly."""
@@ -18,7 +18,9 @@ def season_warning(protocol: Protocol, visits_by_date: Mapping[date, int]) -> st
     if outside < max(LEAST_OUTSIDE, MANY_OUTSIDE * total):
         return ""
     # Any year would do, since only days and months are shown.
-    season = _spell_span(on(protocol.season_start, COMMON_YEAR), on(protocol.season_end, COMMON_YEAR))
+    season = _spell_span(
+        date_in_year(protocol.season_start, COMMON_YEAR), date_in_year(protocol.season_end, COMMON_YEAR)
+    )
     days_of_year = sorted(visits_by_date, key=lambda day: (day.month, day.day))
     return (
         f"{outside:,} of the {total:,} visits are outside the study's season, {season}, so they are in no "

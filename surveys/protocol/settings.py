@@ -90,14 +90,14 @@ class Protocol:
 
     def is_before_laying(self, day: date) -> bool:
         """Return whether owls that will nest may not have begun. A start that is not before the end is ignored."""
-        return self.incubation_start < self.incubation_end and day < on(self.incubation_start, day.year)
+        return self.incubation_start < self.incubation_end and day < date_in_year(self.incubation_start, day.year)
 
     def is_before_incubation_ends(self, day: date) -> bool:
-        return day < on(self.incubation_end, day.year)
+        return day < date_in_year(self.incubation_end, day.year)
 
     def is_from_fledging_day(self, day: date) -> bool:
         """Return whether the day is the fledging day of its year, or later."""
-        return day >= on(self.fledging_day, day.year)
+        return day >= date_in_year(self.fledging_day, day.year)
 
     def in_season(self, day: date) -> bool:
         return self.period_on[day] is not None
@@ -115,8 +115,8 @@ class _PeriodsByDay(dict[date, int | None]):
         self._protocol = protocol
 
     def __missing__(self, day: date) -> int | None:
-        start = on(self._protocol.season_start, day.year)
-        end = on(self._protocol.season_end, day.year)
+        start = date_in_year(self._protocol.season_start, day.year)
+        end = date_in_year(self._protocol.season_end, day.year)
         period = None
         if start <= day <= end:
             period = half_month(day) - half_month(start)
@@ -132,7 +132,7 @@ def half_month(day: date) -> int:
 
 
 @cache
-def on(day: str, year: int) -> date:
+def date_in_year(day: str, year: int) -> date:
     """Return the date of a day such as 06-01 in a year."""
     return date(year, int(day[:2]), int(day[3:]))
 
@@ -171,7 +171,7 @@ def _is_day_of_every_year(value: Any) -> bool:
     if not isinstance(value, str) or not re.fullmatch(r"\d\d-\d\d", value):
         return False
     try:
-        on(value, COMMON_YEAR)
+        date_in_year(value, COMMON_YEAR)
     except ValueError:
         return False
     return True

@@ -10,7 +10,7 @@ from surveys.protocol.findings import Finding
 from surveys.protocol.needs import Need
 from surveys.protocol.status import Status
 
-from .study import Study, without_collection
+from .study import Study, garbage_collection_paused
 
 
 class Row(NamedTuple):
@@ -36,7 +36,7 @@ def current_year(area: StudyArea) -> int:
 
 def board(area: StudyArea, year: int) -> list[Row]:
     """Return a row for each territory that is monitored in the year or has records in it, in order of code."""
-    with without_collection():
+    with garbage_collection_paused():
         study = Study(area, year=year)
     today = area.today()
     rows = []

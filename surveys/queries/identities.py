@@ -15,7 +15,7 @@ from django.db.models import Q, QuerySet
 from surveys.models import Band, Bird, Capture, Resight, StudyArea
 from surveys.models.choices import Colour, Leg, Pattern
 from surveys.protocol.bands import ColourIndex, Colours, Wearing
-from surveys.protocol.capture_histories import Marked
+from surveys.protocol.capture_histories import MarkedBird
 from surveys.protocol.evidence import Encounter, fast_constructor
 
 from .rows import Key, as_uuid, key, rows, stream
@@ -177,7 +177,7 @@ def sightings_of(
     )
 
 
-def marked_birds(area: StudyArea, merges: Merges, only: Collection[Key] | None = None) -> dict[Key, Marked]:
+def marked_birds(area: StudyArea, merges: Merges, only: Collection[Key] | None = None) -> dict[Key, MarkedBird]:
     """Read each bird once. What its own record leaves unknown comes from the records merged into it."""
     records = Bird.objects.filter(study_area=area)
     if only is not None:
@@ -187,10 +187,10 @@ def marked_birds(area: StudyArea, merges: Merges, only: Collection[Key] | None =
         record, code, _, _ = row
         return merges(record) != record, code
 
-    birds: dict[Key, Marked] = {}
+    birds: dict[Key, MarkedBird] = {}
     bird_rows = sorted(rows(records, "id", "code", "sex", "hatch_year"), key=merged_records_last)
     for record, code, sex, hatch_year in bird_rows:
-        bird = birds.setdefault(merges(record), Marked(record, code, sex, hatch_year, merges.died_on(record)))
+        bird = birds.setdefault(merges(record), MarkedBird(record, code, sex, hatch_year, merges.died_on(record)))
         if record == bird.id:
             continue
         if bird.sex != "unknown":

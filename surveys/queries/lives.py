@@ -10,7 +10,7 @@ from django.db.models import Q
 
 from surveys.models import Bird, StudyArea
 from surveys.protocol.ages import class_in
-from surveys.protocol.capture_histories import Marked, most_found
+from surveys.protocol.capture_histories import MarkedBird, most_found
 from surveys.protocol.evidence import Encounter, Site
 from surveys.protocol.findings import find_homes
 from surveys.protocol.geometry import distance_m
@@ -27,8 +27,8 @@ class Year(NamedTuple):
     territory: Site
     age: str | None
     encounters: list[Encounter]
-    mates: list[Marked]
-    young: list[Marked]
+    mates: list[MarkedBird]
+    young: list[MarkedBird]
 
 
 class Move(NamedTuple):
@@ -43,9 +43,9 @@ class Move(NamedTuple):
 class Life(NamedTuple):
     """Kin are social: the adults and the young of one territory in one year."""
 
-    bird: Marked
+    bird: MarkedBird
     years: list[Year]
-    parents: list[Marked]
+    parents: list[MarkedBird]
     moves: list[Move]
 
 
@@ -69,7 +69,7 @@ class _Neighbours:
         native_keys = {bird for bird, _, _ in self._natives}
         self.birds = marked_birds(area, seen.merges, {subject, *nearby, *native_keys})
 
-    def other_adults(self, territory: Key, year: int | None) -> list[Marked]:
+    def other_adults(self, territory: Key, year: int | None) -> list[MarkedBird]:
         adults = []
         for (bird_key, home_year), home in self.homes.items():
             if home != territory or home_year != year:
@@ -79,7 +79,7 @@ class _Neighbours:
                 adults.append(bird)
         return _by_code(adults)
 
-    def young(self, territory: Key, year: int) -> list[Marked]:
+    def young(self, territory: Key, year: int) -> list[MarkedBird]:
         young = set()
         for record, natal_territory, hatch_year in self._natives:
             if natal_territory == territory and hatch_year == year:
@@ -121,7 +121,7 @@ def life_of(area: StudyArea, record: Bird) -> Life:
     return Life(bird, years, parents, _moves(years))
 
 
-def _by_code(birds: Iterable[Marked]) -> list[Marked]:
+def _by_code(birds: Iterable[MarkedBird]) -> list[MarkedBird]:
     return sorted(birds, key=lambda bird: bird.code)
 
 

@@ -32,7 +32,7 @@ def unsurveyed_years(area: StudyArea) -> frozenset[int]:
 
 
 @contextmanager
-def without_collection() -> Iterator[None]:
+def garbage_collection_paused() -> Iterator[None]:
     """Pause Python's garbage collector during a large read.
 
     The read makes millions of small tuples with no cycles, which the collector would only scan again and again.

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from django.db.models import Q, QuerySet
 
 from surveys import models
-from surveys.protocol.capture_histories import Marked
+from surveys.protocol.capture_histories import MarkedBird
 from surveys.protocol.evidence import Mouse, NestCheck, Owl, Point, Survey, fast_constructor
 from surveys.protocol.geometry import travel
 from surveys.protocol.owls import RELATED_OWLS, host_rank, owls_on_visit, without_mice_of_other_species
@@ -54,7 +54,7 @@ class Scope(NamedTuple):
         return model.objects.filter(visit__in=models.Visit.objects.filter(self.where()))
 
 
-def read_surveys(scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]) -> Iterator[tuple[Key, list[Survey]]]:
+def read_surveys(scope: Scope, seen: Sightings, birds: Mapping[Key, MarkedBird]) -> Iterator[tuple[Key, list[Survey]]]:
     """Yield each territory that has surveys, with them. `seen` holds the captures and resights within the scope."""
     evidence = _Evidence(scope, seen, birds)
     visits = stream(models.Visit.objects.filter(scope.where()), *_VISIT_FIELDS, by=["territory", "date"])
@@ -98,7 +98,7 @@ class _Recorded:
 class _Evidence:
     """Everything within a scope except the visits themselves."""
 
-    def __init__(self, scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]) -> None:
+    def __init__(self, scope: Scope, seen: Sightings, birds: Mapping[Key, MarkedBird]) -> None:
         # One table for all kinds of record, since finding a visit in a table costs more than judging most visits.
         self.by_visit: dict[Key, _Recorded] = defaultdict(_Recorded)
         # By territory and then by date.
@@ -226,7 +226,7 @@ def _read_conditions(scope: Scope, by_visit: Mapping[Key, _Recorded]) -> None:
 
 
 def _captures_resights_and_checks(
-    scope: Scope, seen: Sightings, birds: Mapping[Key, Marked]
+    scope: Scope, seen: Sightings, birds: Mapping[Key, MarkedBird]
 ) -> Iterator[tuple[Key, str, Key, date, Key, Owl | NestCheck]]:
     """Yield the ID, source, territory, date, visit (or None) and evidence of each capture, resight and nest check."""
     for record, source, bird_key, day, territory, age_class, sex, _, brood_patch, visit in seen.encounters:

@@ -12,7 +12,7 @@ from surveys.editing import KINDS, Edit, Invalid, photos
 from surveys.editing.banding import Banding
 from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
-from surveys.forms.typed import Values, completed, errors_of
+from surveys.forms.typed import Values, errors_of, with_missing_fields
 from surveys.models import Record, Revision, Submission
 from surveys.models.base import MAX_VERSION
 
@@ -94,7 +94,7 @@ def form_of(submission: Submission, record: Any, values: Values) -> RecordForm:
     area = submission.study_area
     # The version chooses the form: a new capture's has the band fields, and a correction's has none.
     initial = {} if "band_number" in values else {"version": values.get("version")}
-    form = form_for(kind, area, completed(kind, area, values, record), initial)
+    form = form_for(kind, area, with_missing_fields(kind, area, values, record), initial)
     form.reason = f"Sent by {submission.author}"
     form.is_from_phone = True
     return form

@@ -10,7 +10,7 @@ from surveys.editing.checks.birds import usual_measurements
 from surveys.editing.checks.visits import LONG_VISIT_MINUTES
 from surveys.forms.fields import CLOCK
 from surveys.forms.records import form_for
-from surveys.forms.typed import Typist, limits
+from surveys.forms.typed import FormValueSerializer, limits
 from surveys.models import StudyArea
 from surveys.protocol.bands import Colours
 from surveys.protocol.clocks import LONGEST_OVERNIGHT
@@ -76,7 +76,7 @@ def _form(area: StudyArea, kind_name: str, initial: dict[str, Any]) -> dict[str,
 def _records(area: StudyArea, kind_name: str) -> list[dict[str, Any]]:
     """Return every place of this kind, or its latest dated records, as the values of their forms."""
     kind = KINDS[kind_name]
-    form_values_of = Typist(kind, area)
+    form_values_of = FormValueSerializer(kind, area)
     records: Any = kind.model.objects.filter(study_area=area)
     records = records.order_by("-date", "-created_at")[:RECENT] if kind.season else records.order_by("code")
     entries = []

@@ -18,7 +18,7 @@ from django.utils import timezone
 from owlsite.accounts.models import User
 from owlsite.outages import outage_of
 from surveys.editing import Conflict, Invalid
-from surveys.editing.write import alone_in
+from surveys.editing.write import lock_study_area
 from surveys.models import StudyArea, Submission
 
 from . import files
@@ -32,9 +32,9 @@ LEFT_TO_ITS_REQUEST = timedelta(minutes=1)
 
 
 @contextmanager
-def afresh(submission: Submission) -> Iterator[Submission]:
+def lock_and_reload(submission: Submission) -> Iterator[Submission]:
     """Lock the submission's study area for the `with` block, and reload the submission as it now stands."""
-    with alone_in(submission.study_area):
+    with lock_study_area(submission.study_area):
         submission.refresh_from_db(from_queryset=Submission.objects.select_related("study_area", "author"))
         yield submission
 
@@ -50,7 +50,7 @@ def settle(area: StudyArea, authors: Collection[int] | None = None) -> None:
         waiting = waiting.filter(Q(author__in=authors) | Q(received_at__lt=cutoff))
     # Applying one change can make another ready.
     while True:
-        ready = [submission for submission in waiting.all() if not lacks(submission)]
+        ready = [submission for submission in waiting.all() if not what_it_waits_for(submission)]
         if not ready:
             return
         for submission in ready:
@@ -61,13 +61,13 @@ def _apply_with_successors(first: Submission) -> None:
     """Apply a change and then those that wait for it, each in a transaction of its own."""
     to_apply = [first]
     while to_apply:
-        with afresh(to_apply.pop()) as submission:
-            if submission.state == State.WAITING and not lacks(submission):
+        with lock_and_reload(to_apply.pop()) as submission:
+            if submission.state == State.WAITING and not what_it_waits_for(submission):
                 attempt(submission)
                 to_apply += submission.study_area.submissions.filter(state=State.WAITING, after=submission.change_id)
 
 
-def lacks(submission: Submission) -> str:
+def what_it_waits_for(submission: Submission) -> str:
     """Say what the change is waiting for. Returns empty text if it is ready."""
     if _awaits_earlier_change(submission):
         return "an earlier record from the same phone"
@@ -146,7 +146,7 @@ def _retry_changes_that_name(saved: Submission) -> None:
     held_changes = saved.study_area.submissions.filter(state=State.HELD).exclude(record_id=saved.record_id)
     for held in held_changes.order_by("id"):
         typed = {value.strip().casefold() for value in held.change["values"].values()}
-        if not names & typed or lacks(held):
+        if not names & typed or what_it_waits_for(held):
             continue
         # Saving an earlier one of these may have settled it already.
         held.refresh_from_db()

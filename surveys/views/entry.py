@@ -17,7 +17,7 @@ from surveys.editing import Conflict, Invalid, Kind
 from surveys.editing.content import content_of, from_json, plain
 from surveys.editing.differences import combine, differences, with_ids
 from surveys.editing.draft import Content
-from surveys.editing.history import remember
+from surveys.editing.history import keep_present_version
 from surveys.forms.base import RecordForm
 from surveys.forms.records import form_for
 from surveys.models import Revision, Station, StudyArea, Territory, Visit
@@ -128,7 +128,7 @@ def reconcile(
         # The Back button brought up a form that was saved already, and it was filled in anew.
         return _as_new_record(request, form), {"already": display.record_url(area, kind.name, current.id)}
 
-    remember(kind, current)
+    keep_present_version(kind, current)
     latest_revision = revisions.get(version=current.version)
     theirs = from_json(kind, latest_revision.content)
     mine = plain(form.content())

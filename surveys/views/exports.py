@@ -9,7 +9,7 @@ from owlsite.accounts.views import posted
 from surveys.exports import banding, places, sampling
 from surveys.formats import bbl
 from surveys.formats.places.writing import FORMATS, write_places
-from surveys.formats.sheets import XLSX
+from surveys.formats.table_writers import XLSX
 from surveys.forms.exports import BandingForm, DarwinCoreForm, PlacesForm
 
 from .base import AreaRequest, area_view, page_of

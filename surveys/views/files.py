@@ -7,7 +7,7 @@ from django.http import HttpResponse
 from django.utils.http import content_disposition_header
 
 from owlsite.accounts.access import Ability
-from surveys.formats import sheets
+from surveys.formats import table_writers
 from surveys.models import Export
 
 from .base import AreaRequest, require
@@ -30,15 +30,15 @@ def log_export(request: AreaRequest, what: str, rows: int) -> None:
 
 
 def table_file(
-    request: AreaRequest, name: str, header: Sequence[str], rows: sheets.Rows, **more_sheets: Any
+    request: AreaRequest, name: str, header: Sequence[str], rows: table_writers.Rows, **more_sheets: Any
 ) -> HttpResponse:
     """Return a table as CSV or, if the address has `format=xlsx`, as a workbook. Only that holds `more_sheets`."""
     require(request, Ability.ANALYSE)
     stem = f"{request.area.slug}-{name}"
     if request.GET.get("format") != "xlsx":
-        return attachment(sheets.write_csv(header, rows), f"{stem}.csv", sheets.CSV)
+        return attachment(table_writers.write_csv(header, rows), f"{stem}.csv", table_writers.CSV)
     try:
-        workbook = sheets.write_xlsx({name: (header, rows), **more_sheets})
+        workbook = table_writers.write_xlsx({name: (header, rows), **more_sheets})
     except ValueError as error:
         return HttpResponse(str(error), "text/plain", status=400)
-    return attachment(workbook, f"{stem}.xlsx", sheets.XLSX)
+    return attachment(workbook, f"{stem}.xlsx", table_writers.XLSX)

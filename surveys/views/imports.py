@@ -14,10 +14,10 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.editing import Invalid
-from surveys.formats import sheets
+from surveys.formats import table_writers
 from surveys.formats.errors import FileError
 from surveys.forms.imports import PlanForm, UploadForm
-from surveys.imports import archive, jobs, listing, plans
+from surveys.imports import archive, jobs, plans, record_tables
 from surveys.imports.layouts import LAYOUTS
 from surveys.models import Import
 from surveys.queries.season_fit import outside_season
@@ -58,8 +58,8 @@ def imports(request: AreaRequest) -> HttpResponse:
 def _blank_workbook(layout_name: str) -> HttpResponse:
     if layout_name not in LAYOUTS:
         raise Http404
-    workbook = sheets.write_xlsx(listing.template(layout_name))
-    return attachment(workbook, f"{layout_name}.xlsx", sheets.XLSX)
+    workbook = table_writers.write_xlsx(record_tables.template(layout_name))
+    return attachment(workbook, f"{layout_name}.xlsx", table_writers.XLSX)
 
 
 def _begin(request: AreaRequest, form: UploadForm) -> Import:

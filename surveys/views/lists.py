@@ -15,7 +15,7 @@ from surveys.editing import Kind
 from surveys.filters import filter_set
 from surveys.forms.fields import RecordChoice
 from surveys.imports.layouts import LAYOUTS, PARTS
-from surveys.imports.listing import rows_on, table_of
+from surveys.imports.record_tables import rows_on, table_of
 from surveys.models import StudyArea, Territory, Whereabouts
 from surveys.protocol.geometry import coarsen
 

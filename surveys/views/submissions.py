@@ -49,7 +49,7 @@ def submission_list(request: AreaRequest) -> HttpResponse:
 def _explain_state(submission: Submission) -> str:
     """Say what a submission is waiting for, or why it was held or discarded."""
     if submission.state == State.WAITING:
-        return f"For {settling.lacks(submission) or 'its turn'}."
+        return f"For {settling.what_it_waits_for(submission) or 'its turn'}."
     return submission.reason
 
 
@@ -73,7 +73,7 @@ def submission_detail(request: AreaRequest, pk: int) -> HttpResponse:
         "submission": submission,
         "kind": KINDS[submission.kind],
         "record": record,
-        "lacks": settling.lacks(submission) if submission.is_open else "",
+        "lacks": settling.what_it_waits_for(submission) if submission.is_open else "",
         "may_discard": submission.author == request.user or Ability.REVIEW in request.can,
         "typed": {name: text for name, text in submission.change["values"].items() if text},
     }
@@ -109,7 +109,7 @@ def _save(request: AreaRequest, submission: Submission, form: RecordForm, commit
     """
     record = None
     try:
-        with settling.afresh(submission):
+        with settling.lock_and_reload(submission):
             if form.is_valid() and submission.is_open:
                 record = form.save(request.user)
             if record and commit:
@@ -132,7 +132,7 @@ def _save(request: AreaRequest, submission: Submission, form: RecordForm, commit
 def decide(request: AreaRequest, pk: int) -> HttpResponse:
     """Discard an open submission, or try again to save it as it was sent."""
     submission = _load(request, pk)
-    with settling.afresh(submission):
+    with settling.lock_and_reload(submission):
         if submission.is_open:
             if request.POST.get("action") == "discard":
                 _discard(request, submission)

@@ -11,7 +11,7 @@ from owlsite.accounts.access import Ability
 from surveys.display import record_url
 from surveys.editing import KINDS
 from surveys.models import NestAttempt, NestTree, Station, StudyArea, Territory
-from surveys.protocol.capture_histories import Marked
+from surveys.protocol.capture_histories import MarkedBird
 from surveys.protocol.detection_histories import period_of, season
 from surveys.protocol.findings import STATES, Finding, for_histories
 from surveys.protocol.periods import periods
@@ -72,7 +72,7 @@ def _year_row(study: Study, territory_key: Key, year: int, attempts: list[NestAt
     }
 
 
-def _identified_birds(study: Study, findings: Iterable[Finding], young: bool) -> list[Marked]:
+def _identified_birds(study: Study, findings: Iterable[Finding], young: bool) -> list[MarkedBird]:
     """Return the banded young, or else the banded adults, that these findings name."""
     bird_keys = set()
     for finding in findings:

@@ -22,7 +22,7 @@ from owlsite.environment import SetupError
 from surveys.demo.study import add_simulated_study
 from surveys.editing import KINDS
 from surveys.editing.content import content_of, typed_only
-from surveys.editing.drafting import draw_up
+from surveys.editing.drafting import validate_edit
 from surveys.models import Territory
 from surveys.queries.study import Study
 
@@ -123,7 +123,7 @@ def test_the_simulated_records_pass_the_write_paths_checks(study):
         assert records, name
         for record in records:
             stored = content_of(kind, record)
-            draw_up(kind, record, area, typed_only(kind, stored), reason="", confirmed=False)
+            validate_edit(kind, record, area, typed_only(kind, stored), reason="", confirmed=False)
             assert content_of(kind, record) == stored
 
 

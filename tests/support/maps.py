@@ -9,10 +9,10 @@ from pyproj import Transformer
 
 from analysis.habitat_metrics import measuring
 from analysis.habitat_metrics.legends import read_legend
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.plots import Plot
 from analysis.habitat_metrics.rasters import open_raster
-from analysis.habitat_metrics.sheets import Series, Sheet
+from analysis.habitat_metrics.sheets import DatedMap, MapSeries
 from benchmarks.landscapes import CORNER, CRS, plot_at
 from surveys.demo.geotiffs import geotiff
 
@@ -63,7 +63,7 @@ def measure(folder, maps, classes, plots, years=None, events=(), name="canopy", 
         for year, content in maps.items():
             path = folder / f"{year}.tif"
             path.write_bytes(content)
-            sheets.append(Sheet(year, files.enter_context(open_raster(path, path.name))))
-        layers = measuring.Layers([Series(name, read_legend(classes), sheets)], events=list(events))
-        measures = measuring.measure(layers, plots, years or range(min(maps), max(maps) + 1), Options(**options))
+            sheets.append(DatedMap(year, files.enter_context(open_raster(path, path.name))))
+        layers = measuring.Layers([MapSeries(name, read_legend(classes), sheets)], events=list(events))
+        measures = measuring.measure(layers, plots, years or range(min(maps), max(maps) + 1), HabitatOptions(**options))
     return measures, lambda metric: measures.arrays[f"{name}.{metric}"]

@@ -2,7 +2,7 @@
 
 from django.urls import URLResolver, get_resolver, reverse
 
-from surveys.api.records import AreaObjects
+from surveys.api.records import StudyAreaScopedViewSet
 from surveys.editing import KINDS
 
 KIND_BY_WORD = {
@@ -37,7 +37,9 @@ def without_a_rule(patterns):
 
     def has_rule(name, view):
         if name.startswith("api:"):
-            return issubclass(view.cls, AreaObjects) or hasattr(view.cls, "access_rule") or name in OF_NO_AREA
+            return (
+                issubclass(view.cls, StudyAreaScopedViewSet) or hasattr(view.cls, "access_rule") or name in OF_NO_AREA
+            )
         return hasattr(view, "access_rule") or getattr(view, "login_required", True) is False
 
     return [name for name, _, view in routes(patterns) if not has_rule(name, view)]

@@ -7,7 +7,7 @@ from django.db import transaction
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from surveys.protocol.capture_histories import MOVER_RULES, Marked, Options, build
+from surveys.protocol.capture_histories import MOVER_RULES, MarkedBird, Options, build
 from surveys.protocol.detection_histories import season
 from surveys.protocol.evidence import Encounter, Mouse, NestCheck, Owl, Survey
 from surveys.protocol.settings import Protocol
@@ -66,7 +66,7 @@ def test_statuses_and_detection_histories(orders):
 @settings(max_examples=200)
 @given(and_shuffled(st.lists(ENCOUNTERS, max_size=10)), one_of(list(MOVER_RULES)))
 def test_capture_histories(orders, movers):
-    birds, options = [Marked(n, str(n)) for n in range(4)], Options(range(2001, 2006), movers=movers)
+    birds, options = [MarkedBird(n, str(n)) for n in range(4)], Options(range(2001, 2006), movers=movers)
     codes = {"A": "A", "B": "B"}
     assert build(birds, orders[0], codes, options) == build(birds[::-1], orders[1], codes, options)
 

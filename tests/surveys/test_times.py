@@ -11,7 +11,7 @@ import pytest
 
 from surveys.editing import KINDS
 from surveys.exports.sampling import Publisher, Sampling
-from surveys.forms.typed import Typist
+from surveys.forms.typed import FormValueSerializer
 from surveys.models import Detection, Mouse, Visit
 from tests.support import changes
 from tests.support.pages import words
@@ -59,7 +59,7 @@ def test_the_form_stores_the_instant_and_saving_it_again_moves_nothing(
     expected = (utc(instant), minutes, day(f"2024-{counts_for}"))
     assert Visit.objects.values_list("started_at", "minutes", "date").get() == expected
     visit = Visit.objects.get()
-    typed = Typist(KINDS["visits"], study.area)(visit) | {"notes": "Seen to"}
+    typed = FormValueSerializer(KINDS["visits"], study.area)(visit) | {"notes": "Seen to"}
     assert study.browser().post(study.url(f"visits/{visit.id}/edit/"), typed).status_code == 302
     assert Visit.objects.values_list("started_at", "minutes", "date").get() == expected
 
@@ -81,7 +81,7 @@ def test_the_api_derives_the_night_from_an_instant_in_any_zone(study):
 def test_mice_run_on_through_the_repeated_hour_and_stay_where_they_are(study):
     assert enter(study, "11-03", "0030", "0230", **mice_at("0150", "0110", "0155")).status_code == 302
     visit = Visit.objects.get()
-    typed = Typist(KINDS["visits"], study.area)(visit)
+    typed = FormValueSerializer(KINDS["visits"], study.area)(visit)
     assert [typed[f"mice-{at}-offered_at"] for at in range(3)] == ["01:50", "01:10 (2nd)", "01:55 (2nd)"]
     without_first = {name: text for name, text in typed.items() if not name.startswith("mice-0-")}
     study.browser().post(study.url(f"visits/{visit.id}/edit/"), without_first)

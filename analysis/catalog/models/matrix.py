@@ -8,7 +8,7 @@ from typing import Any
 from analysis.catalog import lambdas
 from analysis.catalog.analysis_entry import AnalysisEntry
 from analysis.catalog.entry import Pooling, Publishing, Section, public
-from analysis.engine.analyses.matrix.across_areas import LOW_BIAS
+from analysis.engine.analyses.matrix.across_areas import EMIGRATION_BIAS_WARNING
 from analysis.engine.results import AnalysisResult, Estimate
 from analysis.presentation import Chart, Direction, Finding
 from analysis.presentation.estimate_charts import (
@@ -92,7 +92,7 @@ def _with_emigration(finding: Finding, result: AnalysisResult) -> Finding:
             "Young birds that settle outside the study area count as dead, which biases lambda low. With no "
             f"correction for them, lambda would be {uncorrected.estimate:.3f}."
         )
-    if LOW_BIAS not in result.warnings:
+    if EMIGRATION_BIAS_WARNING not in result.warnings:
         return finding
     for needed in result.quantity("break_even_emigration"):
         if 0 < needed.estimate < 1:

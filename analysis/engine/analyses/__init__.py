@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import ModelError, suggest
 from ..results import AnalysisResult, Fit, Result
-from .base import Earlier, Input, Method
+from .base import Input, Method, UpstreamRun
 from .drivers.analysis import Drivers
 from .integrated.five_state import FiveState
 from .integrated.ipm import Integrated
@@ -73,7 +73,7 @@ def run_analysis(
         # A goodness-of-fit check names its model too, but has no estimates.
         if isinstance(result, Mapping) and "estimates" not in result:
             raise method.wrong_inputs_error()
-        typed_inputs.append(Earlier(load_upstream_result(result), data))
+        typed_inputs.append(UpstreamRun(load_upstream_result(result), data))
     return method(typed_inputs, formulas, settings or {}, seed).run()
 
 

@@ -17,7 +17,7 @@ BLANK_COVARIATE_WARNING = "Because a covariate is blank"
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class UpstreamRun:
     """A finished run that an analysis builds on: its result, the data that it was fitted to, and its name."""
 
     result: Result
@@ -29,7 +29,7 @@ class Earlier:
         return self.result.model
 
 
-Input = Earlier | Data
+Input = UpstreamRun | Data
 
 
 class Method(Job[AnalysisResult]):
@@ -66,7 +66,7 @@ class Method(Job[AnalysisResult]):
         self.formulas = list(formulas)
         self.seed = seed
         self.warnings: list[str] = []
-        self.runs = [item for item in inputs if isinstance(item, Earlier)]
+        self.runs = [item for item in inputs if isinstance(item, UpstreamRun)]
         self.tables = [item for item in inputs if isinstance(item, DataTable)]
         self.histories: list[Any] = [item for item in inputs if isinstance(item, self.history_type)]
 
@@ -78,7 +78,7 @@ class Method(Job[AnalysisResult]):
         for run in self.runs:
             self._check_upstream_run(run)
 
-    def _check_upstream_run(self, run: Earlier) -> None:
+    def _check_upstream_run(self, run: UpstreamRun) -> None:
         if isinstance(run.result, SetResult):
             raise ModelError("A set's averages have no covariance. Open its best model, and use that.")
         if run.model not in self.sources:
@@ -93,7 +93,7 @@ class Method(Job[AnalysisResult]):
         """Return the error that tells the user which inputs this analysis takes."""
         return ModelError(f"The {cls.name} analysis takes {cls.takes}.")
 
-    def run_of(self, model: str) -> Earlier | None:
+    def run_of(self, model: str) -> UpstreamRun | None:
         """Return the upstream run of this model, or None if there is none. Two of them are an error."""
         matches = [run for run in self.runs if run.model == model]
         if len(matches) > 1:

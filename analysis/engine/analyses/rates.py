@@ -9,10 +9,10 @@ import numpy as np
 from analysis.engine.arrays import Array, Floats
 from analysis.engine.design.links import LINKS
 from analysis.engine.errors import ModelError, some_of
-from analysis.engine.fitting.prediction import Fitted, encode_value, restore
+from analysis.engine.fitting.prediction import FittedModel, encode_value, restore
 from analysis.engine.results import BOUNDARY, SingleResult
 
-from .base import Earlier
+from .base import UpstreamRun
 from .tables import is_text
 from .uncertain import Uncertain
 
@@ -28,7 +28,7 @@ RANGE_TOLERANCE = 1e-9
 """A value that is outside the data's range by only this much is rounding error, and not extrapolation."""
 
 
-def restore_run(run: Earlier) -> Fitted:
+def restore_run(run: UpstreamRun) -> FittedModel:
     """Rebuild an upstream fit from its result and its data, so that it can predict."""
     if not isinstance(run.result, SingleResult):
         raise ModelError("This result is not a fit to these data, or lacks its covariance. Fit the model again.")
@@ -38,7 +38,7 @@ def restore_run(run: Earlier) -> Fitted:
 class Rate:
     """One parameter of an upstream fit, such as survival, for females. By default it is the fit's first."""
 
-    def __init__(self, run: Earlier, parameter: str | None = None) -> None:
+    def __init__(self, run: UpstreamRun, parameter: str | None = None) -> None:
         self.run = run
         self.fitted = restore_run(run)
         design = self.fitted.design
@@ -188,7 +188,7 @@ def extrapolation_warnings(rates: Iterable[Rate], covariates: Mapping[str, Array
     return warnings
 
 
-def turnover_rates(occupancy: Earlier) -> list[Rate]:
+def turnover_rates(occupancy: UpstreamRun) -> list[Rate]:
     """Return the colonization and extinction of a dynamic occupancy fit, in that order."""
     return [Rate(occupancy, "gamma"), Rate(occupancy, "epsilon")]
 

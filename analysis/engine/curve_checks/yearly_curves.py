@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.engine.arrays import Floats, expit
 from analysis.engine.data import MISSING, CaptureHistories, DetectionHistories
-from analysis.engine.families.base import Known
+from analysis.engine.families.base import Estimability
 from analysis.engine.fitting.pipeline import Solution
 from analysis.engine.results import Labels
 
@@ -35,7 +35,7 @@ def size_curves(solution: Solution, quantities: Sequence[str]) -> list[Curve]:
         return solution.curvature.variances(_gradients(solution, values))
 
     with np.errstate(all="ignore"):
-        derived = solution.family.derive(solution.design, _difference_points(solution), Known({}, variances))
+        derived = solution.family.derive(solution.design, _difference_points(solution), Estimability({}, variances))
     series: dict[tuple[str, Any], list[_Year]] = defaultdict(list)
     for size in derived:
         if size.quantity in quantities:

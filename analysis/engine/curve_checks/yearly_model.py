@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.engine.data import Covariate, Data, DetectionHistories, surveyed_years
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import specify
 from analysis.engine.formulas.statements import Statement, read_statements
 
@@ -52,7 +52,7 @@ def fit_yearly(
 
     `constraints` are added to the formulas as they are.
     """
-    stage = Stage(lambda share, message: tick())
+    stage = ProgressReporter(lambda share, message: tick())
     statements = _with_yearly_rates(traits, read_statements(formulas))
     year_terms = "year"
     if traits.has_unknown_end_capture:

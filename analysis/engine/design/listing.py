@@ -21,7 +21,7 @@ _SORT_ORDER = {"year": 1, "visit": 2, "day": 2}
 
 
 @dataclass(frozen=True)
-class Listing:
+class EstimateListing:
     """The estimates to list for one parameter, with a row for each."""
 
     labels: list[Labels]
@@ -59,7 +59,7 @@ def choose_rows(
     exact: Collection[str],
     given: Mapping[str, float],
     code: Callable[[Mapping[str, Floats], int], tuple[Floats, Floats]],
-) -> Listing:
+) -> EstimateListing:
     """List a row for each combination of the named variables that occurs in the table.
 
     A variable in `given` has that value throughout. A covariate with many values is held at its mean, unless it is
@@ -85,7 +85,7 @@ def choose_rows(
         shown |= {name: np.full(size, columns[name][0]) for name in held}
         matrix, fixed = code(shown, size)
     labels = _labels_of_rows(cells, [*stated, *held, *keys], shown, size)
-    return Listing(labels, matrix, fixed, total, shown)
+    return EstimateListing(labels, matrix, fixed, total, shown)
 
 
 def _trends_at(cells: Cells, names: Sequence[str], stated: Mapping[str, float]) -> dict[str, float]:

@@ -19,7 +19,7 @@ from .blocks import Block, GovernedRows, build_block
 from .cells import Cells
 from .constraints import Piece, rows_meeting, rows_of_pieces, tabulate, values_for
 from .links import LINK_LIMIT, LINKS
-from .listing import Listing, at_times, choose_rows
+from .listing import EstimateListing, at_times, choose_rows
 
 SMALL_MATRIX = 10_000
 """Up to this many entries, one product with the whole matrix is quicker than a product for each block."""
@@ -127,13 +127,13 @@ class Design:
         self.fixed = np.array(fixed)
 
     @cached_property
-    def listings(self) -> dict[str, Listing]:
+    def listings(self) -> dict[str, EstimateListing]:
         """The estimates that a result lists, by parameter."""
         return {parameter: self.listing(parameter) for parameter in self.cells}
 
     def listing(
         self, parameter: str, also: Iterable[str] = (), given: Mapping[str, float] | None = None, whole: bool = False
-    ) -> Listing:
+    ) -> EstimateListing:
         """List a parameter's estimates, `also` by other variables, and with some variables at `given` values.
 
         A given time lists only the groups that had data then, unless the `whole` of them are wanted.

@@ -17,7 +17,7 @@ from analysis.engine.design.model_design import Design
 from analysis.engine.results import Labels
 
 from .ages import marked_as_juvenile
-from .base import Derived, Known
+from .base import Derived, Estimability
 from .capture_recapture import CaptureRecaptureFamily
 from .groups import Group, area_name, asked_groups, grouping_names, split
 
@@ -26,7 +26,7 @@ MIN_VARIANCE = 0.25
 """A year whose every bird was caught has no error, and without this floor would take all the weight in the trend."""
 
 
-def abundance(family: CaptureRecaptureFamily, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+def abundance(family: CaptureRecaptureFamily, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
     """Derive the yearly number of birds past their juvenile year, and its trend."""
     p_rows = _p_rows(design)
     batches = [expit(design.complete(design.eta(batch))[p_rows]) for batch in design.batches(z)]
@@ -94,7 +94,9 @@ def _yearly_sizes(family: CaptureRecaptureFamily, design: Design, inverse_p: Flo
     return sizes
 
 
-def _trend(family: CaptureRecaptureFamily, yearly: list[Derived], labels: Labels, estimability: Known) -> list[Derived]:
+def _trend(
+    family: CaptureRecaptureFamily, yearly: list[Derived], labels: Labels, estimability: Estimability
+) -> list[Derived]:
     """Derive the slope of log N on time, weighted by 1 / SE(N).
 
     Its variance is the scatter about the line, added to what the delta method carries over from p.

@@ -94,7 +94,7 @@ class Derived:
 
 
 @dataclass(frozen=True)
-class Known:
+class Estimability:
     """What `Family.derive` is told: which estimates the data determine, and which quantities are wanted."""
 
     estimable: Mapping[str, Bools]
@@ -119,7 +119,7 @@ class Known:
 
 
 @dataclass(frozen=True)
-class Request:
+class ModelRequest:
     """What a family's constructor may know of the model that is about to be fitted."""
 
     settings: Mapping[str, Any]
@@ -170,7 +170,7 @@ class Family(ABC):
     hidden_parameters: int = 0
     """How many parameters the likelihood maximises over by itself. They count in AIC, but are not in z."""
 
-    def __init__(self, data: Any, request: Request) -> None:
+    def __init__(self, data: Any, request: ModelRequest) -> None:
         self.request = request
         self.absent = {}
         self.warnings: list[str] = []
@@ -203,7 +203,7 @@ class Family(ABC):
         """Return a goodness-of-fit statistic: how far the data, or a simulated outcome, lie from the model."""
 
     @abstractmethod
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         """Return the derived quantities, each evaluated at every column of z. The first column is the estimate."""
 
     @abstractmethod

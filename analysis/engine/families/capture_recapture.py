@@ -22,7 +22,7 @@ from analysis.engine.hmm.tables import ALWAYS, NEVER, HiddenMarkovLikelihood, co
 from analysis.engine.settings import Setting, number, one_of
 
 from .ages import drop_young_captures, read_classes
-from .base import Family, Request
+from .base import Family, ModelRequest
 from .groups import sampled_span
 from .sparse_data import empty_occasions, small_samples
 
@@ -83,7 +83,7 @@ class CaptureRecaptureFamily(Family):
     """The first and last occasions that were sampled, for each history."""
     observed: CaptureOutcome
 
-    def __init__(self, data: CaptureHistories, request: Request) -> None:
+    def __init__(self, data: CaptureHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         if len(data.years) < 2:
             raise ModelError("These histories have one occasion. Survival needs at least two.")

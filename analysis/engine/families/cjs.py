@@ -23,7 +23,7 @@ from analysis.engine.hmm.tables import HiddenMarkovLikelihood
 
 from .abundance import abundance
 from .ages import age_column, current_age, years_since
-from .base import Derived, Known, Request
+from .base import Derived, Estimability, ModelRequest
 from .capture_recapture import CaptureOutcome, CaptureRecaptureFamily
 from .groups import by_quantity
 
@@ -35,7 +35,7 @@ class CormackJollySeber(CaptureRecaptureFamily):
     data_words = "capture histories or an m-array"
     parameters = {"phi": "apparent survival", "p": "recapture"}
 
-    def __init__(self, data: CaptureHistories, request: Request) -> None:
+    def __init__(self, data: CaptureHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         codes = self.data.codes
         released = (codes[:, :-1] == 1) & self.intervals_between(self.first, self.observed.last)
@@ -152,13 +152,13 @@ class CormackJollySeber(CaptureRecaptureFamily):
         saturated = self.saturated_log_likelihood(design, outcome, since=self.first[outcome.rows])
         return 2 * (saturated - log_likelihood)
 
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         derived = self._survival_over_the_years(design, z, estimability)
         if estimability.with_counts:
             derived += abundance(self, design, z, estimability)
         return by_quantity(derived)
 
-    def _survival_over_the_years(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def _survival_over_the_years(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         """For each group whose survival is listed by year, derive its mean and its change over the estimable years."""
         listing = design.listings["phi"]
         survival = expit(listing.eta(z))

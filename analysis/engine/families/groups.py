@@ -14,7 +14,7 @@ from analysis.engine.design.listing import FEW_VALUES, label_key, label_values
 from analysis.engine.errors import ModelError
 from analysis.engine.results import Labels
 
-from .base import Derived, Request
+from .base import Derived, ModelRequest
 
 MAX_GROUPS = 60
 
@@ -54,7 +54,7 @@ def grouping_names(covariates: Mapping[str, Covariate], terms: Iterable[str]) ->
     return names
 
 
-def asked_groups(request: Request) -> list[str]:
+def asked_groups(request: ModelRequest) -> list[str]:
     """Return the terms of the setting `by` that are meant for all parameters."""
     return [name for parameter, name in request.settings["by"] if not parameter]
 

@@ -17,7 +17,7 @@ from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 
 from .ages import marked_as_juvenile
-from .base import Request
+from .base import ModelRequest
 from .capture_recapture import CaptureOutcome, CaptureRecaptureFamily
 from .first_captures import BirdClasses, FirstCaptures, Inflow
 
@@ -29,7 +29,7 @@ class JollySeberFamily(CaptureRecaptureFamily):
     rate: str
     """The parameter that brings birds in."""
 
-    def __init__(self, data: CaptureHistories, request: Request) -> None:
+    def __init__(self, data: CaptureHistories, request: ModelRequest) -> None:
         if data.from_marray:
             raise ModelError(
                 f"An m-array does not say when each bird was first caught, which the {self.name} model needs. "

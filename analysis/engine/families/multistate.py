@@ -21,7 +21,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.hmm.tables import ALWAYS, NEVER, Entry, no, yes
 from analysis.engine.settings import Setting, one_of
 
-from .base import Request
+from .base import ModelRequest
 from .occupancy_base import DesignRows, OccupancyFamily, naive_rates, smooth_share
 from .occupancy_derived import StateSet
 
@@ -49,7 +49,7 @@ class Multistate(OccupancyFamily):
     reported = (StateSet("occupancy", (1, 2)), StateSet("reproducing", (2,)))
     by_previous_state = True
 
-    def __init__(self, data: DetectionHistories, request: Request) -> None:
+    def __init__(self, data: DetectionHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         if not (data.codes == 2).any():
             raise ModelError(

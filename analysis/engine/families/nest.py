@@ -22,7 +22,7 @@ from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 from analysis.engine.settings import Setting, whole_number
 
-from .base import Derived, Family, Known, Request
+from .base import Derived, Estimability, Family, ModelRequest
 from .sparse_data import small_samples
 
 LONG_GAP = 45
@@ -54,7 +54,7 @@ class NestSurvival(Family):
 
     data: NestChecks
 
-    def __init__(self, data: NestChecks, request: Request) -> None:
+    def __init__(self, data: NestChecks, request: ModelRequest) -> None:
         super().__init__(data, request)
         data = self._without_nests_seen_once(data)
         self.data = data
@@ -178,7 +178,7 @@ class NestSurvival(Family):
         log_likelihood, _ = likelihood(eta, likelihood.weights)
         return -2 * log_likelihood
 
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         return self._nest_success(design, z)
 
     @property

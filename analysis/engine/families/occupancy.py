@@ -22,7 +22,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.hmm.tables import ALWAYS, NEVER, Entry, Extension, combinations, extended, no, yes
 from analysis.engine.settings import Setting, one_of
 
-from .base import Derived, Request
+from .base import Derived, ModelRequest
 from .occupancy_base import DesignRows, OccupancyFamily, naive_rates
 from .occupancy_derived import StateSet
 
@@ -45,7 +45,7 @@ class Occupancy(OccupancyFamily):
     n_states = 2
     reported = (StateSet("occupancy", (1,)),)
 
-    def __init__(self, data: DetectionHistories, request: Request) -> None:
+    def __init__(self, data: DetectionHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         self._at_equilibrium = "gamma" in request.rules
         if self._at_equilibrium:

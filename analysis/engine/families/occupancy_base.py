@@ -24,7 +24,7 @@ from analysis.engine.errors import ModelError, some_of
 from analysis.engine.hmm.tables import Entry, Extension, HiddenMarkovLikelihood, chances, combinations, table
 from analysis.engine.results import SmoothedStates
 
-from .base import Derived, Family, Known, Request
+from .base import Derived, Estimability, Family, ModelRequest
 from .groups import area_name, by_quantity, sampled_span, split, trend, yearly
 from .mackenzie_bailey import chi_square
 from .occupancy_derived import SiteGroup, StateSet, mean_states, occupied_counts, site_groups, smoothed_states
@@ -70,7 +70,7 @@ class OccupancyFamily(Family):
     def sight(self, rows: DesignRows) -> list[list[Entry]]:
         """Return P(code | state), with a row for each code and a column for each state."""
 
-    def __init__(self, data: DetectionHistories, request: Request) -> None:
+    def __init__(self, data: DetectionHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         self._check_codes(data)
         self.data = self._without_unsurveyed_sites(data)
@@ -264,7 +264,7 @@ class OccupancyFamily(Family):
     def groups(self) -> list[SiteGroup]:
         return site_groups(self)
 
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         derived = []
         for group, states in zip(self.groups, mean_states(self.tables(design), self.groups, z), strict=True):
             years = [self.data.years[t] for t in group.seasons]

@@ -23,7 +23,7 @@ from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 from analysis.engine.results import Labels
 
-from .base import Derived, Known, Request
+from .base import Derived, Estimability, ModelRequest
 from .first_captures import BirdClasses, Inflow
 from .groups import area_name, by_quantity, grouping_names, is_grouping, split, trend, yearly
 from .jolly_seber import JollySeberFamily
@@ -70,7 +70,7 @@ class Popan(JollySeberFamily):
     counts_unseen = True
     rate = "entry"
 
-    def __init__(self, data: CaptureHistories, request: Request) -> None:
+    def __init__(self, data: CaptureHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         self.cells["entry"] = self.cells_of("entry", link="log")
         self._refuse_individual_covariates()
@@ -173,7 +173,7 @@ class Popan(JollySeberFamily):
         ever_caught = np.minimum(by_column(first.ever_caught), ALMOST_CERTAIN)
         return ever_caught, by_column(first.inflow.arrivals), by_column(first.survival)
 
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         counts = self._counts(design)
         ever_caught, entry, survival = self._rates(design, counts.classes, z)
         caught = np.broadcast_to(counts.birds[:, None], ever_caught.shape)

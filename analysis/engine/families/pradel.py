@@ -17,12 +17,12 @@ import numpy as np
 
 from analysis.engine.arrays import Floats, expit
 from analysis.engine.data import CaptureHistories
-from analysis.engine.design.listing import Listing
+from analysis.engine.design.listing import EstimateListing
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 from analysis.engine.results import Labels
 
-from .base import Derived, Known, Request
+from .base import Derived, Estimability, ModelRequest
 from .first_captures import BirdClasses, Inflow
 from .groups import area_name, by_quantity, trend, yearly
 from .jolly_seber import JollySeberFamily
@@ -52,7 +52,7 @@ class Pradel(JollySeberFamily):
         "seniority": "the share of next year's birds that are here now",
     }
 
-    def __init__(self, data: CaptureHistories, request: Request) -> None:
+    def __init__(self, data: CaptureHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         named = [form for form in FORMS if form in request.parameters]
         if len(named) > 1:
@@ -62,7 +62,7 @@ class Pradel(JollySeberFamily):
         self.rate = named[0] if named else "f"
         self.cells[self.rate] = self.cells_of(self.rate, link=FORMS[self.rate])
         self.absent = {form: f"this model has {self.rate} in its place" for form in FORMS if form != self.rate}
-        self._cached_listings: tuple[Design, Listing, Listing] | None = None
+        self._cached_listings: tuple[Design, EstimateListing, EstimateListing] | None = None
         if (self.data.freq < 0).any():
             self.warnings.append(
                 "Some birds were not released. Lambda does not count them as lost, so the population grew less than "
@@ -114,7 +114,7 @@ class Pradel(JollySeberFamily):
 
         return Inflow(arrivals, pull_back)
 
-    def _listings(self, design: Design) -> tuple[Listing, Listing]:
+    def _listings(self, design: Design) -> tuple[EstimateListing, EstimateListing]:
         """List phi and the third parameter in matching rows: by year, by study area and by the terms of both."""
         if not self._cached_listings or self._cached_listings[0] is not design:
             names = ["year"]
@@ -139,7 +139,7 @@ class Pradel(JollySeberFamily):
             groups.append(GroupRates(dict(labels), intervals, expit(logit_phi[rows]), growth[rows]))
         return groups
 
-    def derive(self, design: Design, z: Floats, estimability: Known) -> list[Derived]:
+    def derive(self, design: Design, z: Floats, estimability: Estimability) -> list[Derived]:
         derived = []
         for labels, intervals, phi, growth in self._rates_by_group(design, z):
             if not estimability.wants_group(labels):

@@ -22,7 +22,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.hmm.tables import ALWAYS, NEVER, Entry, either, no, yes
 from analysis.engine.settings import Setting, one_of
 
-from .base import Derived, Request
+from .base import Derived, ModelRequest
 from .groups import yearly
 from .occupancy_base import DesignRows, OccupancyFamily, naive_rates
 from .occupancy_derived import StateSet
@@ -80,7 +80,7 @@ class TwoSpecies(OccupancyFamily):
         StateSet("both_species", (3,)),
     )
 
-    def __init__(self, data: DetectionHistories, request: Request) -> None:
+    def __init__(self, data: DetectionHistories, request: ModelRequest) -> None:
         super().__init__(data, request)
         for species, codes in (("A", (1, 3)), ("B", (2, 3))):
             if not any((data.codes == code).any() for code in codes):

@@ -87,7 +87,7 @@ class _Spectrum(NamedTuple):
         return roots[:, ~self.is_flat], roots[:, self.is_flat]
 
 
-def measure(surface: Surface, point: Point) -> Curvature:
+def measure_curvature(surface: Surface, point: Point) -> Curvature:
     """Polish an approximate optimum by Newton's method, and return it with the covariance there."""
     if not surface.design.size:
         return Curvature(point, np.zeros((0, 0)), np.zeros((0, 0)), converged=True)

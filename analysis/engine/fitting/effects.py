@@ -9,7 +9,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.results import Effect, EffectLine, Estimate, Labels
 
 if TYPE_CHECKING:
-    from .prediction import Fitted
+    from .prediction import FittedModel
 
 POINTS_ON_A_CURVE = 21
 MOST_LINES = 6
@@ -19,7 +19,7 @@ DRAWN_BUILT_INS = ("age", "since_marking", "prev")
 """Built-in variables that get a curve, though they are not covariates of the data."""
 
 
-def covariate_effects(fitted: "Fitted") -> list[Effect]:
+def covariate_effects(fitted: "FittedModel") -> list[Effect]:
     """Return each parameter against each covariate, with other numbers at their means and time at its middle."""
     effects = []
     for parameter in fitted.parameters:
@@ -32,7 +32,7 @@ def covariate_effects(fitted: "Fitted") -> list[Effect]:
     return effects
 
 
-def _effect(fitted: "Fitted", parameter: str, covariate: str) -> Effect | None:
+def _effect(fitted: "FittedModel", parameter: str, covariate: str) -> Effect | None:
     """Return one curve for each group, or None if the covariate is constant or has too many levels to draw."""
     design = fitted.design
     observed = np.unique(design.observed(parameter, covariate))
@@ -59,7 +59,7 @@ def _effect(fitted: "Fitted", parameter: str, covariate: str) -> Effect | None:
     return Effect(parameter=parameter, covariate=covariate, is_discrete=is_discrete, lines=lines)
 
 
-def _middle_times(fitted: "Fitted", parameter: str, covariate: str) -> dict[str, float]:
+def _middle_times(fitted: "FittedModel", parameter: str, covariate: str) -> dict[str, float]:
     """Return the middle year, visit or day, for each that the parameter depends on other than through the covariate."""
     middles = {}
     for name in TIME_VARIABLES:

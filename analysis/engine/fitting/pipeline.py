@@ -18,7 +18,7 @@ from analysis.engine.families.base import Derived
 from analysis.engine.results import FitResult, criterion
 from analysis.engine.results.criteria import mark_scores, qaicc
 
-from .prediction import Fitted
+from .prediction import FittedModel
 from .specification import Specification, specify
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ Progress = Callable[[float, str], None]
 """Takes the share of the work that is done and a message for it. It may raise to stop the work."""
 
 
-class Stage:
+class ProgressReporter:
     """Remembers how far a fit has come, so that code deep inside it can report that again with `tick`."""
 
     def __init__(self, progress: Progress | None) -> None:
@@ -68,7 +68,7 @@ class Solution:
         self,
         specification: Specification,
         seed: int,
-        stage: Stage,
+        stage: ProgressReporter,
         start: Floats | None = None,
         optima: Sequence[Floats] = (),
     ) -> None:
@@ -228,7 +228,7 @@ def fit_model(
 
     `progress` is called at every evaluation of the likelihood; an exception from it stops the fit.
     """
-    stage = Stage(progress)
+    stage = ProgressReporter(progress)
     stage.enter(0.02, "Building the design matrices")
     began = time.perf_counter()
     specification = specify(model, data, formulas, settings)
@@ -240,7 +240,7 @@ def fit_model(
     seconds += time.perf_counter() - began
 
     curvature = solution.curvature.inflated(solution.c_hat)
-    fitted = Fitted(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
+    fitted = FittedModel(solution.family, solution.design, solution.z, curvature.firm, curvature.flat)
     if solution.limit_points:
         limits = np.column_stack(solution.limit_points) - solution.z[:, None]
         fitted = replace(fitted, limits=limits, listed=result.estimates)
@@ -254,7 +254,7 @@ def fit_model(
     )
 
 
-def _solve(specification: Specification, seed: int, stage: Stage) -> tuple[Solution, FitResult]:
+def _solve(specification: Specification, seed: int, stage: ProgressReporter) -> tuple[Solution, FitResult]:
     """Find the optimum and its estimates, starting again whenever a profile comes upon a better fit."""
     solution = Solution(specification, seed, stage)
     result = solution.infer().result

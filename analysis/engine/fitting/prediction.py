@@ -11,7 +11,7 @@ from analysis.engine.arrays import Floats
 from analysis.engine.data import Data, DataTable
 from analysis.engine.design.cells import Cells
 from analysis.engine.design.links import LINKS, Z95
-from analysis.engine.design.listing import Listing
+from analysis.engine.design.listing import EstimateListing
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError, some_of, suggest
 from analysis.engine.results import BOUNDARY, CONFOUNDED, CovarianceRoots, Effect, Estimate, SingleResult
@@ -28,7 +28,7 @@ Case = Mapping[str, object]
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedModel:
     """A model's design with its fitted coefficients and their covariance, in the optimiser's coordinates z."""
 
     family: Any
@@ -46,13 +46,13 @@ class Fitted:
     """The fit's own estimates. A prediction of the same case repeats their intervals."""
 
     @classmethod
-    def restore(cls, result: SingleResult, data: Data) -> "Fitted":
+    def restore(cls, result: SingleResult, data: Data) -> "FittedModel":
         """Rebuild the fit of a model family from its result and the data that it was fitted to."""
         specification = specify(result.model, data, result.formulas, result.settings)
         return cls.of(specification.family, specification.design(), result)
 
     @classmethod
-    def of(cls, family: Any, design: Design, result: SingleResult) -> "Fitted":
+    def of(cls, family: Any, design: Design, result: SingleResult) -> "FittedModel":
         """Put a result's coefficients and their covariance into a design. Raises ModelError if they do not match it."""
         expected = [(block.statement.subject, name) for block in design.blocks for name in block.names]
         stored = [(coefficient.name, coefficient.term) for coefficient in result.coefficients]
@@ -138,7 +138,7 @@ class Fitted:
             )
         return predictions, warnings
 
-    def estimates_of(self, parameter: str, listing: Listing) -> list[Estimate]:
+    def estimates_of(self, parameter: str, listing: EstimateListing) -> list[Estimate]:
         """Return the parameter's estimate at each row of a listing, with its error by the delta method."""
         link = LINKS[self.design.cells[parameter].link]
         firm_variances = ((listing.matrix @ self.firm) ** 2).sum(axis=1)
@@ -220,14 +220,14 @@ class Fitted:
         return warnings
 
 
-def restore(result: SingleResult, data: Data) -> Fitted:
+def restore(result: SingleResult, data: Data) -> FittedModel:
     """Rebuild a fit or a reproduction model from its result and the data that it was fitted to."""
     if isinstance(result, ReproductionResult) and isinstance(data, DataTable):
         # Imported here because the analyses are built on this module.
         from analysis.engine.analyses.reproduction.analysis import restore as restore_reproduction
 
         return restore_reproduction(result, data)
-    return Fitted.restore(result, data)
+    return FittedModel.restore(result, data)
 
 
 def _from_coefficients(design: Design, rows: Sequence[float] | Sequence[Sequence[float]]) -> Floats:

@@ -15,7 +15,7 @@ from analysis.engine.design.links import EXTREME
 from analysis.engine.errors import ModelError
 
 from . import optimum
-from .curvature import Curvature, measure
+from .curvature import Curvature, measure_curvature
 from .descents import FINE_TOLERANCE, NEARLY_THERE, SAME_OPTIMUM, Basin, leave_plateaus
 from .optimum import Point, Surface
 from .starts import Start, Starts
@@ -205,7 +205,7 @@ class Search:
         return None
 
     def _take_as_best(self, point: Point) -> None:
-        self.curvature = measure(self._surface, point)
+        self.curvature = measure_curvature(self._surface, point)
         self._basin = Basin(self._surface, self.curvature)
         self._was_first_beaten = bool(self._optima)
         self._optima.insert(0, Optimum(self.curvature.point))

@@ -9,7 +9,7 @@ from analysis.engine.arrays import Floats
 from analysis.engine.design.links import LINKS, Z95
 from analysis.engine.design.listing import describe
 from analysis.engine.design.model_design import Design
-from analysis.engine.families.base import Family, Known
+from analysis.engine.families.base import Estimability, Family
 
 from .curvature import Curvature, no_variances
 from .optimum import Point
@@ -75,7 +75,7 @@ def _derived_differences(family: Family, design: Design, curvature: Curvature, o
     """Compare the derived quantities. One that moves along a flat direction is confounded, and is passed over."""
     z = curvature.point.z
     all_estimable = {name: np.ones(len(listing.labels), dtype=bool) for name, listing in design.listings.items()}
-    known = Known(all_estimable, no_variances, with_counts=False)
+    known = Estimability(all_estimable, no_variances, with_counts=False)
     along_flat_directions = z[:, None] + DIFFERENCE_STEP * curvature.flat
     for quantity in family.derive(design, np.column_stack([z, other, along_flat_directions]), known):
         # Counts of sites, which have bounds, only repeat what the shares say.

@@ -15,7 +15,7 @@ from analysis.engine.design.missing_covariates import find_blanks
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError, suggest
 from analysis.engine.families import FAMILIES
-from analysis.engine.families.base import Family, Request
+from analysis.engine.families.base import Family, ModelRequest
 from analysis.engine.formulas.parser import parse
 from analysis.engine.formulas.statements import Statement, no_target, read_statements
 from analysis.engine.settings import COMMON_SETTINGS, Terms, read_settings
@@ -117,7 +117,7 @@ def _is_rule(statement: Statement, family_type: type[Family]) -> bool:
     return statement.target == family_type.rules.get(statement.parameter)
 
 
-def _request(statements: Sequence[Statement], rules: Mapping[str, str], settings: Mapping[str, Any]) -> Request:
+def _request(statements: Sequence[Statement], rules: Mapping[str, str], settings: Mapping[str, Any]) -> ModelRequest:
     """Collect the parameters and terms that the model names, from which a family decides what cells to build."""
     parameters = set()
     terms = {name for _, name in settings["by"]}
@@ -128,7 +128,7 @@ def _request(statements: Sequence[Statement], rules: Mapping[str, str], settings
         for formula in (statement.formula, statement.condition):
             if formula:
                 terms.update(formula.names)
-    return Request(settings, frozenset(parameters), rules, frozenset(term.casefold() for term in terms))
+    return ModelRequest(settings, frozenset(parameters), rules, frozenset(term.casefold() for term in terms))
 
 
 def _without_missing_covariates(specification: Specification) -> Specification:

@@ -14,7 +14,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.families.ages import marked_as_juvenile
 from analysis.engine.families.base import Family
 from analysis.engine.families.groups import grouping_names, split
-from analysis.engine.fitting.prediction import Fitted
+from analysis.engine.fitting.prediction import FittedModel
 from analysis.engine.jobs import Item, Job, Rounds
 from analysis.engine.results import GoodnessOfFit, SingleResult
 from analysis.engine.results.goodness_of_fit import Bootstrap, Release
@@ -29,7 +29,7 @@ CONVERGED_SLOPE = 0.05
 """A refit has failed if the log-likelihood is still steeper than this on the link scale."""
 
 
-class Check(Job[GoodnessOfFit]):
+class GoodnessOfFitJob(Job[GoodnessOfFit]):
     """The goodness of fit of one model. Each item simulates a data set, refits the model, and measures its misfit.
 
     Replicate r draws from the seed (seed, r), so its data do not depend on which process simulates it.
@@ -42,7 +42,7 @@ class Check(Job[GoodnessOfFit]):
             raise ModelError(f"Give from 0 to {MAX_REPLICATES:,} replicates.")
         if not result.converged:
             raise ModelError("This fit did not converge, so there is nothing to check.")
-        fitted = Fitted.restore(result, data)
+        fitted = FittedModel.restore(result, data)
         self._family: Family = fitted.family
         self._design = fitted.design
         self._z = fitted.z

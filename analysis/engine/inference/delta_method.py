@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.engine.arrays import Floats
 from analysis.engine.design.links import LINKS, Link
-from analysis.engine.families.base import Derived, Known
+from analysis.engine.families.base import Derived, Estimability
 from analysis.engine.fitting.curvature import no_variances
 
 from .estimates import NEGLIGIBLE_FLAT_SE, Inference
@@ -122,7 +122,7 @@ def apply_delta_method(inference: Inference, with_counts: bool = True) -> list[D
         gradients = (values[:, stepped_columns] - values[:, :1]) / steps
         return inference.curvature.variances(gradients)
 
-    known = Known(inference.estimable, variances, with_counts=with_counts)
+    known = Estimability(inference.estimable, variances, with_counts=with_counts)
     quantities = inference.family.derive(design, points, known)
     if not quantities:
         return []
@@ -144,6 +144,6 @@ def _changes_along_ridges(inference: Inference, with_counts: bool) -> list[bool]
     ridges = inference.identifiability.ridges
     steps = ridges * (RIDGE_STEP / design.reach(ridges)) if ridges.size else ridges
     points = np.column_stack([z, z[:, None] + steps])
-    known = Known(inference.estimable, no_variances, is_probe=True, with_counts=with_counts)
+    known = Estimability(inference.estimable, no_variances, is_probe=True, with_counts=with_counts)
     values = np.array([quantity.values for quantity in inference.family.derive(design, points, known)])
     return (np.ptp(values, axis=1) > 1e-8 * np.abs(values[:, 0])).tolist()

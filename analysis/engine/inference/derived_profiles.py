@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.engine.arrays import Floats
-from analysis.engine.families.base import Derived, Known
+from analysis.engine.families.base import Derived, Estimability
 from analysis.engine.fitting.curvature import no_variances
 
 from .delta_method import DeltaEstimate, QuantityKey, key_of
@@ -31,7 +31,7 @@ class DerivedProfiles:
     def __init__(self, inference: Inference) -> None:
         self._inference = inference
         self._region = inference.region
-        self._known = Known(inference.estimable, no_variances, with_counts=False)
+        self._known = Estimability(inference.estimable, no_variances, with_counts=False)
         self._points = [inference.z, *inference.limits.points]
         self._may_be_at_boundary = inference.limits.has_boundary or any(
             map(self._region.is_near_boundary, self._points)

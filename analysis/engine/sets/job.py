@@ -14,7 +14,7 @@ from analysis.engine.errors import ModelError, some_of, suggest
 from analysis.engine.families.base import Family
 from analysis.engine.families.groups import is_grouping
 from analysis.engine.families.pradel import Pradel
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import find_family, specify
 from analysis.engine.formulas.statements import read_statements
 from analysis.engine.jobs import Item, Job, Rounds
@@ -189,7 +189,7 @@ class ModelSet(Job[SetResult]):
         return [f"{parameter}:{name}" for parameter, name in terms]
 
     def do(self, item: Item, tick: Callable[[], None]) -> Item:
-        stage = Stage(lambda share, message: tick())
+        stage = ProgressReporter(lambda share, message: tick())
         settings = self.settings | item.get("by", {})
         try:
             specification = specify(self.definition.model, self.data, item["formulas"], settings)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from analysis.formats.columns import decimal_mark, number_or_nan
 from analysis.formats.questions import Interview
 from surveys.formats import values
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 from .names import NameKey, find_column, has_column, name_key
 
@@ -58,7 +58,7 @@ def is_score_table(titles: Sequence[str]) -> bool:
     return find_column(titles, "filename") == 0 and has_column(titles, "stoc|stoc4note")
 
 
-def read(table: Table, species: str, interview: Interview) -> Iterator[Clip]:
+def read(table: TextTable, species: str, interview: Interview) -> Iterator[Clip]:
     """Yield the clips confirmed as the species, and those put forward as it that nobody has decided."""
     file_columns = [find_column(table.header, title) for title in _FILE_TITLES]
     file_column = next((column for column in file_columns if column is not None), None)
@@ -102,7 +102,7 @@ def _recorder_names(prefix: str, folders: Sequence[str]) -> list[NameKey]:
     return [site_and_station, *map(name_key, reversed(folders))]
 
 
-def _verdicts(table: Table, species: str, interview: Interview) -> Iterator[tuple[int, bool]]:
+def _verdicts(table: TextTable, species: str, interview: Interview) -> Iterator[tuple[int, bool]]:
     """Yield the row of each clip of the species that was not rejected, and whether it counts as confirmed."""
     species_name = _SPECIES_NAMES[species]
     label_columns = [
@@ -123,7 +123,7 @@ def _verdicts(table: Table, species: str, interview: Interview) -> Iterator[tupl
 
 
 def _by_tags(
-    table: Table, column: int, candidates: set[int], species_name: re.Pattern[str]
+    table: TextTable, column: int, candidates: set[int], species_name: re.Pattern[str]
 ) -> Iterator[tuple[int, bool]]:
     """A reviewer may tag any clip as the species, whatever it was put forward as. A tag with a ? is in doubt."""
     for row, cell in enumerate(table.column(column)):
@@ -134,7 +134,7 @@ def _by_tags(
             yield row, False
 
 
-def _by_yes_or_no(table: Table, column: int, candidates: Sequence[int]) -> Iterator[tuple[int, bool]]:
+def _by_yes_or_no(table: TextTable, column: int, candidates: Sequence[int]) -> Iterator[tuple[int, bool]]:
     for row in candidates:
         cell = table.rows[row][column]
         # A spreadsheet may have turned 1 into 1.0.
@@ -148,7 +148,7 @@ def _by_yes_or_no(table: Table, column: int, candidates: Sequence[int]) -> Itera
             raise table.error(f"'{cell[:40]}' is not yes, no or empty.", row, column)
 
 
-def _by_confidence(table: Table, candidates: Sequence[int], least: float) -> Iterator[tuple[int, bool]]:
+def _by_confidence(table: TextTable, candidates: Sequence[int], least: float) -> Iterator[tuple[int, bool]]:
     column = find_column(table.header, "confidence")
     if column is None:
         return
@@ -162,7 +162,7 @@ def _by_confidence(table: Table, candidates: Sequence[int], least: float) -> Ite
             yield row, True
 
 
-def _ask_least_confidence(table: Table, interview: Interview) -> float:
+def _ask_least_confidence(table: TextTable, interview: Interview) -> float:
     def read(answer: str) -> float:
         least = number_or_nan(answer, "," if "," in answer else ".")
         if not 0 <= least <= 1:

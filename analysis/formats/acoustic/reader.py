@@ -18,7 +18,7 @@ from analysis.formats.occasions import years_and_visits
 from analysis.formats.questions import Interview
 from analysis.formats.text import read_table, top_rows
 from surveys.formats.errors import FileError
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 from . import clips, recorders
 from .clips import Clip
@@ -74,7 +74,7 @@ def read(files: Mapping[str, bytes], interview: Interview) -> DetectionHistories
 
 
 def _as_histories(
-    name: str, weeks: "pd.DataFrame", reviews: Sequence[Table], interview: Interview
+    name: str, weeks: "pd.DataFrame", reviews: Sequence[TextTable], interview: Interview
 ) -> DetectionHistories:
     """Pivot a row for each surveyed week of a site into histories, whose visits are the weeks."""
     sites = weeks["site"].unique().tolist()
@@ -91,7 +91,7 @@ def _as_histories(
     return DetectionHistories(sites, years, week_numbers, codes, {"effort": Covariate("visit", effort)})
 
 
-def _logs_and_reviews(files: Mapping[str, bytes]) -> tuple[list[Table], list[Table]]:
+def _logs_and_reviews(files: Mapping[str, bytes]) -> tuple[list[TextTable], list[TextTable]]:
     """Read the files, and sort them into the tables of effort and the tables of clips. Raw scores are passed over."""
     logs = []
     reviews = []
@@ -153,7 +153,7 @@ def _week_numbers(name: str, days: "pd.DataFrame", interview: Interview) -> "pd.
     return (ordinals - starts) // 7 + 1
 
 
-def _weekly_codes(weeks: "pd.DataFrame", reviews: Sequence[Table], interview: Interview) -> Array:
+def _weekly_codes(weeks: "pd.DataFrame", reviews: Sequence[TextTable], interview: Interview) -> Array:
     """Code each surveyed week as 1 or 0, asking how to count those whose only clips are undecided."""
     codes = weeks["is_confirmed"].to_numpy().astype(np.int8)
     is_undecided = (weeks["has_clip"] & ~weeks["is_confirmed"]).to_numpy()
@@ -171,7 +171,7 @@ def _weekly_codes(weeks: "pd.DataFrame", reviews: Sequence[Table], interview: In
 
 
 def _days_with_clips(
-    reviews: Sequence[Table], deployed: Recorders, species: str, interview: Interview
+    reviews: Sequence[TextTable], deployed: Recorders, species: str, interview: Interview
 ) -> dict[SiteDay, bool]:
     """For each site and day that has a clip of the species, tell whether any of its clips is confirmed."""
     is_confirmed: dict[SiteDay, bool] = {}
@@ -196,7 +196,7 @@ def _days_with_clips(
     return is_confirmed
 
 
-def _site_and_day(table: Table, clip: Clip, deployed: Recorders) -> SiteDay | None:
+def _site_and_day(table: TextTable, clip: Clip, deployed: Recorders) -> SiteDay | None:
     """Find the site and the day of effort that a clip belongs to, or None if no recorder of its name was running."""
     known_names = [name for name in clip.recorder_names if name in deployed.by_name]
     if not known_names:

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from analysis.formats.columns import decimal_mark, number_or_nan
 from analysis.formats.questions import Interview
 from analysis.formats.spreadsheets.headers import ask_dates
-from surveys.formats.tables import MAX_CELLS, Table
+from surveys.formats.tables import MAX_CELLS, TextTable
 
 from .names import NameKey, find_column, has_column, name_key
 
@@ -86,7 +86,7 @@ def _has_roles(titles: Sequence[str], *roles: str) -> bool:
     return all(has_column(titles, _TITLES[role]) for role in roles)
 
 
-def read(tables: Sequence[Table], interview: Interview) -> Recorders:
+def read(tables: Sequence[TextTable], interview: Interview) -> Recorders:
     """Read tables that are all deployment logs or all summaries."""
     summaries = [table for table in tables if is_summary(table.header)]
     if summaries and len(summaries) < len(tables):
@@ -104,7 +104,7 @@ def read(tables: Sequence[Table], interview: Interview) -> Recorders:
     return recorders
 
 
-def _add_log(recorders: Recorders, table: Table, interview: Interview) -> None:
+def _add_log(recorders: Recorders, table: TextTable, interview: Interview) -> None:
     starts, ends = _read_dates(table, interview, "start", "end")
     hours = _read_hours(table, "hours", _MAX_LOG_HOURS)
     lengths = [(end - start).days for start, end in zip(starts, ends, strict=True)]
@@ -122,7 +122,7 @@ def _add_log(recorders: Recorders, table: Table, interview: Interview) -> None:
         recorder.effort |= dict.fromkeys(days, hours[row])
 
 
-def _add_summary(recorders: Recorders, table: Table, interview: Interview) -> None:
+def _add_summary(recorders: Recorders, table: TextTable, interview: Interview) -> None:
     (days,) = _read_dates(table, interview, "date")
     hours = _read_hours(table, "effort", _MAX_SUMMARY_HOURS)
     for row, recorder in _recorder_of_each_row(recorders, table):
@@ -132,7 +132,7 @@ def _add_summary(recorders: Recorders, table: Table, interview: Interview) -> No
             raise table.error(f"another row gives this station {earlier_hours:g} hours on {days[row]}.", row)
 
 
-def _recorder_of_each_row(recorders: Recorders, table: Table) -> Iterator[tuple[int, Recorder]]:
+def _recorder_of_each_row(recorders: Recorders, table: TextTable) -> Iterator[tuple[int, Recorder]]:
     columns = [find_column(table.header, _TITLES[role]) for role in ("area", "site", "station", "recorder")]
     site_column = columns[1]
     # A summary repeats its few names in thousands of rows.
@@ -147,7 +147,7 @@ def _recorder_of_each_row(recorders: Recorders, table: Table) -> Iterator[tuple[
         yield row, seen[names]
 
 
-def _read_dates(table: Table, interview: Interview, *roles: str) -> list[list[date]]:
+def _read_dates(table: TextTable, interview: Interview, *roles: str) -> list[list[date]]:
     """Read the column of each role as dates. They are read together, since a day above 12 in one settles them all."""
     positions = [find_column(table.header, _TITLES[role]) for role in roles]
     columns = [column for column in positions if column is not None]
@@ -164,7 +164,7 @@ def _read_dates(table: Table, interview: Interview, *roles: str) -> list[list[da
     return dates_by_column
 
 
-def _read_hours(table: Table, role: str, most: float) -> list[float]:
+def _read_hours(table: TextTable, role: str, most: float) -> list[float]:
     """Read each row's hours of recording in a day. With no such column, a day counts as 1."""
     column = find_column(table.header, _TITLES[role])
     if column is None:

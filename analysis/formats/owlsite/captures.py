@@ -11,7 +11,7 @@ from analysis.engine.data.codes import codes_from_text
 from analysis.engine.data.units import names_from_rows
 from analysis.formats.columns import MAX_YEARS, unique_names, unit_covariates, whole_cell, whole_column
 from analysis.formats.occasions import check_cells
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 # People protect leading zeros from spreadsheets as '0110 or ="0110".
 _PROTECTION_OR_SPACE = re.compile(r"""^'|^="|["']$|\s""")
@@ -25,7 +25,7 @@ def is_header(titles: list[str]) -> bool:
     return "ch" in titles
 
 
-def read(table: Table, first_year: int) -> CaptureHistories:
+def read(table: TextTable, first_year: int) -> CaptureHistories:
     """Read the histories, with their occasions a year apart from `first_year` on."""
     history_column = table.find("ch")
     assert history_column is not None
@@ -46,7 +46,7 @@ def read(table: Table, first_year: int) -> CaptureHistories:
     )
 
 
-def _history(table: Table, row: int, column: int) -> str:
+def _history(table: TextTable, row: int, column: int) -> str:
     """Return one cell as a string of 0, 1 and dots that has at least one capture."""
     cell = table.rows[row][column]
     history = _PROTECTION_OR_SPACE.sub("", cell)
@@ -64,7 +64,7 @@ def _history(table: Table, row: int, column: int) -> str:
     return history
 
 
-def _common_length(table: Table, histories: list[str], column: int) -> int:
+def _common_length(table: TextTable, histories: list[str], column: int) -> int:
     """Return the number of occasions, refusing any history that has another number."""
     lengths = Counter(map(len, histories))
     has_lost_zeros = len(lengths) > 1 and all(history.startswith("1") for history in histories)
@@ -78,7 +78,7 @@ def _common_length(table: Table, histories: list[str], column: int) -> int:
     return usual_length
 
 
-def _frequencies(table: Table) -> Floats:
+def _frequencies(table: TextTable) -> Floats:
     """Return the birds with each history, as a negative number if they were not released at their last capture."""
     freq = np.ones(len(table.rows))
     freq_column = table.find("freq")

@@ -25,7 +25,7 @@ from analysis.formats.columns import (
     whole_column,
 )
 from analysis.formats.text import read_table
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 from .detections import visit_columns
 from .marray import year_columns
@@ -41,7 +41,7 @@ def is_companion(name: str) -> bool:
     return bool(_FILE_NAME.fullmatch(name))
 
 
-def add_companion(data: Histories, main: Table, name: str, content: bytes, first_year: int | None) -> Histories:
+def add_companion(data: Histories, main: TextTable, name: str, content: bytes, first_year: int | None) -> Histories:
     """Return the histories with what one companion file adds. `main` is the table that the histories came from."""
     match = _FILE_NAME.fullmatch(name)
     assert match
@@ -62,7 +62,7 @@ def add_companion(data: Histories, main: Table, name: str, content: bytes, first
     return _add_covariates(data, table, covariates)
 
 
-def _match_rows(data: Histories, main: Table, table: Table) -> tuple[int, list[int]]:
+def _match_rows(data: Histories, main: TextTable, table: TextTable) -> tuple[int, list[int]]:
     """Match units by site or id. Returns that column of `table`, and its row for each unit, or _NO_ROW."""
     key_titles = ("site", "id") if isinstance(data, DetectionHistories) else ("id", "site")
     # An m-array has several units for each row.
@@ -83,7 +83,7 @@ def _match_rows(data: Histories, main: Table, table: Table) -> tuple[int, list[i
     raise table.error(f"rows are matched by site or id, and {main.name} has no such column in common with it.")
 
 
-def _changing_covariate(data: Histories, table: Table, rows: Sequence[int], scope: Scope) -> Covariate:
+def _changing_covariate(data: Histories, table: TextTable, rows: Sequence[int], scope: Scope) -> Covariate:
     """Read a covariate with a column for each year or visit. It is blank where the table lacks the row or column."""
     if scope == "unit_year":
         column_of_year = year_columns(table)
@@ -104,7 +104,7 @@ def _changing_covariate(data: Histories, table: Table, rows: Sequence[int], scop
     return Covariate(scope, covariate_values(cells, decimal_mark(table)).reshape(shape))
 
 
-def _add_covariates(data: Histories, table: Table, added: Mapping[str, Covariate]) -> Histories:
+def _add_covariates(data: Histories, table: TextTable, added: Mapping[str, Covariate]) -> Histories:
     existing = {name.casefold() for name in data.covariates}
     for name in added:
         if name.casefold() in existing:
@@ -112,7 +112,7 @@ def _add_covariates(data: Histories, table: Table, added: Mapping[str, Covariate
     return replace(data, covariates={**data.covariates, **added})
 
 
-def _read_intervals(name: str, content: bytes, intervals: int) -> Table:
+def _read_intervals(name: str, content: bytes, intervals: int) -> TextTable:
     try:
         table = read_table(name, content, lambda titles: bool(_INTERVAL_TITLES.intersection(titles)), "")
     except ValueError:
@@ -123,7 +123,7 @@ def _read_intervals(name: str, content: bytes, intervals: int) -> Table:
     return table
 
 
-def _add_intervals(data: Histories, table: Table, first_year: int | None) -> Histories:
+def _add_intervals(data: Histories, table: TextTable, first_year: int | None) -> Histories:
     year_column = table.find("year")
     number_column = table.find("interval")
     length_column = table.find("length")
@@ -145,7 +145,7 @@ def _add_intervals(data: Histories, table: Table, first_year: int | None) -> His
     return _add_covariates(data, table, covariates)
 
 
-def _rows_in_order(table: Table, key_column: int | None) -> list[int]:
+def _rows_in_order(table: TextTable, key_column: int | None) -> list[int]:
     """Order the rows by a column of whole numbers, none of which may repeat. With no such column they are in order."""
     rows = list(range(len(table.rows)))
     if key_column is None:
@@ -155,7 +155,7 @@ def _rows_in_order(table: Table, key_column: int | None) -> list[int]:
     return sorted(rows, key=lambda row: keys[row])
 
 
-def _read_lengths(table: Table, column: int) -> Floats:
+def _read_lengths(table: TextTable, column: int) -> Floats:
     mark = decimal_mark(table)
     lengths = []
     for row, cell in enumerate(table.column(column)):
@@ -176,7 +176,7 @@ def _with_lengths(data: CaptureHistories, lengths: Floats) -> CaptureHistories:
 
 
 def _check_start_years(
-    data: Histories, table: Table, rows: Sequence[int], year_column: int, may_start_in_any_year: bool
+    data: Histories, table: TextTable, rows: Sequence[int], year_column: int, may_start_in_any_year: bool
 ) -> None:
     """Check that the intervals start in the years of the histories, or at least are spaced as those are."""
     start_years = whole_column(table, year_column)

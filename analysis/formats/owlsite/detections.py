@@ -6,7 +6,7 @@ from analysis.engine import DetectionHistories
 from analysis.formats.columns import refuse_totals, unique_names, unit_covariates
 from analysis.formats.occasions import Occasion, SurveyColumns, arrange, read_codes
 from analysis.formats.questions import Interview
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 # R's read.csv puts an X before a name that starts with a digit.
 _VISIT = re.compile(r"x?(?P<year>\d{1,4}) ?[-_. ] ?(?P<visit>\d{1,4})", re.IGNORECASE | re.ASCII)
@@ -19,7 +19,7 @@ def is_header(titles: list[str]) -> bool:
     return "site" in titles and any(_VISIT.fullmatch(title) for title in titles)
 
 
-def visit_columns(table: Table) -> dict[Occasion, int]:
+def visit_columns(table: TextTable) -> dict[Occasion, int]:
     """Return the position of the column for each (year, visit)."""
     columns: dict[Occasion, int] = {}
     for column, title in enumerate(table.header):
@@ -34,7 +34,7 @@ def visit_columns(table: Table) -> dict[Occasion, int]:
     return columns
 
 
-def read(table: Table, interview: Interview) -> DetectionHistories:
+def read(table: TextTable, interview: Interview) -> DetectionHistories:
     site_column = table.find("site")
     assert site_column is not None
     refuse_totals(table, site_column)

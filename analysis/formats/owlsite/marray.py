@@ -15,7 +15,7 @@ from analysis.engine.data import MISSING
 from analysis.engine.data.units import names_from_rows
 from analysis.formats.columns import MAX_YEARS, unit_covariates, whole_cell, whole_column
 from analysis.formats.occasions import check_cells
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 from surveys.formats.values import is_missing
 
 # Also X1988, as R's read.csv names the column, and 1988.0.
@@ -38,7 +38,7 @@ def is_header(titles: list[str]) -> bool:
     return "year" in titles and "released" in titles
 
 
-def year_columns(table: Table) -> dict[int, int]:
+def year_columns(table: TextTable) -> dict[int, int]:
     """Return the position of each column whose title is a year, by that year."""
     columns = {}
     for column, title in enumerate(table.header):
@@ -47,7 +47,7 @@ def year_columns(table: Table) -> dict[int, int]:
     return columns
 
 
-def read(table: Table) -> CaptureHistories:
+def read(table: TextTable) -> CaptureHistories:
     year_column = table.find("year")
     assert year_column is not None
     recapture_columns = year_columns(table)
@@ -74,13 +74,13 @@ def read(table: Table) -> CaptureHistories:
     return _as_histories(table, cohorts, years, sampled, groups)
 
 
-def _year_range(table: Table, years: Sequence[int]) -> list[int]:
+def _year_range(table: TextTable, years: Sequence[int]) -> list[int]:
     if max(years) - min(years) >= MAX_YEARS:
         raise table.error(f"the years run from {min(years)} to {max(years)}, past the limit of {MAX_YEARS} years.")
     return list(range(min(years), max(years) + 1))
 
 
-def _refuse_repeated_releases(table: Table, release_years: Sequence[int], groups: Mapping[str, Covariate]) -> None:
+def _refuse_repeated_releases(table: TextTable, release_years: Sequence[int], groups: Mapping[str, Covariate]) -> None:
     row_of_release: dict[tuple[int, tuple[str, ...]], int] = {}
     for row, year in enumerate(release_years):
         # As text, so that two blanks are equal, which two NaNs are not.
@@ -91,7 +91,9 @@ def _refuse_repeated_releases(table: Table, release_years: Sequence[int], groups
         row_of_release[year, group] = row
 
 
-def _cohorts(table: Table, row: int, release_year: int, first_year: int, sampled: Mapping[int, int]) -> list[_Cohort]:
+def _cohorts(
+    table: TextTable, row: int, release_year: int, first_year: int, sampled: Mapping[int, int]
+) -> list[_Cohort]:
     """Split one row's releases by what became of them. `sampled` gives the column of each year that was sampled."""
     released_column = table.find("released")
     assert released_column is not None
@@ -114,7 +116,7 @@ def _cohorts(table: Table, row: int, release_year: int, first_year: int, sampled
     return cohorts
 
 
-def _recaptures(table: Table, row: int, release_year: int, sampled: Mapping[int, int]) -> dict[int, int]:
+def _recaptures(table: TextTable, row: int, release_year: int, sampled: Mapping[int, int]) -> dict[int, int]:
     """Return the number first recaptured in each year after the release. Earlier cells must be empty or 0."""
     counts = {}
     for year, column in sampled.items():
@@ -126,7 +128,7 @@ def _recaptures(table: Table, row: int, release_year: int, sampled: Mapping[int,
 
 
 def _as_histories(
-    table: Table,
+    table: TextTable,
     cohorts: Sequence[_Cohort],
     years: list[int],
     sampled: Mapping[int, int],

@@ -14,7 +14,7 @@ from analysis.formats.columns import MAX_YEARS, unique_names, unit_covariates, w
 from analysis.formats.questions import Interview
 from analysis.formats.spreadsheets.headers import ask_dates
 from surveys.formats.errors import FileError
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 from surveys.formats.values import whole_number
 
 FAILED = ("1", "1.0", "1,0", "failed")
@@ -42,7 +42,7 @@ def is_header(titles: list[str]) -> bool:
     return len(_REQUIRED_ROLES - _find_columns(titles).keys()) <= 1
 
 
-def read(table: Table, interview: Interview, first_year: int | None) -> NestChecks:
+def read(table: TextTable, interview: Interview, first_year: int | None) -> NestChecks:
     columns = _find_columns(table.header)
     missing = _REQUIRED_ROLES - columns.keys()
     if missing:
@@ -69,28 +69,28 @@ def read(table: Table, interview: Interview, first_year: int | None) -> NestChec
     return checked_nests(names, years, days, failed, freq, covariates, place)
 
 
-def _whole_numbers(table: Table, column: int | None, least: int, default: int) -> Ints:
+def _whole_numbers(table: TextTable, column: int | None, least: int, default: int) -> Ints:
     """Read an optional column, with the default in every row if it is absent."""
     if column is None:
         return np.full(len(table.rows), default)
     return np.array(whole_column(table, column, least))
 
 
-def _holds_day_numbers(table: Table, columns: Sequence[int]) -> bool:
+def _holds_day_numbers(table: TextTable, columns: Sequence[int]) -> bool:
     """Tell whether most cells of those columns are days of the season, and so not dates."""
     numbers = [whole_number(cells[column]) for cells in table.rows for column in columns]
     day_numbers = sum(number is not None and number < FIRST_SERIAL for number in numbers)
     return day_numbers > len(numbers) / 2
 
 
-def _read_day_numbers(table: Table, columns: Sequence[int]) -> Ints:
+def _read_day_numbers(table: TextTable, columns: Sequence[int]) -> Ints:
     days = []
     for row in range(len(table.rows)):
         days.append([whole_cell(table, row, column, least=0) for column in columns])
     return np.array(days)
 
 
-def _read_dates(table: Table, columns: Sequence[int], interview: Interview) -> tuple[Ints, Ints]:
+def _read_dates(table: TextTable, columns: Sequence[int], interview: Interview) -> tuple[Ints, Ints]:
     """Return the dates as days of shape (nests, 3), and the year in which each nest was found.
 
     Day 1 is 1 January of that year, so the days of a nest that is active over New Year go on past 365.
@@ -112,7 +112,7 @@ def _read_dates(table: Table, columns: Sequence[int], interview: Interview) -> t
     return np.array(days), np.array(years)
 
 
-def _read_fates(table: Table, column: int) -> Bools:
+def _read_fates(table: TextTable, column: int) -> Bools:
     """Return whether each nest failed."""
     cells = table.column(column)
     for row, cell in enumerate(cells):

@@ -6,7 +6,7 @@ from analysis.engine import DataTable
 from analysis.formats.columns import unit_covariates
 from analysis.formats.text import read_file, read_table, unreadable
 from surveys.formats.errors import FileError
-from surveys.formats.tables import MAX_BYTES, MAX_CELLS, Limits, read_tables
+from surveys.formats.tables import MAX_BYTES, MAX_CELLS, FileLimits, read_tables
 
 MAX_COLUMNS = 2100
 _TOTALS = ("total", "totals", "sum", "mean", "average", "all")
@@ -16,7 +16,7 @@ def read_plain_table(name: str, content: bytes) -> DataTable:
     """Read a file as a table whose rows are named by their numbers in the file."""
     # `read_tables` can find a header that it does not know, but it fills out a row that is cut short.
     # So it only finds the header, and `read_table`, which refuses such a row, then reads under it.
-    first_table = read_tables(name, content, Limits(MAX_BYTES, MAX_CELLS))[0]
+    first_table = read_tables(name, content, FileLimits(MAX_BYTES, MAX_CELLS))[0]
     titles = {title.casefold() for title in first_table.header}
 
     def is_header(cells: list[str]) -> bool:

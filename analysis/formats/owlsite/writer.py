@@ -19,7 +19,7 @@ from analysis.formats.writing import (
     with_nest_safe_names,
     with_safe_names,
 )
-from surveys.formats.sheets import write_csv
+from surveys.formats.table_writers import write_csv
 
 _RESERVED_TITLES = ("site", "id", "ch", "freq", "removed", "year", "interval", "length")
 

@@ -33,7 +33,7 @@ from analysis.formats.occasions import (
 from analysis.formats.questions import Interview, split_list
 from analysis.formats.unmarked.long import Surveys, pivot_surveys
 from surveys.formats import values
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 
 from .headers import are_row_numbers, ask_column, column_with_role
 from .visit_titles import YEAR, names_a_month, occasions_in_titles, order_in_time, stem
@@ -46,7 +46,7 @@ _UNMARKED_VISIT = re.compile(r"y\.\d+", re.IGNORECASE)
 _MAX_YEAR_OR_VISIT = 9999
 
 
-def read(table: Table, interview: Interview) -> DetectionHistories:
+def read(table: TextTable, interview: Interview) -> DetectionHistories:
     visits = _ask_visit_columns(table, interview)
     site_column = ask_column(table, interview, "site", _guess_site_column(table, visits), is_needed=False)
     if site_column in visits:
@@ -75,12 +75,12 @@ def read(table: Table, interview: Interview) -> DetectionHistories:
     return arrange(table.name, SurveyColumns(sites, occasions, codes, unit_covariates(table, taken), visit_covariates))
 
 
-def guess_visits(table: Table) -> list[int] | None:
+def guess_visits(table: TextTable) -> list[int] | None:
     """Return the columns that are visits, if their titles and cells leave no doubt."""
     return _visits_by_title(table) or _visits_by_cells(table)
 
 
-def _visits_by_title(table: Table) -> list[int] | None:
+def _visits_by_title(table: TextTable) -> list[int] | None:
     unmarked = [column for column, title in enumerate(table.header) if _UNMARKED_VISIT.fullmatch(title)]
     if unmarked:
         return unmarked
@@ -100,7 +100,7 @@ def _visits_by_title(table: Table) -> list[int] | None:
     return binary[0] if len(binary) == 1 else None
 
 
-def _visits_by_cells(table: Table) -> list[int] | None:
+def _visits_by_cells(table: TextTable) -> list[int] | None:
     """Return the columns named for months, or else all but the site's, provided that they hold only 0 and 1."""
     site_column = _guess_site_column(table, visits=[])
     others = [column for column in range(len(table.header)) if column != site_column]
@@ -113,7 +113,7 @@ def _visits_by_cells(table: Table) -> list[int] | None:
     return others if len(others) > 1 and _is_binary(table, others) else None
 
 
-def _blocks(table: Table) -> dict[str, list[int]]:
+def _blocks(table: TextTable) -> dict[str, list[int]]:
     """Return the columns of each block of two or more, by the stem of their titles."""
     by_stem = defaultdict(list)
     for column, title in enumerate(table.header):
@@ -122,7 +122,7 @@ def _blocks(table: Table) -> dict[str, list[int]]:
     return {name: block for name, block in by_stem.items() if len(block) > 1}
 
 
-def _share_of_codes(table: Table, columns: Sequence[int], highest: int) -> float:
+def _share_of_codes(table: TextTable, columns: Sequence[int], highest: int) -> float:
     """Return the share of those columns' filled cells that are whole numbers from 0 to `highest`."""
     cells = Counter(cell for column in columns for cell in table.column(column))
     filled = {cell: count for cell, count in cells.items() if not values.is_missing(cell)}
@@ -132,15 +132,15 @@ def _share_of_codes(table: Table, columns: Sequence[int], highest: int) -> float
     return codes / sum(filled.values())
 
 
-def _is_binary(table: Table, columns: Sequence[int]) -> bool:
+def _is_binary(table: TextTable, columns: Sequence[int]) -> bool:
     return _share_of_codes(table, columns, highest=1) == 1
 
 
-def _is_unmarked(table: Table, visits: Sequence[int]) -> bool:
+def _is_unmarked(table: TextTable, visits: Sequence[int]) -> bool:
     return table.header[visits[0]].casefold() == "y.1"
 
 
-def _guess_site_column(table: Table, visits: Sequence[int]) -> int | None:
+def _guess_site_column(table: TextTable, visits: Sequence[int]) -> int | None:
     """Return the column with a site's usual title, or else the first if it holds mostly different names."""
     titled = column_with_role(table, "site")
     if titled is not None:
@@ -151,14 +151,14 @@ def _guess_site_column(table: Table, visits: Sequence[int]) -> int | None:
     return 0 if 0 not in visits and are_names and mostly_differ else None
 
 
-def _site_names(table: Table, site_column: int | None, interview: Interview) -> list[str]:
+def _site_names(table: TextTable, site_column: int | None, interview: Interview) -> list[str]:
     if site_column is not None:
         return unique_names(table, site_column)
     interview.notes.append("There is no site column, so the sites are numbered in the order of the rows.")
     return [str(number) for number in range(1, len(table.rows) + 1)]
 
 
-def _ask_visit_columns(table: Table, interview: Interview) -> list[int]:
+def _ask_visit_columns(table: TextTable, interview: Interview) -> list[int]:
     """Return the visits' columns in order of time: as the user lists them, or else as guessed."""
     guess = guess_visits(table) or []
     titles = [table.header[column] for column in guess]
@@ -186,7 +186,7 @@ def _ask_visit_columns(table: Table, interview: Interview) -> list[int]:
     return visits
 
 
-def _listed_columns(table: Table, answer: str) -> list[int]:
+def _listed_columns(table: TextTable, answer: str) -> list[int]:
     """Read an answer such as 'April, May:August' as positions of columns."""
 
     def position(title: str) -> int:
@@ -208,7 +208,7 @@ def _listed_columns(table: Table, answer: str) -> list[int]:
     return columns
 
 
-def _covariate_blocks(table: Table, visits: Sequence[int]) -> dict[str, list[int]]:
+def _covariate_blocks(table: TextTable, visits: Sequence[int]) -> dict[str, list[int]]:
     """Return the other blocks that are numbered as the visits are, by name, with their columns in the visits' order."""
     visit_numbers = [_trailing_numbers(table.header[column]) for column in visits]
     if not all(visit_numbers) or len(set(map(len, visit_numbers))) > 1:
@@ -257,7 +257,7 @@ def _occasions_in_blocks(visit_covariates: Mapping[str, Array]) -> list[Occasion
     return occasions if len(set(occasions)) == len(occasions) else None
 
 
-def _occasions_in_header(table: Table, visits: Sequence[int]) -> list[Occasion] | None:
+def _occasions_in_header(table: TextTable, visits: Sequence[int]) -> list[Occasion] | None:
     occasions = occasions_in_titles([table.header[column] for column in visits])
     if not occasions and _is_unmarked(table, visits):
         # unmarked's wide layout is for one season.
@@ -266,7 +266,7 @@ def _occasions_in_header(table: Table, visits: Sequence[int]) -> list[Occasion] 
 
 
 def _read_stacked_years(
-    table: Table,
+    table: TextTable,
     site_column: int,
     year_column: int,
     codes: Array,

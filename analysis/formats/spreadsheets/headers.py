@@ -11,7 +11,7 @@ from analysis.formats.questions import Interview
 from analysis.formats.text import read_table, read_text
 from surveys.formats import values, workbooks
 from surveys.formats.dates import ORDERS, AmbiguousDates, read_dates
-from surveys.formats.tables import MAX_CELLS, Table
+from surveys.formats.tables import MAX_CELLS, TextTable
 
 NO_COLUMN = "(none)"
 ROLES = {
@@ -64,7 +64,7 @@ def _is_data(cells: list[str]) -> bool:
     return any(cell == "0" or (cell and values.is_missing(cell)) for cell in cells) or cells.count("1") > 1
 
 
-def read_under(name: str, content: bytes, header: list[str]) -> Table:
+def read_under(name: str, content: bytes, header: list[str]) -> TextTable:
     """Read the table under the row that `find_header` picked."""
 
     def is_header(cells: list[str]) -> bool:
@@ -86,7 +86,7 @@ def are_row_numbers(cells: list[str]) -> bool:
     return cells == [str(number) for number in range(1, len(cells) + 1)]
 
 
-def _untitled_first_column(name: str, content: bytes, table: Table) -> list[str]:
+def _untitled_first_column(name: str, content: bytes, table: TextTable) -> list[str]:
     """Read again the cells under a blank first header, which `read_table` leaves out."""
     if not table.is_text:
         sheets = workbooks.read_sheets(name, content, MAX_CELLS)
@@ -102,7 +102,7 @@ def _untitled_first_column(name: str, content: bytes, table: Table) -> list[str]
     return first_cells
 
 
-def column_with_role(table: Table, role: str) -> int | None:
+def column_with_role(table: TextTable, role: str) -> int | None:
     """Return the first column whose title is a usual one for the role. A vague title is taken only as a last resort."""
     first_vague = None
     for column, title in enumerate(table.header):
@@ -116,7 +116,7 @@ def column_with_role(table: Table, role: str) -> int | None:
     return first_vague
 
 
-def ask_column(table: Table, interview: Interview, role: str, guess: int | None, is_needed: bool) -> int | None:
+def ask_column(table: TextTable, interview: Interview, role: str, guess: int | None, is_needed: bool) -> int | None:
     """Return the column that plays a role: as the user answers, or else the `guess`. None means that there is none."""
     choices = {title: title for title in table.header}
     default = None
@@ -136,7 +136,7 @@ def ask_column(table: Table, interview: Interview, role: str, guess: int | None,
     return None if title == NO_COLUMN else table.header.index(title)
 
 
-def ask_dates(table: Table, cells: Iterable[str], interview: Interview) -> dict[str, date | None]:
+def ask_dates(table: TextTable, cells: Iterable[str], interview: Interview) -> dict[str, date | None]:
     """Return each cell's date, or None if it is not one, asking whether day or month comes first if that is unclear."""
     different_cells = list(dict.fromkeys(cells))
     try:

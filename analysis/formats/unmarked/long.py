@@ -16,7 +16,7 @@ from analysis.formats.columns import other_columns, whole_column
 from analysis.formats.occasions import blank_like, check_cells, read_codes, years_and_visits
 from analysis.formats.questions import Interview
 from analysis.formats.spreadsheets.headers import ask_column, ask_dates, column_with_role
-from surveys.formats.tables import Table
+from surveys.formats.tables import TextTable
 from surveys.formats.values import whole_number
 
 MAX_VISIT = 60
@@ -56,12 +56,12 @@ class _Timing(NamedTuple):
     """None if the times are numbers of visits."""
 
 
-def has_survey_titles(table: Table) -> bool:
+def has_survey_titles(table: TextTable) -> bool:
     """Tell whether the table has columns with the usual titles of a visit and of what it found."""
     return column_with_role(table, "visit") is not None and column_with_role(table, "response") is not None
 
 
-def is_evident(table: Table) -> bool:
+def is_evident(table: TextTable) -> bool:
     """Tell whether a table plainly lists surveys: its titles say so, or its sites come up again on other visits."""
     if has_survey_titles(table):
         return True
@@ -78,7 +78,7 @@ def is_evident(table: Table) -> bool:
     return len(table.rows) > _FEW_ROWS and len(set(keys)) == len(table.rows)
 
 
-def _guess_columns(table: Table) -> dict[str, int | None]:
+def _guess_columns(table: TextTable) -> dict[str, int | None]:
     """Guess the column of each role: by its title where that is a usual one, and otherwise by unmarked's order."""
     columns = {role: column_with_role(table, role) for role in _ROLES}
     # A column called season may hold words such as breeding.
@@ -97,7 +97,7 @@ def _guess_columns(table: Table) -> dict[str, int | None]:
     return columns
 
 
-def read(table: Table, interview: Interview) -> DetectionHistories:
+def read(table: TextTable, interview: Interview) -> DetectionHistories:
     guesses = _guess_columns(table)
     chosen = [ask_column(table, interview, role, guesses[role], is_needed=role != "year") for role in _ROLES]
     year_column, site_column, visit_column, response_column = chosen
@@ -126,7 +126,7 @@ def read(table: Table, interview: Interview) -> DetectionHistories:
     return pivot_surveys(table, site_column, surveys)
 
 
-def _read_timing(table: Table, year_column: int | None, visit_column: int, interview: Interview) -> _Timing:
+def _read_timing(table: TextTable, year_column: int | None, visit_column: int, interview: Interview) -> _Timing:
     """Read the year and the visit's column, which may hold numbers of visits, days of the year, or dates."""
     years = [1] * len(table.rows) if year_column is None else whole_column(table, year_column, least=0)
     numbers = []
@@ -145,7 +145,7 @@ def _read_timing(table: Table, year_column: int | None, visit_column: int, inter
     return _Timing(years, [day.toordinal() for day in dates], [day.timetuple().tm_yday for day in dates])
 
 
-def _read_dates(table: Table, column: int, interview: Interview) -> list[date]:
+def _read_dates(table: TextTable, column: int, interview: Interview) -> list[date]:
     cells = table.column(column)
     date_of_cell = ask_dates(table, cells, interview)
     dates = []
@@ -165,7 +165,7 @@ def _number_visits(sites: Sequence[str], timing: _Timing) -> Ints:
     return surveys.groupby(["site", "year"])["time"].rank(method="dense").to_numpy(dtype=np.int64)
 
 
-def pivot_surveys(table: Table, site_column: int, surveys: Surveys) -> DetectionHistories:
+def pivot_surveys(table: TextTable, site_column: int, surveys: Surveys) -> DetectionHistories:
     """Turn a list of surveys into histories of shape (sites, years, visits)."""
     sites, site_index = _index_sites(table, site_column, surveys)
     occasions = list(zip(surveys.years.tolist(), surveys.visits.tolist(), strict=True))
@@ -180,7 +180,7 @@ def pivot_surveys(table: Table, site_column: int, surveys: Surveys) -> Detection
     return DetectionHistories(sites, years, visits, codes, covariates)
 
 
-def _index_sites(table: Table, site_column: int, surveys: Surveys) -> tuple[list[str], Ints]:
+def _index_sites(table: TextTable, site_column: int, surveys: Surveys) -> tuple[list[str], Ints]:
     """Return the sites in order of appearance and each survey's place among them, refusing a survey given twice.
 
     Names that differ only in case are one site, spelled as it first was.

@@ -13,7 +13,7 @@ from analysis.formats.writing import (
     values_by_survey,
     with_safe_names,
 )
-from surveys.formats.sheets import write_csv
+from surveys.formats.table_writers import write_csv
 
 _RESERVED_TITLES = ("site", "year", "visit", "y", "season", "yr", "ch", "released")
 

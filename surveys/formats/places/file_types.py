@@ -10,9 +10,9 @@ from surveys.formats.tables import check_size
 
 from . import geojson, geopackage, gpx, kml, shapefile
 from .decoding import opening_text
-from .layers import Layer
+from .layers import FeatureLayer
 
-LayerReader = Callable[[str, bytes], list[Layer]]
+LayerReader = Callable[[str, bytes], list[FeatureLayer]]
 """Takes a file's name and content."""
 
 _XML_ROOT = re.compile(r"<(?:!DOCTYPE\s+|\w+:)?(gpx|kml)[\s>/\[]")
@@ -26,7 +26,7 @@ def is_places(content: bytes) -> bool:
     return _reader_for(content) is not None
 
 
-def read_layers(name: str, content: bytes) -> list[Layer]:
+def read_layers(name: str, content: bytes) -> list[FeatureLayer]:
     """Read a file in any of the formats, leaving its coordinates as they are. Raises FileError."""
     check_size(name, len(content))
     if not content.strip():
@@ -83,5 +83,5 @@ def _member_names(content: bytes) -> list[str]:
         return [re.sub(r"\.(shx|dbf|prj|cpg)$", ".shp", first_name)]
 
 
-def _refuse_loose_shapefile(name: str, content: bytes) -> list[Layer]:
+def _refuse_loose_shapefile(name: str, content: bytes) -> list[FeatureLayer]:
     raise FileError(f"{name}: this is one part of a shapefile. Zip the .shp, .shx, .dbf and .prj together.")

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from .layers import Layer, spell
+from .layers import FeatureLayer, spell
 
 
-def write_layer(path: Path, layer: Layer, driver: str, **options: Any) -> None:
+def write_layer(path: Path, layer: FeatureLayer, driver: str, **options: Any) -> None:
     """Write a layer with one of GDAL's drivers. `options` go to `pyogrio.raw.write`."""
     import numpy
     import shapely

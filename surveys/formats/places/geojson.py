@@ -6,17 +6,17 @@ from typing import Any
 from surveys.formats.errors import FileError
 
 from .decoding import decode
-from .layers import WGS84, Feature, Layer, check_feature_count
+from .layers import WGS84, Feature, FeatureLayer, check_feature_count
 
 
-def read(name: str, content: bytes) -> list[Layer]:
+def read(name: str, content: bytes) -> list[FeatureLayer]:
     """Read a collection of features, one feature or a bare geometry, as a single layer."""
     document = _parse_json(name, decode(name, content))
     members = _feature_objects(name, document)
     check_feature_count(name, len(members))
     features = [_read_feature(f"{name}, feature {number}", member) for number, member in enumerate(members, 1)]
     crs = _named_crs(document["crs"]) if document.get("crs") else _default_crs(features)
-    return [Layer(str(document.get("name") or "features"), features, crs)]
+    return [FeatureLayer(str(document.get("name") or "features"), features, crs)]
 
 
 def _parse_json(name: str, text: str) -> Any:
@@ -74,7 +74,7 @@ def _default_crs(features: list[Feature]) -> str | None:
     return None if (abs(coordinates) > 360).any() else WGS84
 
 
-def write(layer: Layer) -> bytes:
+def write(layer: FeatureLayer) -> bytes:
     """Return a FeatureCollection with one feature to a line."""
     from shapely.geometry import mapping
 

@@ -14,7 +14,7 @@ from surveys.formats.errors import FileError
 from surveys.formats.tables import MAX_CELLS
 
 from .gdal import write_layer
-from .layers import MAX_UNPACKED_BYTES, Feature, Geometry, Layer, check_feature_count
+from .layers import MAX_UNPACKED_BYTES, Feature, FeatureLayer, Geometry, check_feature_count
 
 READ_SECONDS = 20
 _ROW_NUMBER_COLUMNS = {"fid", "ogc_fid", "objectid"}
@@ -27,7 +27,7 @@ _SELECT_LAYERS = """
 """
 
 
-def read(name: str, content: bytes) -> list[Layer]:
+def read(name: str, content: bytes) -> list[FeatureLayer]:
     """Read a layer from each table of features."""
     deadline = time.monotonic() + READ_SECONDS
     with tempfile.TemporaryDirectory() as folder:
@@ -55,11 +55,11 @@ class _GeoPackageReader:
         self.total_cells = 0
         self.total_bytes = 0
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[FeatureLayer]:
         layers = []
         for table, shape_column, *spatial_reference in self.database.execute(_SELECT_LAYERS).fetchall():
             features = self._features(str(table), str(shape_column))
-            layers.append(Layer(str(table), features, _stated_crs(*spatial_reference)))
+            layers.append(FeatureLayer(str(table), features, _stated_crs(*spatial_reference)))
         return layers
 
     def _features(self, table: str, shape_column: str) -> list[Feature]:
@@ -113,7 +113,7 @@ def _parse_shape(place: str, blob: Any) -> Geometry | None:
     raise FileError(f"{place}: its shape is damaged, or is made of curves. Export it with straight segments.")
 
 
-def write(layer: Layer) -> bytes:
+def write(layer: FeatureLayer) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "places.gpkg"
         # Older GIS programs warn about later versions, which add nothing that is used here.

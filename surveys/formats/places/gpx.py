@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
-from .layers import Feature, Geometry, Layer, check_feature_count, parts, spell
+from .layers import Feature, FeatureLayer, Geometry, check_feature_count, parts, spell
 from .xml_documents import (
     DECLARATION,
     XmlFeature,
@@ -19,7 +19,7 @@ _WAYPOINT_TAGS = ("name", "cmt", "desc", "ele", "time", "sym", "type")
 _ROOT_TAG = '<gpx version="1.1" creator="Owlsite" xmlns="http://www.topografix.com/GPX/1/1" xmlns:owl="urn:owlsite">\n'
 
 
-def read(name: str, content: bytes) -> list[Layer]:
+def read(name: str, content: bytes) -> list[FeatureLayer]:
     """Read two layers: the waypoints, and the routes and tracks as lines."""
     root = parse_xml(name, content)
     # A route repeats the waypoints that it joins, so its points are places only where there are no others.
@@ -32,7 +32,7 @@ def read(name: str, content: bytes) -> list[Layer]:
 
     waypoints = [_read_waypoint(f"{name}, waypoint {number}", point) for number, point in enumerate(points, 1)]
     tracks = [_read_path(f"{name}, track {number}", path) for number, path in enumerate(paths, 1)]
-    return [layer_of("waypoints", waypoints), Layer("tracks", tracks)]
+    return [layer_of("waypoints", waypoints), FeatureLayer("tracks", tracks)]
 
 
 def _read_waypoint(place: str, point: Element) -> XmlFeature:
@@ -67,7 +67,7 @@ def _read_extensions(point: Element) -> dict[str, str]:
     return fields
 
 
-def write(layer: Layer) -> bytes:
+def write(layer: FeatureLayer) -> bytes:
     """Write points as waypoints. GPX has no polygons, so each becomes a track with a segment for each ring."""
     waypoints = []
     tracks = []

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from surveys.formats.archives import open_zip, read_member
 from surveys.formats.errors import FileError
+from surveys.formats.zip_files import open_zip, read_member
 
-from .layers import MAX_UNPACKED_BYTES, Feature, Geometry, Layer, check_feature_count, parts, spell
+from .layers import MAX_UNPACKED_BYTES, Feature, FeatureLayer, Geometry, check_feature_count, parts, spell
 from .xml_documents import (
     DECLARATION,
     XmlFeature,
@@ -21,12 +21,12 @@ from .xml_documents import (
 )
 
 
-def read(name: str, content: bytes) -> list[Layer]:
+def read(name: str, content: bytes) -> list[FeatureLayer]:
     """Read a layer from each folder that holds placemarks."""
     return _read_documents(name, [parse_xml(name, content)])
 
 
-def read_zipped(name: str, content: bytes) -> list[Layer]:
+def read_zipped(name: str, content: bytes) -> list[FeatureLayer]:
     """Read every KML file in a KMZ, since the main one may do no more than link to the rest."""
     archive = open_zip(name, content, MAX_UNPACKED_BYTES)
     roots = []
@@ -36,7 +36,7 @@ def read_zipped(name: str, content: bytes) -> list[Layer]:
     return _read_documents(name, roots)
 
 
-def _read_documents(name: str, roots: list[Element]) -> list[Layer]:
+def _read_documents(name: str, roots: list[Element]) -> list[FeatureLayer]:
     placemark_count = sum(len(list(root.iter("Placemark"))) for root in roots)
     check_feature_count(name, placemark_count)
     if not placemark_count and any(root.find(".//NetworkLink") is not None for root in roots):
@@ -47,7 +47,7 @@ def _read_documents(name: str, roots: list[Element]) -> list[Layer]:
     return layers
 
 
-def _read_folder(name: str, folder: Element) -> Layer:
+def _read_folder(name: str, folder: Element) -> FeatureLayer:
     title = (folder.findtext("name") or "").strip() or "places"
     features = []
     for number, placemark in enumerate(folder.findall("Placemark"), 1):
@@ -112,7 +112,7 @@ def _read_positions(place: str, coordinates: Element) -> list[tuple[float, float
     return [(parse_degrees(place, numbers[0]), parse_degrees(place, numbers[1])) for numbers in tuples]
 
 
-def write(layer: Layer) -> bytes:
+def write(layer: FeatureLayer) -> bytes:
     start = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{text_element("name", layer.name)}\n'
     # Without a style, Google Earth hides the ground under a polygon.
     style = '<Style id="outline"><PolyStyle><fill>0</fill></PolyStyle></Style>\n'

@@ -26,7 +26,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layer:
+class FeatureLayer:
     """Features in one coordinate system. `crs` is a code or WKT, or None where the file states none."""
 
     name: str

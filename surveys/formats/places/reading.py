@@ -13,12 +13,12 @@ from math import dist
 from typing import Any, NamedTuple
 
 from surveys.formats.errors import FileError
-from surveys.formats.tables import MAX_CELLS, Table
+from surveys.formats.tables import MAX_CELLS, TextTable
 from surveys.formats.values import single_spaced
 
+from .crs import system, to_wgs84
 from .file_types import read_layers
-from .layers import Geometry, Layer, NeedsCrs, parts, spell
-from .systems import system, to_wgs84
+from .layers import FeatureLayer, Geometry, NeedsCrs, parts, spell
 
 POSITION_TITLES = ["latitude", "longitude"]
 CLOSED_WITHIN_DEGREES = 0.001
@@ -37,7 +37,7 @@ class _NumberedShape(NamedTuple):
     shape: Geometry | None
 
 
-def read_places(name: str, content: bytes, crs: str | None = None) -> list[Table]:
+def read_places(name: str, content: bytes, crs: str | None = None) -> list[TextTable]:
     """Return a table for each layer of points or polygons: its attributes, and then latitude and longitude."""
     tables = []
     with _refusing_deep_nesting(name):
@@ -89,11 +89,11 @@ def _refusing_deep_nesting(name: str) -> Iterator[None]:
         raise FileError(f"{name}: its parts are nested too deeply to read.") from None
 
 
-def _numbered_shapes(layer: Layer) -> list[_NumberedShape]:
+def _numbered_shapes(layer: FeatureLayer) -> list[_NumberedShape]:
     return [_NumberedShape(number, feature.shape) for number, feature in enumerate(layer.features, 1)]
 
 
-def _shapes_containing(kind: str, name: str, layers: list[Layer], crs: str | None) -> list[Geometry]:
+def _shapes_containing(kind: str, name: str, layers: list[FeatureLayer], crs: str | None) -> list[Geometry]:
     """Return, in WGS 84, the shapes of the features that have a part of this kind."""
     shapes = []
     for layer in layers:
@@ -117,7 +117,7 @@ def _enclosed_polygons(lines: list[Geometry]) -> list[Geometry]:
     return parts(reduce(shapely.symmetric_difference, areas), "Polygon")
 
 
-def _layer_as_table(name: str, layer: Layer, crs: str | None) -> Table | None:
+def _layer_as_table(name: str, layer: FeatureLayer, crs: str | None) -> TextTable | None:
     """Return a table with a row for each point that stands for a feature, or None if the layer has no such point."""
     place = f"{name}, {_storable(layer.name)}"
     titles = layer.titles
@@ -138,7 +138,7 @@ def _layer_as_table(name: str, layer: Layer, crs: str | None) -> Table | None:
         cells = [_storable(spell(attributes.get(title))) for title in titles]
         position = ["", ""] if point is None else [spell(point.y), spell(point.x)]
         rows.append(cells + position)
-    return Table(place, _header(titles), rows, numbers, ",")
+    return TextTable(place, _header(titles), rows, numbers, ",")
 
 
 def _representative_points(place: str, shape: Geometry | None) -> list[Geometry | None]:

@@ -16,12 +16,12 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from surveys.formats.archives import open_zip, read_member
 from surveys.formats.errors import FileError
+from surveys.formats.zip_files import open_zip, read_member
 
 from .decoding import fallback_encodings
 from .gdal import write_layer
-from .layers import MAX_UNPACKED_BYTES, Feature, Layer, check_feature_count
+from .layers import MAX_UNPACKED_BYTES, Feature, FeatureLayer, check_feature_count
 
 SIGNATURE = b"\0\0\x27\x0a"
 MAX_LAYERS = 100
@@ -39,7 +39,7 @@ _DOS_CODE_PAGES = {1: "cp437", 2: "cp850"}
 FilesBySuffix = dict[str, bytes]
 
 
-def read(name: str, content: bytes) -> list[Layer]:
+def read(name: str, content: bytes) -> list[FeatureLayer]:
     """Read a layer from each shapefile in a zip."""
     archive = open_zip(name, content, MAX_UNPACKED_BYTES)
     members = {member.lower(): member for member in archive.namelist() if not member.startswith("__MACOSX/")}
@@ -47,7 +47,7 @@ def read(name: str, content: bytes) -> list[Layer]:
     if len(stems) > MAX_LAYERS:
         raise FileError(f"{name}: it holds more than the limit of {MAX_LAYERS} shapefiles.")
 
-    layers: list[Layer] = []
+    layers: list[FeatureLayer] = []
     for stem in stems:
         files = {}
         for suffix in _SUFFIXES:
@@ -58,7 +58,7 @@ def read(name: str, content: bytes) -> list[Layer]:
         place = f"{name}, {title}"
         earlier_features = sum(len(layer.features) for layer in layers)
         check_feature_count(name, earlier_features + _checked_feature_count(place, files))
-        layers.append(Layer(title, _read_features(place, files), _text_of(files, "prj") or None))
+        layers.append(FeatureLayer(title, _read_features(place, files), _text_of(files, "prj") or None))
     return layers
 
 
@@ -153,7 +153,7 @@ def _decode_values(values: list[Any], encoding: str, errors: str) -> list[Any]:
     return [value.encode("latin-1").decode(encoding, errors) if isinstance(value, str) else value for value in values]
 
 
-def write(layer: Layer) -> bytes:
+def write(layer: FeatureLayer) -> bytes:
     """Return a zipped shapefile, with titles and texts cut to the lengths that the format allows."""
     features = []
     for shape, attributes in layer.features:

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from . import geojson, geopackage, gpx, kml, shapefile
-from .layers import WGS84, Feature, Layer
-from .systems import from_wgs84, system
+from .crs import from_wgs84, system
+from .layers import WGS84, Feature, FeatureLayer
 
 
 class GisFormat(NamedTuple):
     label: str
     suffix: str
     content_type: str
-    write: Callable[[Layer], bytes]
+    write: Callable[[FeatureLayer], bytes]
     states_crs: bool = False
     """Whether a file can say which coordinate system it is in. One that cannot is always in WGS 84."""
 
@@ -26,7 +26,7 @@ FORMATS = {
 }
 
 
-def write_places(layer: Layer, file_format: GisFormat, crs: str | None = None) -> bytes:
+def write_places(layer: FeatureLayer, file_format: GisFormat, crs: str | None = None) -> bytes:
     """Return a file of a layer of points or of polygons, converted from WGS 84 to `crs`.
 
     Raises ValueError, with a message for the user, if the layer cannot be written in that system.
@@ -44,4 +44,4 @@ def write_places(layer: Layer, file_format: GisFormat, crs: str | None = None) -
     if not numpy.isfinite(shapely.get_coordinates(shapes)).all():
         raise ValueError(f"Some of the places lie outside the region of {target.name}.")
     features = [Feature(shape, feature.attributes) for shape, feature in zip(shapes, layer.features, strict=True)]
-    return file_format.write(Layer(layer.name, features, target.srs))
+    return file_format.write(FeatureLayer(layer.name, features, target.srs))

@@ -14,7 +14,7 @@ from surveys.formats.errors import FileError
 from surveys.formats.tables import MAX_CELLS
 
 from .decoding import decode
-from .layers import Feature, Geometry, Layer, spell
+from .layers import Feature, FeatureLayer, Geometry, spell
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
@@ -71,7 +71,7 @@ def child_texts(element: Element, tags: Sequence[str]) -> dict[str, str]:
     return texts
 
 
-def layer_of(name: str, xml_features: list[XmlFeature]) -> Layer:
+def layer_of(name: str, xml_features: list[XmlFeature]) -> FeatureLayer:
     """Make a layer whose attributes are the standard elements and then the custom fields.
 
     A name or description that only repeats a custom field, for a device to show, is not an attribute of its own.
@@ -87,7 +87,7 @@ def layer_of(name: str, xml_features: list[XmlFeature]) -> Layer:
     for shape, standard, custom in xml_features:
         attributes = {title: standard.get(tag) for tag, title in title_of_tag.items()}
         features.append(Feature(shape, attributes | custom))
-    return Layer(name, features)
+    return FeatureLayer(name, features)
 
 
 def _always_equal(features: list[XmlFeature], tag: str, title: str) -> bool:

@@ -20,9 +20,9 @@ from owlsite.positions import looks_like_a_position
 from surveys import models
 from surveys.editing import Invalid, areas, photos
 from surveys.editing.bulk import insert
-from surveys.formats.archives import open_zip, read_member
 from surveys.formats.errors import FileError
-from surveys.formats.sheets import unguard
+from surveys.formats.table_writers import unguard
+from surveys.formats.zip_files import open_zip, read_member
 
 from .schema import AREA_FIELDS, FORMAT, SETTINGS_FILE, TABLES, StationTerritory, archived_fields, is_json, records_of
 

@@ -13,7 +13,7 @@ from django.conf import settings
 from owlsite.accounts.models import User
 from surveys import models
 from surveys.editing import Invalid, photos
-from surveys.formats.sheets import guard
+from surveys.formats.table_writers import guard
 
 from .schema import AREA_FIELDS, FORMAT, SETTINGS_FILE, TABLES, archived_fields, is_json, records_of
 

@@ -7,7 +7,7 @@ from uuid import UUID
 from surveys.editing import Invalid
 from surveys.editing.draft import Content
 from surveys.formats import values
-from surveys.formats.sheets import unguard
+from surveys.formats.table_writers import unguard
 from surveys.models import Covariate
 
 from .base import Loader

@@ -5,7 +5,7 @@ all the tables into planned visits, and only then does `saving` check and store 
 """
 
 from surveys.editing.bulk import Batch
-from surveys.imports.report import Report
+from surveys.imports.report import ImportReport
 from surveys.imports.table_reader import TableReader
 from surveys.models import StudyArea
 
@@ -16,7 +16,7 @@ from .territories import add_missing_territories
 __all__ = ["add_missing_territories", "load_visits"]
 
 
-def load_visits(area: StudyArea, readers: list[TableReader], batch: Batch, report: Report) -> None:
+def load_visits(area: StudyArea, readers: list[TableReader], batch: Batch, report: ImportReport) -> None:
     """Check all of an import's tables of visits and of their parts, and add what is new in them to the batch."""
     gatherer = VisitGatherer(area)
     gatherer.read(readers)

@@ -7,7 +7,7 @@ from operator import attrgetter
 from uuid import UUID
 
 from surveys.editing import KINDS, Invalid
-from surveys.editing.content import own_values
+from surveys.editing.content import field_values
 from surveys.editing.draft import Content
 from surveys.editing.stored import StoredVisit
 from surveys.imports.table_reader import TableReader
@@ -124,7 +124,7 @@ def parts_not_stored(stored: StoredVisit, list_name: str, parts: list[SourceRow]
     visit: a row of a table of visits cannot.
     """
     kind = KINDS["visits"].parts[list_name]
-    unmatched = [own_values(kind, record) for record in stored.rows[list_name]]
+    unmatched = [field_values(kind, record) for record in stored.rows[list_name]]
     new_indexes = []
     # The fullest rows go first, since a row with few values could take the only stored part that a fuller one fits.
     for index in sorted(range(len(parts)), key=lambda index: -len(parts[index].values)):

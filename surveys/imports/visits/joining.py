@@ -6,7 +6,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from surveys.editing import Invalid
-from surveys.formats.clocks import Clock, NextDay
+from surveys.formats.times import Clock, NextDay
 from surveys.imports.table_reader import TableReader
 from surveys.protocol.clocks import DAY
 

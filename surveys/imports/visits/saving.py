@@ -9,7 +9,7 @@ from surveys.editing import KINDS, Invalid
 from surveys.editing.bulk import Batch
 from surveys.editing.draft import Content
 from surveys.editing.stored import StoredVisit, stored_visits
-from surveys.imports.report import Level, Report
+from surveys.imports.report import ImportReport, Level
 from surveys.models import Detection
 from surveys.models.visits import ROW_CLOCKS
 from surveys.queries.rows import as_uuid
@@ -24,7 +24,7 @@ PartsByList = dict[str, list[SourceRow]]
 """A visit's parts, under "station_calls", "detections" and "mice". A list that would be empty is left out."""
 
 
-def save_visits(visits: Iterator[PlannedVisit], zone: ZoneInfo, batch: Batch, report: Report) -> None:
+def save_visits(visits: Iterator[PlannedVisit], zone: ZoneInfo, batch: Batch, report: ImportReport) -> None:
     while chunk := list(islice(visits, VISITS_PER_QUERY)):
         stored_by_id = stored_visits([as_uuid(visit.stored_id) for visit in chunk if visit.stored_id])
         for visit in chunk:

@@ -5,7 +5,7 @@ from uuid import uuid4
 from owlsite.accounts.models import User
 from surveys import editing
 from surveys.editing import KINDS, Edit, Invalid
-from surveys.formats.sheets import unguard
+from surveys.formats.table_writers import unguard
 from surveys.imports.spellings import key_of
 from surveys.imports.table_reader import TableReader, ids_by_code, is_missing_code
 from surveys.models import Territory

@@ -4,7 +4,7 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from surveys.editing import Invalid
-from surveys.formats.clocks import Clock, NextDay
+from surveys.formats.times import Clock, NextDay
 from surveys.imports.table_reader import TableReader
 from surveys.protocol.clocks import NIGHT_ENDS, moment_in_turn, moment_on, night_of, span_of
 

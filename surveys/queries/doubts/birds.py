@@ -8,7 +8,7 @@ from itertools import pairwise
 from surveys.models import StudyArea
 from surveys.protocol.ages import CLASSES, class_in
 from surveys.protocol.bands import ColourIndex, Wearing
-from surveys.protocol.capture_histories import Marked
+from surveys.protocol.capture_histories import MarkedBird
 from surveys.protocol.evidence import Encounter, Site
 from surveys.protocol.geometry import distance_m
 from surveys.queries import places
@@ -56,7 +56,7 @@ def _birds_named_by_colours(seen: Sightings, shared: list[tuple[Wearing, Wearing
     return birds
 
 
-def _encounters_that_do_not_fit(bird: Marked, encounters: list[Encounter]) -> Iterator[Doubt]:
+def _encounters_that_do_not_fit(bird: MarkedBird, encounters: list[Encounter]) -> Iterator[Doubt]:
     """Compare each encounter, in order of date, with the bird's record and with the encounters before it."""
     bird_link = ("birds", bird.id)
     known_sex = bird.sex
@@ -84,7 +84,7 @@ def _encounters_that_do_not_fit(bird: Marked, encounters: list[Encounter]) -> It
 
 
 def _far_apart_on_one_date(
-    bird: Marked, encounters: list[Encounter], sites: Mapping[Key, Site], limit_km: int
+    bird: MarkedBird, encounters: list[Encounter], sites: Mapping[Key, Site], limit_km: int
 ) -> Iterator[Doubt]:
     for first, second in pairwise(encounters):
         here = sites[first.territory]
@@ -97,7 +97,7 @@ def _far_apart_on_one_date(
             yield make_doubt("far_apart", text, first.date, first, second, ("birds", bird.id))
 
 
-def _died_twice(bird: Marked, deaths: list[Death]) -> Doubt:
+def _died_twice(bird: MarkedBird, deaths: list[Death]) -> Doubt:
     """Records that were merged into one bird give different dates for its death."""
     days = sorted(death.day for death in deaths)
     text = f"{bird.code} was found dead on {' and again on '.join(map(str, days))}."
@@ -105,7 +105,7 @@ def _died_twice(bird: Marked, deaths: list[Death]) -> Doubt:
     return make_doubt("after_death", text, days[-1], *links)
 
 
-def _unmatched_resight(resight: Unmatched, worn: ColourIndex, birds: Mapping[Key, Marked]) -> Doubt:
+def _unmatched_resight(resight: Unmatched, worn: ColourIndex, birds: Mapping[Key, MarkedBird]) -> Doubt:
     """A sure resight fits several birds, or only dead ones, or none."""
     dead = [bird for bird in worn.ever(resight.colours) if (birds[bird].died_on or date.max) < resight.date]
     involved = sorted(resight.candidates or dead, key=lambda bird: birds[bird].code)

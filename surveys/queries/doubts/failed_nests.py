@@ -11,7 +11,7 @@ from surveys.protocol.answers import date_order
 from surveys.protocol.breeding import young_before_a_failure
 from surveys.protocol.stated import implied
 from surveys.queries.rows import Key, as_uuid, rows
-from surveys.queries.study import Reading, without_collection
+from surveys.queries.study import Reading, garbage_collection_paused
 from surveys.queries.surveys import Scope
 
 from .doubt import Doubt, make_doubt
@@ -25,7 +25,7 @@ def failed_nest_doubts(area: StudyArea, territory: Territory | None = None, year
     keys = _territories_to_judge(Scope(area, territory, year))
     if not keys:
         return []
-    with without_collection():
+    with garbage_collection_paused():
         if len(keys) > MOST_READ_SINGLY:
             return list(_doubts_in(Reading(area)))
         doubts: list[Doubt] = []

@@ -10,7 +10,7 @@ from surveys.models import StudyArea, Territory
 from surveys.protocol.findings import Finding
 from surveys.protocol.out_of_season import found_but_denied, is_just_outside_season
 from surveys.queries.rows import Key, as_uuid, rows
-from surveys.queries.study import Reading, without_collection
+from surveys.queries.study import Reading, garbage_collection_paused
 
 from .doubt import Doubt, make_doubt
 
@@ -21,7 +21,7 @@ MOST_READ_SINGLY = 10
 def out_of_season_doubts(area: StudyArea, territory: Territory | None = None, year: int | None = None) -> list[Doubt]:
     """List these doubts for the whole study area, or for one territory in one year."""
     keys = _territories_with_finds(area, territory)
-    with without_collection():
+    with garbage_collection_paused():
         if len(keys) > MOST_READ_SINGLY:
             return list(_doubts_in(Reading(area)))
         doubts: list[Doubt] = []

@@ -5,7 +5,7 @@ from surveys.protocol.findings import Finding
 from surveys.protocol.stated import contradicted, implied
 from surveys.protocol.status import derive
 from surveys.queries.rows import Key, rows
-from surveys.queries.study import Reading, without_collection
+from surveys.queries.study import Reading, garbage_collection_paused
 
 from .doubt import Doubt, make_doubt
 
@@ -25,7 +25,7 @@ def summary_doubts(area: StudyArea, territory: Territory | None = None, year: in
         return []
 
     doubts = []
-    with without_collection():
+    with garbage_collection_paused():
         reading = Reading(area, territory, year)
         for key, by_year in reading.judged():
             for its_year, findings in by_year.items():

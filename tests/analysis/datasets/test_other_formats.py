@@ -7,7 +7,7 @@ import pytest
 
 from analysis.formats import Interview, Unanswered, read_files
 from surveys.formats.errors import FileError
-from surveys.formats.sheets import write_xlsx
+from surveys.formats.table_writers import write_xlsx
 
 
 def read(name, content, **answers):

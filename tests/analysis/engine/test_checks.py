@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from analysis.engine import Covariate, ModelError, check_fit, fit
-from analysis.engine.goodness_of_fit.bootstrap import Check
+from analysis.engine.goodness_of_fit.bootstrap import GoodnessOfFitJob
 from analysis.engine.loading import load_result
 from benchmarks.studies import STUDIES
 from tests.support.histories import captures, detections, from_codes, pick, simulate_captures, simulate_detections
@@ -79,7 +79,7 @@ def test_replicates_all_differ_and_do_not_depend_on_their_order():
     data = from_codes(simulate_detections(np.random.default_rng(0), 50, 1, 6))
     result = fit("occupancy", data).as_dict()
     forward = check_fit(result, data, 600, seed=5)
-    job = Check(load_result(result), data, 600, 5)
+    job = GoodnessOfFitJob(load_result(result), data, 600, 5)
     assert job.run(lambda items: [job.do(item, lambda: None) for item in items[::-1]]).as_dict() == forward
     assert len(set(forward["bootstrap"]["simulated"])) == 600
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.engine.fitting.optimum import Surface, descend
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import specify
 from benchmarks.studies import STUDIES, coverage
 
@@ -22,7 +22,7 @@ def test_intervals_cover_the_truth(name):
 @pytest.mark.parametrize("name", STUDIES)
 def test_refits_to_simulated_outcomes_scatter_as_the_errors_say(name):
     study = STUDIES[name](np.random.default_rng(3))
-    solution = Solution(specify(study.model, study.data, study.formulas, study.settings), 0, Stage(None))
+    solution = Solution(specify(study.model, study.data, study.formulas, study.settings), 0, ProgressReporter(None))
     family, design, z = solution.family, solution.design, solution.z
     outcomes = (family.simulate(design, design.eta(z), np.random.default_rng(seed)) for seed in range(80))
     refits = np.array([descend(Surface(design, family.likelihood(design, each)), z, 1e-5).z for each in outcomes])

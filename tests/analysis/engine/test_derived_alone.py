@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis.engine.families.base import Known
+from analysis.engine.families.base import Estimability
 from analysis.engine.fitting.specification import specify
 from tests.support.histories import captures, from_codes, simulate_captures, simulate_detections
 
@@ -23,7 +23,7 @@ def test_one_quantity_at_many_points_is_as_all_quantities_at_each(model):
     points = rng.normal(0, 0.3, (design.size, 3)) * design.unit_steps[:, None]
 
     def derive(z, only=None):
-        return family.derive(design, z, Known({}, None, with_counts=False, only=only))
+        return family.derive(design, z, Estimability({}, None, with_counts=False, only=only))
 
     at_each_point = [derive(points[:, [column]]) for column in range(3)]
     assert len(at_each_point[0]) > 10

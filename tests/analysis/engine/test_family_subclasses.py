@@ -8,7 +8,7 @@ import pytest
 from analysis.engine.curve_checks.checking import check_curves
 from analysis.engine.families import FAMILIES
 from analysis.engine.fitting.pipeline import fit_model
-from analysis.engine.goodness_of_fit.bootstrap import Check
+from analysis.engine.goodness_of_fit.bootstrap import GoodnessOfFitJob
 from benchmarks import studies
 
 
@@ -23,5 +23,7 @@ def test_a_subclass_gets_its_parents_curve_check_and_goodness_of_fit(simulate, m
     assert curve_check == check_curves(parent, study.data)
     assert curve_check.curves or len(parent.surveyed) == 1
 
-    goodness_of_fit = Check(child, study.data, replicates=4, seed=0).run()
-    assert replace(goodness_of_fit, model=study.model) == Check(parent, study.data, replicates=4, seed=0).run()
+    goodness_of_fit = GoodnessOfFitJob(child, study.data, replicates=4, seed=0).run()
+    assert (
+        replace(goodness_of_fit, model=study.model) == GoodnessOfFitJob(parent, study.data, replicates=4, seed=0).run()
+    )

@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import expit
 
 from analysis.engine import DataTable, analyse, fit, fit_set, predict
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.analyses.rates import Rate
 from analysis.engine.design.links import LINKS
 from analysis.engine.inference.nonlinear_profile import ConstrainedSearch
@@ -168,13 +168,13 @@ def test_a_rate_passed_on_to_another_analysis_has_the_error_of_its_profile():
     data = read_path(CASES / "one-visit.csv")
     result = fit("occupancy", data, ["psi ~ x"])
     p = pick(result.estimates, parameter="p")
-    (error,) = Rate(Earlier(load_result(result), data, ""), "p").predict({}).errors
+    (error,) = Rate(UpstreamRun(load_result(result), data, ""), "p").predict({}).errors
     assert error == pytest.approx((p["upper"] - p["lower"]) / 3.92, rel=0.02) and error > 3 * p["se"]
 
 
 def test_a_boundary_rate_passed_on_to_another_analysis_is_warned_of():
     data = detections(["11 01", "10 11", "00 00", "00 11"] * 5)
-    run = Earlier(load_result(fit("occupancy", data)), data, "")
+    run = UpstreamRun(load_result(fit("occupancy", data)), data, "")
     assert "count as exact here" in Rate(run, "epsilon").boundary_warnings()[0]
     assert Rate(run, "gamma").boundary_warnings() == []
 
@@ -183,7 +183,7 @@ def test_an_area_with_a_wide_profile_gets_no_more_weight_than_that_allows():
     def area(name, estimate, se, half_width):
         row = {"estimate": estimate, "se": se, "lower": estimate - half_width, "upper": estimate + half_width}
         result = {"model": "pradel", "converged": True, "surveyed": [], "warnings": [], "estimates": []}
-        return Earlier(
+        return UpstreamRun(
             load_upstream_result(result | {"derived": [{"quantity": "mean_lambda"} | row]}), DataTable([], {}), name
         )
 

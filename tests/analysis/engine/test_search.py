@@ -9,7 +9,7 @@ from scipy.special import logit
 from analysis.engine import fit, fit_set
 from analysis.engine.fitting.descents import leave_plateaus
 from analysis.engine.fitting.optimum import Point, descend
-from analysis.engine.fitting.pipeline import Solution, Stage
+from analysis.engine.fitting.pipeline import ProgressReporter, Solution
 from analysis.engine.fitting.specification import specify
 from analysis.formats import Interview, read_path
 from benchmarks.weak_data import weak_study
@@ -25,7 +25,7 @@ def two_optima():
 
 
 def solve(model, data, formulas=(), settings=None, seed=0, progress=None):
-    return Solution(specify(model, data, formulas, settings), seed, Stage(progress))
+    return Solution(specify(model, data, formulas, settings), seed, ProgressReporter(progress))
 
 
 def about_optima(warnings):

@@ -8,7 +8,7 @@ import shapely
 
 from analysis.habitat_metrics import polygons, weather
 from analysis.habitat_metrics.measures import Measures
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.series import read_series
 from analysis.habitat_metrics.weather_files import joined, read_weather
 from surveys.formats.errors import FileError
@@ -97,7 +97,7 @@ def test_seasons_span_new_year_and_count_their_missing_days():
     lost = {date(2019, 4, 2), date(2019, 4, 3), *(date(2020, 5, day) for day in range(1, 9))}
     rain = {day: 2.0 if day.year == 2020 else 0.2 for day in days if day not in lost}
     station = {"precipitation": rain, "tmin": dict.fromkeys(days, -4.0), "tmax": dict.fromkeys(days, 4.0)}
-    weather.measure(found := Measures(), {"A": station}, range(2018, 2021), Options())
+    weather.measure(found := Measures(), {"A": station}, range(2018, 2021), HabitatOptions())
     expected = {
         "precipitation_winter": [151 * 0.2, 61 * 0.2 + 91 * 2, np.nan],
         "precipitation_last_winter": [np.nan, 151 * 0.2, 61 * 0.2 + 91 * 2],
@@ -118,7 +118,9 @@ def test_a_change_of_station_is_warned_of():
         year: {date(year, 3, 1) + timedelta(at): 1.0 * (year - 2018) for at in range(100)} for year in (2019, 2020)
     }
     stations = {"A": {"tmin": spring[2019] | spring[2020]}, "B": {"tmin": dict.fromkeys(spring[2020], 8.0)}}
-    weather.measure(found := Measures(), stations, range(2019, 2021), Options(seasons="nest = 1 April to 31 May"))
+    weather.measure(
+        found := Measures(), stations, range(2019, 2021), HabitatOptions(seasons="nest = 1 April to 31 May")
+    )
     assert found.arrays["weather.tmin_nest"].tolist() == [[1, 5]] and "different stations" in found.warnings[0]
 
 

@@ -13,10 +13,10 @@ from scipy import ndimage
 from analysis.habitat.scenarios import Plan
 from analysis.habitat_metrics import legends, measuring
 from analysis.habitat_metrics.events import Event
-from analysis.habitat_metrics.options import Options
+from analysis.habitat_metrics.options import HabitatOptions
 from analysis.habitat_metrics.patches import patches
 from analysis.habitat_metrics.rasters import open_raster
-from analysis.habitat_metrics.sheets import Series, Sheet
+from analysis.habitat_metrics.sheets import DatedMap, MapSeries
 from benchmarks import habitat, landscapes
 from surveys.protocol.geometry import metres_per_degree
 from tests.support.maps import box, circle, drawn, measure, square, tiff
@@ -176,10 +176,10 @@ def test_a_planned_harvest_on_burned_ground_is_logging(tmp_path):
     (path := tmp_path / "map.tif").write_bytes(tiff(np.full((2, 2), 80, np.uint8)))
     plan, fire = Plan(shapely.box(-179, 0, 0, 80), "harvest", "cap", 10, {}), Event("fire", 2001, box(0, 0, 200, 200))
     with open_raster(path, "") as raster:
-        series = Series("canopy", legends.read_legend(CANOPY), [Sheet(2000, raster)])
+        series = MapSeries("canopy", legends.read_legend(CANOPY), [DatedMap(2000, raster)])
         series.sheets.append(plan.changed(series, 2003))
         found = measuring.measure(
-            measuring.Layers([series], events=[fire]), [square(0, 0, 200, 200)], range(2003, 2004), Options()
+            measuring.Layers([series], events=[fire]), [square(0, 0, 200, 200)], range(2003, 2004), HabitatOptions()
         )
     assert [found.arrays[f"canopy.{cause}_loss_3"].item() for cause in ("fire", "logging")] == [0, 1]
 

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from surveys.formats.places import read_outline, read_places
-from surveys.formats.places.layers import Feature, Layer
+from surveys.formats.places.layers import Feature, FeatureLayer
 from surveys.formats.places.writing import FORMATS, write_places
 from surveys.models import Export, StudyArea
 from tests.support.filled import PLACE, SECRET, fill
@@ -90,7 +90,7 @@ def test_crew_cannot_export(study):
 
 def test_a_boundary_from_a_shapefile_that_states_no_system(study):
     area = shapely.box(-123, 44, -122, 45)
-    whole = write_places(Layer("area", [Feature(area, {"name": "A"})]), FORMATS["shapefile"], "26910")
+    whole = write_places(FeatureLayer("area", [Feature(area, {"name": "A"})]), FORMATS["shapefile"], "26910")
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(whole)) as source, zipfile.ZipFile(file, "w") as bare:
         for name in ("area.shp", "area.shx", "area.dbf"):

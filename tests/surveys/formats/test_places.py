@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 
 from surveys.formats.errors import FileError
 from surveys.formats.places import NeedsCrs, geopackage, is_places, read_outline, read_places
-from surveys.formats.places.layers import Feature, Layer
+from surveys.formats.places.layers import Feature, FeatureLayer
 from surveys.formats.places.writing import FORMATS, write_places
-from surveys.formats.sheets import write_xlsx
+from surveys.formats.table_writers import write_xlsx
 from surveys.protocol.coverage import read_boundary
 from surveys.protocol.geometry import distance_m
 from tests.support.tables import unzipped, zipped
 
-STATIONS = Layer("stations", [Feature(shapely.Point(-122.3, 44.2), {"code": "007", "notes": "Peña <1> & €"})])
+STATIONS = FeatureLayer("stations", [Feature(shapely.Point(-122.3, 44.2), {"code": "007", "notes": "Peña <1> & €"})])
 # On a zone's central meridian the northing is 0.9996 of the meridian arc, which is 4,984,944.378 m at 45°.
 ON_MERIDIAN, IN_UTM = (45, -123), (500_000, 4_982_950.400)
 GPX = """<?xml version="1.0" encoding="UTF-8"?>
@@ -84,7 +84,7 @@ points = st.tuples(st.floats(-90, 90), st.floats(-180, 180, exclude_max=True))
 @settings(max_examples=25)
 @given(st.lists(st.tuples(records, points), min_size=1, max_size=4))
 def test_writing_then_reading_is_the_identity(name, places):
-    layer = Layer("places", [Feature(shapely.Point(point[::-1]), record) for record, point in places])
+    layer = FeatureLayer("places", [Feature(shapely.Point(point[::-1]), record) for record, point in places])
     content = write_places(layer, FORMATS[name])
     assert is_places(content)
     (table,) = read_places("file", content)
@@ -99,14 +99,14 @@ def test_writing_then_reading_is_the_identity(name, places):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_boundary_keeps_its_holes_and_islands(name):
     area = shapely.box(-123, 44, -122, 45) - shapely.box(-122.6, 44.4, -122.4, 44.6) | shapely.box(-121, 44, -120, 45)
-    content = write_places(Layer("boundary", [Feature(area, {"name": "Creek"})]), FORMATS[name])
+    content = write_places(FeatureLayer("boundary", [Feature(area, {"name": "Creek"})]), FORMATS[name])
     assert shapely.geometry.shape(read_boundary(read_outline("file", content))).equals(area)
 
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_gdal_reads_what_is_written(name, tmp_path):
     form = FORMATS[name]
-    layer = Layer("stations", [Feature(shapely.Point(ON_MERIDIAN[::-1]), {"code": "Peña"})])
+    layer = FeatureLayer("stations", [Feature(shapely.Point(ON_MERIDIAN[::-1]), {"code": "Peña"})])
     (path := tmp_path / f"file.{form.suffix}").write_bytes(write_places(layer, form, "26910" * form.states_crs))
     about, _, shapes, columns = pyogrio.raw.read(path, layer=0)
     assert about["crs"] == ("EPSG:26910" if form.states_crs else "EPSG:4326")
@@ -190,7 +190,7 @@ def test_a_character_cut_by_a_fields_width_spoils_no_other():
 
 
 def test_a_shapefile_cuts_long_titles_and_text_between_characters():
-    layer = Layer("trees", [Feature(shapely.Point(0, 0), {"tree_species": "x" + "é" * 200})])
+    layer = FeatureLayer("trees", [Feature(shapely.Point(0, 0), {"tree_species": "x" + "é" * 200})])
     (table,) = read_places("file", write_places(layer, FORMATS["shapefile"]))
     assert (table.header[0], table.rows[0][0]) == ("tree_speci", "x" + "é" * 126)
 

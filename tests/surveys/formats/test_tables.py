@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surveys.formats import sheets
-from surveys.formats.clocks import NextDay, read_clocks
+from surveys.formats import table_writers
 from surveys.formats.dates import AmbiguousDates, read_dates
 from surveys.formats.errors import FileError
-from surveys.formats.tables import Limits, read_tables
+from surveys.formats.tables import FileLimits, read_tables
+from surveys.formats.times import NextDay, read_clocks
 from tests.support.tables import as_csv, as_xlsx
 
-LIMITS = Limits(1_000_000, 100_000)
+LIMITS = FileLimits(1_000_000, 100_000)
 BOOK = as_xlsx({"visits": [["site", "date"], ["A", "2024-05-14"]]})
 
 
@@ -136,9 +136,11 @@ def test_a_bad_file_is_refused_with_its_cause(make, cause):
 
 def test_a_spreadsheet_takes_formulas_for_text_and_negative_numbers_for_numbers():
     row = ["=1+1", "+x", "-x", "@x", -122.3, "0110"]
-    (_, cells) = openpyxl.load_workbook(io.BytesIO(sheets.write_xlsx({"a": (list("abcdef"), [row])}))).active.rows
+    (_, cells) = openpyxl.load_workbook(
+        io.BytesIO(table_writers.write_xlsx({"a": (list("abcdef"), [row])}))
+    ).active.rows
     assert [(cell.value, cell.data_type) for cell in cells] == list(zip(row, "ssssns", strict=True))
-    assert sheets.write_csv(list("abcdef"), [row]).endswith(b"'=1+1,'+x,'-x,'@x,-122.3,0110\r\n")
+    assert table_writers.write_csv(list("abcdef"), [row]).endswith(b"'=1+1,'+x,'-x,'@x,-122.3,0110\r\n")
 
 
 TEXT = st.text("=+-@'\" ,;a0é🦉_x", min_size=1, max_size=8).map(str.strip).filter(bool)
@@ -153,6 +155,6 @@ def test_what_is_written_is_read(rows):
     header, expected = ["notes", "number", "date"], [[str(cell) for cell in row] for row in rows]
     (text,), (book,) = (
         read_tables("f", file, LIMITS)
-        for file in (sheets.write_csv(header, rows), sheets.write_xlsx({"s": (header, rows)}))
+        for file in (table_writers.write_csv(header, rows), table_writers.write_xlsx({"s": (header, rows)}))
     )
-    assert [[sheets.unguard(row[0]), *row[1:]] for row in text.rows] == book.rows == expected
+    assert [[table_writers.unguard(row[0]), *row[1:]] for row in text.rows] == book.rows == expected

@@ -2,7 +2,7 @@
 
 import pytest
 
-from surveys.forms.imports import UNSAID, PlanForm
+from surveys.forms.imports import MEANING_NOT_CHOSEN, PlanForm
 from surveys.imports import plans
 from surveys.models import Summary
 from tests.support.tables import as_csv, problems, run_import
@@ -54,7 +54,7 @@ def test_n_is_not_no_once_the_user_has_said_that_another_code_is():
 def test_the_page_leaves_an_ambiguous_n_for_the_user_to_choose():
     form = PlanForm(*planned("summaries", "nesting", ["N", "NN", "NF"]), None, "t0")
     initial = {field.label: field.initial for field in form.fields.values()}
-    assert initial["N means"] == UNSAID
+    assert initial["N means"] == MEANING_NOT_CHOSEN
 
 
 def test_an_ambiguous_n_stops_the_import_until_it_is_explained(study):

@@ -10,7 +10,7 @@ from django.core.management import call_command
 
 from surveys import editing
 from surveys.editing import KINDS
-from surveys.forms.typed import Typist
+from surveys.forms.typed import FormValueSerializer
 from surveys.models import Detection, Revision, Territory, Visit
 from tests.support.pages import words
 from tests.support.tables import new_in, problems, run_import, unzipped, work
@@ -208,7 +208,7 @@ def test_the_api_marks_its_stand_ins_and_does_not_store_them(study):
 def test_the_form_corrects_it_without_times_and_its_history_brings_it_back(study):
     run_import(study, LIST)
     visit = Visit.objects.get(date="2024-06-20")
-    typed = Typist(KINDS["visits"], study.area)(visit) | {"date": "2024-05-10", "length": "40"}
+    typed = FormValueSerializer(KINDS["visits"], study.area)(visit) | {"date": "2024-05-10", "length": "40"}
     assert study.browser().post(study.url(f"visits/{visit.id}/edit/"), typed).status_code == 302
     visit.refresh_from_db()
     assert (visit.date, visit.sequence, visit.started_at, visit.minutes) == (date(2024, 5, 10), 5, None, 40)

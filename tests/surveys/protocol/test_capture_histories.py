@@ -4,13 +4,13 @@ import pytest
 
 from surveys.protocol.ages import class_in
 from surveys.protocol.bands import band_number
-from surveys.protocol.capture_histories import Marked, Options, build
+from surveys.protocol.capture_histories import MarkedBird, Options, build
 from surveys.protocol.evidence import Encounter
 
 YEARS, CODES = range(2001, 2007), {"A": "A", "B": "B"}
 
 
-def histories(places, fitted=(), bird=Marked("owl", "owl", "male"), **options):  # noqa: B008
+def histories(places, fitted=(), bird=MarkedBird("owl", "owl", "male"), **options):  # noqa: B008
     """`places` has a territory or a dot for each year. A history that ends in a loss on capture ends in a minus."""
     met = [
         Encounter(year, "captures", "owl", date(year, 5, 1), place, transmitter=dict(fitted).get(year, ""))
@@ -52,14 +52,14 @@ def test_a_bird_is_left_out_while_it_carries_a_backpack(fitted, expected):
 
 
 def test_encounters_after_death_in_unsurveyed_years_or_as_a_juvenile_are_left_out():
-    assert histories("AAA...", bird=Marked("owl", "owl", died_on=date(2002, 5, 1))) == ["110000"]
-    assert histories("AAA...", bird=Marked("owl", "owl", died_on=date(2002, 4, 30))) == ["100000"]
+    assert histories("AAA...", bird=MarkedBird("owl", "owl", died_on=date(2002, 5, 1))) == ["110000"]
+    assert histories("AAA...", bird=MarkedBird("owl", "owl", died_on=date(2002, 4, 30))) == ["100000"]
     assert histories("AAA...", unsurveyed=frozenset({2002})) == ["101000"]
-    assert histories("A.A...", bird=Marked("owl", "owl", "male", 2001), juveniles=False) == ["001000"]
+    assert histories("A.A...", bird=MarkedBird("owl", "owl", "male", 2001), juveniles=False) == ["001000"]
 
 
 def test_unsexed_juveniles_make_their_cohort_even_by_the_seed():
-    birds = [Marked(n, f"{n:02}", "female" if n < 4 else "unknown", 2001) for n in range(20)]
+    birds = [MarkedBird(n, f"{n:02}", "female" if n < 4 else "unknown", 2001) for n in range(20)]
     met = [Encounter(bird.id, "captures", bird.id, date(2001, 7, 1), "A") for bird in birds]
     first, again, other = (
         [h.sex for h in build(birds, met, CODES, Options(YEARS, seed=s)).histories] for s in (1, 1, 2)

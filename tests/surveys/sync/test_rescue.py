@@ -7,7 +7,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from surveys.editing import KINDS, Invalid
-from surveys.forms.typed import Typist
+from surveys.forms.typed import FormValueSerializer
 from surveys.sync import rescue
 from surveys.sync.changes import FORMS
 from tests.support.pages import error_beside
@@ -36,7 +36,7 @@ def test_records_queued_in_format_1_are_accepted(study):
     assert {sent["kind"] for sent, _ in results} == set(FORMS)
     for sent, _ in results:
         kind = KINDS[sent["kind"]]
-        stored = Typist(kind, study.area)(kind.model.objects.get(id=sent["record"]))
+        stored = FormValueSerializer(kind, study.area)(kind.model.objects.get(id=sent["record"]))
         respelt = {
             "2330": "23:30",
             "2335": "23:35",

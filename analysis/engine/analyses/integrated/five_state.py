@@ -29,7 +29,16 @@ from analysis.engine.results import BayesianResult, Labels
 from analysis.engine.results.bayesian import FiveStateResult
 from analysis.engine.settings import Setting, whole_number
 
-from .mcmc import CHECKED_DRAWS, SAMPLING, QuantityLabels, Sampled, fields_of, trend_labels, trend_of, year_labels
+from .mcmc import (
+    CHECKED_DRAWS,
+    SAMPLING_SETTINGS,
+    BayesianMethod,
+    QuantityLabels,
+    fields_of,
+    trend_labels,
+    trend_of,
+    year_labels,
+)
 from .sightings import NO_OWL, ONE_YOUNG, PAIR, SINGLE, STATES, count_sightings
 
 ADULTS_IN_STATE = np.array([0, 1, 2, 2, 2])
@@ -92,7 +101,7 @@ def layout() -> tuple[Ints, Ints]:
     return mean_of, effect_of
 
 
-class FiveState(Sampled):
+class FiveState(BayesianMethod):
     name = "five-state"
     result_type = FiveStateResult
     title = "Adults and young (five-state occupancy)"
@@ -108,7 +117,7 @@ class FiveState(Sampled):
         "fledging_visit": Setting("the first visit on which young can be seen", whole_number(1, 1000)),
         "prior_mean": Setting("of each cell's mean log odds", _read_mean_prior, _read_mean_prior("normal(0, 2)")),
         "prior_sd": Setting("of the SD of year effects", read_sd_prior, read_sd_prior("half-normal(1)")),
-    } | SAMPLING
+    } | SAMPLING_SETTINGS
 
     def __init__(
         self, inputs: Sequence[Input], formulas: Sequence[str], settings: Mapping[str, object], seed: int

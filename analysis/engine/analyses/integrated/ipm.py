@@ -33,7 +33,16 @@ from analysis.engine.settings import Setting, one_of
 
 from .influence import influence_on_lambda
 from .marked_birds import sufficient_statistics
-from .mcmc import CHECKED_DRAWS, SAMPLING, QuantityLabels, Sampled, fields_of, trend_labels, trend_of, year_labels
+from .mcmc import (
+    CHECKED_DRAWS,
+    SAMPLING_SETTINGS,
+    BayesianMethod,
+    QuantityLabels,
+    fields_of,
+    trend_labels,
+    trend_of,
+    year_labels,
+)
 from .predictive_checks import source_misfits
 from .sources import Sources, align_sources, sources_from_five_state, sources_from_tables
 
@@ -88,7 +97,7 @@ def varying(formulas: Sequence[str]) -> dict[str, bool]:
     return varies
 
 
-class Integrated(Sampled):
+class Integrated(BayesianMethod):
     name = "ipm"
     result_type = IntegratedResult
     title = "Integrated population model"
@@ -108,7 +117,7 @@ class Integrated(Sampled):
         "uncertainty": Setting("the counts' own errors, which the paper ignores", one_of("ignore", "carry"), "ignore"),
         "priors": Setting("weakly informative ones, or the paper's vague ones", one_of(*PRIORS), "weak"),
         **{f"prior_{name}": setting for name, setting in _PRIOR_SETTINGS.items()},
-    } | SAMPLING
+    } | SAMPLING_SETTINGS
 
     def __init__(
         self, inputs: Sequence[Input], formulas: Sequence[str], settings: Mapping[str, object], seed: int

@@ -28,7 +28,7 @@ CAREFUL_TARGET_ACCEPT = 0.98
 CHECKED_DRAWS = 250
 """About how many draws of each chain get a posterior predictive check."""
 MISFIT_P_VALUE = 0.05
-SAMPLING = {
+SAMPLING_SETTINGS = {
     "chains": Setting("how many, each a task of its own", whole_number(2, 16), 4),
     "draws": Setting(
         "kept from each chain; if not given, a run that fails is tried again with more", whole_number(50, 50_000)
@@ -51,7 +51,7 @@ class Posterior:
     checks: list[PredictiveCheck]
 
 
-class Sampled(Method):
+class BayesianMethod(Method):
     """A Bayesian model of a population over `years`, sampled by MCMC.
 
     Each chain is an item of work. If the first round fails its checks, a second and longer one replaces it. Every

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.engine.analyses.base import Earlier, Input, Method
+from analysis.engine.analyses.base import Input, Method, UpstreamRun
 from analysis.engine.analyses.intervals import wald_estimate
 from analysis.engine.analyses.tables import is_repeat, label_column, numeric_column, refuse_rows
 from analysis.engine.data import DataTable
@@ -22,15 +22,15 @@ from analysis.engine.results.analyses import AreaLambdas
 from .pooling import pool_lambdas
 
 MAX_AREAS = 200
-LOW_BIAS = (
+EMIGRATION_BIAS_WARNING = (
     "This lambda is biased low if young birds leave the study area. Those that settle outside are never seen again and "
     "count as dead, while those that arrive from outside do not count at all. Give the emigration, if it is known."
 )
-OF_HOLDERS = (
+NO_JUVENILE_STAGE_WARNING = (
     "The matrix franklin-2000 has no juvenile stage, so its lambda is too high to be the population's rate of change. "
     "Use it only to compare territories or areas."
 )
-INHERITED_WARNINGS = (LOW_BIAS, OF_HOLDERS)
+INHERITED_WARNINGS = (EMIGRATION_BIAS_WARNING, NO_JUVENILE_STAGE_WARNING)
 """The warnings of a stage matrix that also hold for any mean of its lambdas."""
 
 
@@ -106,7 +106,7 @@ class AcrossAreas(Method):
         return AnalysisResult(model=self.name, n=len(by_area), derived=by_area + pooled.estimates, tests=pooled.tests)
 
 
-def only_lambdas(result: Result, name: str) -> Earlier:
+def only_lambdas(result: Result, name: str) -> UpstreamRun:
     """Cut a run down to what this analysis needs of it, so that no area's data reach another area."""
     lambdas = AreaLambdas(
         area=name,
@@ -117,7 +117,7 @@ def only_lambdas(result: Result, name: str) -> Earlier:
         derived=_overall_lambdas(result),
         warnings=[warning for warning in INHERITED_WARNINGS if warning in result.warnings],
     )
-    return Earlier(lambdas, DataTable([], {}), name)
+    return UpstreamRun(lambdas, DataTable([], {}), name)
 
 
 def _overall_lambdas(result: Result) -> list[Estimate]:
@@ -130,7 +130,7 @@ def _borrowed_estimates(result: Result) -> dict[str, str]:
     return {name: value for name, value in result.settings.items() if name in ("emigration", "phi_juvenile")}
 
 
-def _lambdas_of(run: Earlier) -> list[AreaLambda]:
+def _lambdas_of(run: UpstreamRun) -> list[AreaLambda]:
     """Return a run's lambda, or one for each area if it is a joint fit of several."""
     estimates = _overall_lambdas(run.result)
     estimates = [estimate for estimate in estimates if "area" in estimate.labels] or estimates
@@ -158,7 +158,7 @@ def _standard_error(estimate: Estimate) -> float:
     return float(estimate.se)
 
 
-def _warnings_about(runs: Sequence[Earlier]) -> list[str]:
+def _warnings_about(runs: Sequence[UpstreamRun]) -> list[str]:
     """Return the runs' warnings that carry over, and the reasons why the runs may not be independent or alike."""
     warnings = [warning for warning in INHERITED_WARNINGS if any(warning in run.result.warnings for run in runs)]
     if any(run.result.surveyed and len(_lambdas_of(run)) > 1 for run in runs):

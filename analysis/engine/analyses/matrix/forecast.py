@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analysis.engine.analyses.base import Earlier, Input, Method
+from analysis.engine.analyses.base import Input, Method, UpstreamRun
 from analysis.engine.analyses.rates import Rate, equilibrium_occupancy, extrapolation_warnings, turnover_rates
 from analysis.engine.analyses.tables import is_repeat, numeric_column, refuse_rows
 from analysis.engine.analyses.uncertain import Uncertain, delta_method
@@ -124,7 +124,7 @@ class Forecast(Method):
         return {"lambda": delta_method(_pradel_lambda, rates), **parts_of_lambda}
 
 
-def _rates_of(run: Earlier) -> list[Rate]:
+def _rates_of(run: UpstreamRun) -> list[Rate]:
     """Return the rates that are forecast from a single fit."""
     if run.model == "reproduction":
         return [Rate(run)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.analyses.rates import MALES, Rate
 from analysis.engine.analyses.uncertain import Uncertain
 from analysis.engine.analyses.variance.components import VarianceComponents
@@ -32,7 +32,7 @@ class FittedVitalRates:
     reproduction fit's, one for a juvenile survival given in the settings, and one for emigration.
     """
 
-    def __init__(self, survival: Earlier, reproduction: Earlier, options: Mapping[str, Any]) -> None:
+    def __init__(self, survival: UpstreamRun, reproduction: UpstreamRun, options: Mapping[str, Any]) -> None:
         if options["years"] != "any":
             _require_same_years(survival, reproduction)
         _require_same_areas(survival, reproduction)
@@ -174,7 +174,7 @@ class FittedVitalRates:
         return sds
 
 
-def _require_same_years(survival: Earlier, reproduction: Earlier) -> None:
+def _require_same_years(survival: UpstreamRun, reproduction: UpstreamRun) -> None:
     survival_years = survival.result.surveyed
     young_years = reproduction.result.surveyed
     if not survival_years or not young_years:
@@ -188,7 +188,7 @@ def _require_same_years(survival: Earlier, reproduction: Earlier) -> None:
         )
 
 
-def _require_same_areas(survival: Earlier, reproduction: Earlier) -> None:
+def _require_same_areas(survival: UpstreamRun, reproduction: UpstreamRun) -> None:
     """Data that name no area are of one area, so they may be paired with data that name a single one."""
     survival_areas = _areas_in_data(survival)
     young_areas = _areas_in_data(reproduction)
@@ -200,7 +200,7 @@ def _require_same_areas(survival: Earlier, reproduction: Earlier) -> None:
     )
 
 
-def _areas_in_data(run: Earlier) -> list[str]:
+def _areas_in_data(run: UpstreamRun) -> list[str]:
     areas = set()
     for name, covariate in run.data.covariates.items():
         if name.casefold() == "area" and covariate.is_text:

@@ -13,7 +13,7 @@ from analysis.engine.errors import ModelError
 from analysis.engine.results import Labels
 from analysis.engine.settings import Setting, number, one_of
 
-from .across_areas import LOW_BIAS, OF_HOLDERS
+from .across_areas import EMIGRATION_BIAS_WARNING, NO_JUVENILE_STAGE_WARNING
 from .matrices import MATRICES, has_juveniles
 
 MAX_EMIGRATION = 0.99
@@ -100,7 +100,7 @@ def correct_for_emigration(apparent: Uncertain, emigration: Emigration) -> Uncer
 def lambda_cautions(options: Mapping[str, Any], is_corrected: bool) -> list[str]:
     """Return the warnings for a lambda from these settings. `is_corrected` says whether it allows for emigration."""
     if not has_juveniles(options["matrix"]):
-        return [OF_HOLDERS]
+        return [NO_JUVENILE_STAGE_WARNING]
 
     without_error = []
     emigration = emigration_from(options) or NO_EMIGRATION
@@ -111,5 +111,5 @@ def lambda_cautions(options: Mapping[str, Any], is_corrected: bool) -> list[str]
 
     cautions = [f"{name} was given with no error, so the intervals take it as exact." for name in without_error]
     if not is_corrected and options["phi_juvenile"] is None:
-        cautions.append(LOW_BIAS)
+        cautions.append(EMIGRATION_BIAS_WARNING)
     return cautions

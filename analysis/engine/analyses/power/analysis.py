@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from analysis.engine.analyses.base import Earlier, Input, Method
+from analysis.engine.analyses.base import Input, Method, UpstreamRun
 from analysis.engine.analyses.intervals import proportion_estimate
 from analysis.engine.analyses.rates import restore_run
 from analysis.engine.arrays import expit
@@ -171,11 +171,11 @@ class Power(Method):
         return estimates
 
 
-def _fit_constant_model(data: DetectionHistories) -> Earlier:
-    return Earlier(fit_model("occupancy", data), data)
+def _fit_constant_model(data: DetectionHistories) -> UpstreamRun:
+    return UpstreamRun(fit_model("occupancy", data), data)
 
 
-def _mean_rates_and_sites(run: Earlier) -> tuple[dict[str, float], int]:
+def _mean_rates_and_sites(run: UpstreamRun) -> tuple[dict[str, float], int]:
     """Return whichever of mean occupancy, extinction and detection an occupancy fit gives, and its number of sites."""
     fitted = restore_run(run)
     design = fitted.design

@@ -114,11 +114,11 @@ class DeclineTest:
         self._critical_z = ndtri(alpha)
 
     def run(self, detections: Array, tick: Callable[[], None]) -> Outcome:
-        from analysis.engine.fitting.curvature import measure
+        from analysis.engine.fitting.curvature import measure_curvature
         from analysis.engine.fitting.optimum import Surface, descend
 
         surface = Surface(self._design, self._family.likelihood(self._design, detections), tick)
-        curvature = measure(surface, descend(surface, self._start, tolerance=1e-5))
+        curvature = measure_curvature(surface, descend(surface, self._start, tolerance=1e-5))
         slope, gradient = self._slope_and_gradient(curvature.point.z)
         (firm_variance,), (flat_variance,) = curvature.variances(gradient)
 

@@ -16,7 +16,7 @@ from analysis.engine.data import DataTable
 from analysis.engine.design.model_design import Design
 from analysis.engine.errors import ModelError
 from analysis.engine.fitting.pipeline import NOT_CONVERGED
-from analysis.engine.fitting.prediction import Fitted
+from analysis.engine.fitting.prediction import FittedModel
 from analysis.engine.jobs import Rounds
 from analysis.engine.results import criterion
 from analysis.engine.results.analyses import RankedMixedModel, ReproductionResult
@@ -141,7 +141,7 @@ class Reproduction(Method):
         offset = marginal_offset(broods, components)
         eigenvalues, eigenvectors = np.linalg.eigh(solution.covariance)
         root = eigenvectors * np.sqrt(eigenvalues.clip(0))
-        fitted = Fitted(broods, design, solution.beta, firm=root, flat=np.zeros((design.size, 0)), offset=offset)
+        fitted = FittedModel(broods, design, solution.beta, firm=root, flat=np.zeros((design.size, 0)), offset=offset)
         return ReproductionResult(
             model=self.name,
             reported=formula,
@@ -178,9 +178,9 @@ def _rank_by_aicc(models: list[RankedMixedModel]) -> list[RankedMixedModel]:
     return models
 
 
-def restore(result: ReproductionResult, table: DataTable) -> Fitted:
+def restore(result: ReproductionResult, table: DataTable) -> FittedModel:
     """Rebuild the reported model from its result and its table, so that it can predict."""
     formulas = read_formulas(table, result.formulas)
     broods = Broods(table, formulas, read_settings(Reproduction.settings, result.settings))
     design = broods.design(formulas[result.formulas.index(result.reported)])
-    return replace(Fitted.of(broods, design, result), offset=marginal_offset(broods, result.derived))
+    return replace(FittedModel.of(broods, design, result), offset=marginal_offset(broods, result.derived))

@@ -44,7 +44,7 @@ class Broods:
     """
 
     unlisted = ()
-    """This stands in for a model family in `Fitted`, which asks for the parameters that are not to be reported."""
+    """This stands in for a model family in `FittedModel`, which asks for the parameters that are not to be reported."""
 
     def __init__(self, table: DataTable, formulas: Sequence[MixedFormula], options: Mapping[str, Any]) -> None:
         self.response = formulas[0].response

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.engine.analyses.base import Earlier
+from analysis.engine.analyses.base import UpstreamRun
 from analysis.engine.analyses.rates import Rate
 from analysis.engine.analyses.tables import label_column, numeric_column, refuse_rows, require_unique_labels
 from analysis.engine.arrays import Array, Floats, Ints
@@ -75,7 +75,7 @@ def _read_covariance(table: DataTable, keys: list[Any]) -> Floats:
     return (covariance + covariance.T) / 2
 
 
-def series_from_reproduction(run: Earlier, over: str) -> Series:
+def series_from_reproduction(run: UpstreamRun, over: str) -> Series:
     """Return each year's or territory's mean young, from the data of a reproduction fit."""
     response = Rate(run).fitted.family.response
     assert isinstance(run.data, DataTable)

@@ -14,7 +14,7 @@ from surveys.editing import Kind
 from surveys.models import Band, Station, StudyArea
 from surveys.protocol.bands import spell_number
 
-from .layouts import FIELDS_WITHOUT_COLUMNS, LAYOUTS, PART_KINDS, Column
+from .layouts import FIELDS_WITHOUT_COLUMNS, LAYOUTS, PART_KINDS, ImportColumn
 from .table_reader import TYPE_DESCRIPTIONS
 
 HeaderAndRows = tuple[list[str], Iterator[list[Any]]]
@@ -108,7 +108,7 @@ def template(name: str) -> dict[str, tuple[list[str], list[list[Any]]]]:
     }
 
 
-def _explain(column: Column) -> list[str]:
+def _explain(column: ImportColumn) -> list[str]:
     needed = "required" if column.required else ""
     if column.choices:
         holds = ", ".join(choice for choice in column.choices if choice)
