@@ -11,6 +11,9 @@ from surveys.editing import Invalid
 from surveys.protocol.status import Status
 from surveys.queries.rows import Key
 
+USED = 1
+"""The state in a trace of a record that counts, where the data have no states of their own."""
+
 
 class RowTrace(NamedTuple):
     """The records behind one row of a data set, which are stored as a Trace so that a cell can be explained."""
@@ -29,7 +32,7 @@ class BuiltData(NamedTuple):
     notes: list[str]
     """Sentences for the user, mostly on what was left out."""
     summary: dict[str, Any]
-    """What joins the data set's stored summary, such as `about`, which describes its covariates."""
+    """Extra keys for the data set's stored summary, such as `about`, which describes its covariates."""
 
 
 def is_chosen(year: int, first_year: int | None, last_year: int | None) -> bool:
@@ -39,18 +42,20 @@ def is_chosen(year: int, first_year: int | None, last_year: int | None) -> bool:
     return not last_year or year <= last_year
 
 
-def year_span(years_with_data: Collection[int], first_year: int | None, last_year: int | None, nothing: str) -> range:
+def year_span(
+    years_with_data: Collection[int], first_year: int | None, last_year: int | None, no_data_message: str
+) -> range:
     """Return the years from the first to the last that are chosen and have data.
 
-    `nothing` starts the message for when there are none, as in "No bird has been captured".
+    `no_data_message` starts the error for when there are none, as in "No bird has been captured".
     """
     if first_year and last_year and first_year > last_year:
         raise Invalid("The first year is after the last.")
     if not years_with_data:
-        raise Invalid(f"{nothing} yet.")
+        raise Invalid(f"{no_data_message} yet.")
     chosen = [year for year in years_with_data if is_chosen(year, first_year, last_year)]
     if not chosen:
-        raise Invalid(f"{nothing} in those years.")
+        raise Invalid(f"{no_data_message} in those years.")
     years = range(min(chosen), max(chosen) + 1)
     if len(years) > MAX_YEARS:
         raise Invalid(f"{years[0]} to {years[-1]} is more than the limit of {MAX_YEARS} years.")
@@ -58,7 +63,10 @@ def year_span(years_with_data: Collection[int], first_year: int | None, last_yea
 
 
 def trace_line(source: str, record_id: Key, day: date, occasion: int | None, state: int | None, note: str) -> str:
-    """Write one record's line of a trace, with the fields of a TraceEntry. A record that was left out has no state."""
+    """Write one record's line of a trace. A record that was left out has no state.
+
+    The line is read back as a TraceEntry, in which `source` is the kind of record and `occasion` is its period.
+    """
     return f"{source}\t{record_id}\t{_field(day)}\t{_field(occasion)}\t{_field(state)}\t{note}"
 
 
@@ -78,5 +86,5 @@ def status_trace(status: Status) -> str:
                 reasons_of_record.append(reason)
     lines = []
     for (source, record_id, day), texts in reasons.items():
-        lines.append(trace_line(source, record_id, day, occasion=None, state=1, note=f"{'; '.join(texts)}."))
+        lines.append(trace_line(source, record_id, day, occasion=None, state=USED, note=f"{'; '.join(texts)}."))
     return "\n".join(lines)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analysis.datasets import frozen
-from analysis.datasets.nests import Check, fate_of
+from analysis.datasets.nests import Check, LeftOut, fate_of
 from analysis.formats import Interview, Unanswered, read_files
 from analysis.formats.writers import layouts_for
 from surveys.formats.errors import FileError
@@ -97,14 +97,26 @@ def test_a_file_for_each_species_is_matched_by_site():
         ("1 incubating, 11 nestlings, 21 failed", (1, 11, 21, "failed")),
         ("1 empty, 5 incubating, 11 nestlings, 21 fledged, 25 failed", (5, 16, 16, "fledged")),
         ("1 incubating, 11 incubating, 21 empty", (1, 11, 11, "unknown")),
-        ("1 incubating", "were seen only once"),
-        ("9 fledged", "were never found active"),
-        ("9 failed, 9 nestlings", "have a check that is active and one that is not on the same day"),
+        ("1 incubating", LeftOut("seen only once")),
+        ("9 fledged", LeftOut("never found active")),
+        ("9 failed, 9 nestlings", LeftOut("with a check that is active and one that is not on the same day")),
     ],
 )
 def test_a_nests_days_at_risk_in_any_order_of_entry(stages, fate):
     checks = [Check(date(2024, 1, int(n)), stage, "") for n, stage in map(str.split, stages.split(", "))]
     assert fate_of(checks, 2024) == fate_of(checks[::-1], 2024) == fate
+
+
+def test_a_covariate_with_the_name_of_a_nests_own_is_pointed_out(study):
+    study.add("covariates", name="structure", territory=study.territory, value="old growth")
+    tree = study.add("nest-trees", territory=study.territory, code="N1")
+    attempt = study.add("nest-attempts", tree=tree, year=2024)
+    for when, stage in (("04-09", "incubating"), ("04-29", "failed")):
+        study.add("nest-checks", attempt=attempt, date=day(f"2024-{when}"), stage=stage)
+    data_set = study.data_set("nests")
+    assert frozen.thaw(data_set.content).covariates["structure"].values.tolist() == ["old growth"]
+    assert data_set.summary["notes"][0].startswith("Here structure is the study's covariate.")
+    assert "structure" not in data_set.summary["about"]
 
 
 def test_nests_from_the_records_open_to_their_checks(study):
@@ -125,7 +137,7 @@ def test_nests_from_the_records_open_to_their_checks(study):
         [[2024, 100, 120, 127, 1]],
         [0.5],
     )
-    assert data_set.summary["notes"] == ["Left out: 1 nests that were seen only once."]
+    assert data_set.summary["notes"] == ["Left out: 1 nest seen only once."]
     page = study.browser("biologist").get(study.url(f"data-sets/{data_set.id}/rows/0/"))
     assert [entry["note"] for entry in page.context["entries"]] == ["Incubating.", "Nestlings.", "Failed."]
 
