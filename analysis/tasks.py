@@ -14,6 +14,7 @@ from owlsite.jobs.registry import can_do_here, registered_jobs
 from owlsite.processes import slots
 
 HOP_PAUSE_SECONDS = 0.02
+"""Keeps a message that no worker has room for from spinning between them."""
 HOPS_PER_OTHER_WORKER = 2
 
 
@@ -38,7 +39,10 @@ def _execute_in_slot(job: BackgroundJob[Any], key: str) -> bool:
 
 
 def _pass_on(job: BackgroundJob[Any], key: str, hops: int) -> None:
-    """Offer the job to another worker. If none has room, the first to finish something sends for it again."""
+    """Send the message again for another worker to take, or drop it once it has been round them all twice.
+
+    The job's row stays queued, and the first worker to finish something sends for it with `turns.wake_next`.
+    """
     other_workers = workers.alive().count() - 1
     if hops < HOPS_PER_OTHER_WORKER * other_workers:
         time.sleep(HOP_PAUSE_SECONDS)

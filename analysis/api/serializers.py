@@ -22,7 +22,7 @@ from analysis.engine.sets.designs import READY
 from analysis.engine.sets.ranking import CRITERIA
 from analysis.formats.questions import LABELS
 from analysis.formats.writers import LAYOUTS
-from analysis.forms.datasets import CODINGS, OCCASIONS
+from analysis.forms.datasets import CODING_CHOICES, OCCASIONS
 from analysis.forms.settings import MAX_SEED
 from analysis.models import DataSet, Run, SavedSet
 from analysis.runs import curve_checks, jobs, publishing, secrecy
@@ -54,7 +54,7 @@ class BuildSerializer(_NewDataSet):
     kind = serializers.ChoiceField(BUILDABLE_KINDS)
     first_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
     last_year = serializers.IntegerField(required=False, min_value=1900, max_value=2200)
-    coding = serializers.ChoiceField(list(CODINGS), required=False, help_text="Detections only.")
+    coding = serializers.ChoiceField(list(CODING_CHOICES), required=False, help_text="Detections only.")
     occasions = serializers.ChoiceField(list(OCCASIONS), required=False, help_text="Detections only.")
     most_visits = serializers.IntegerField(
         required=False, min_value=1, max_value=MAX_MOST_VISITS, help_text="Detections whose occasions are visits only."

@@ -22,6 +22,10 @@ MOST_SEPARATE_CONSTANTS = 4
 """More constant parameters than this share one table."""
 TIME_AXES = ("year", "visit", "day", "age")
 
+# The fields of a result that managers may see, beyond those of every entry.
+MANAGER_FIELDS_OF_A_FIT = frozenset({"qaicc", "effects", "covariance_roots", "k_mark", "aicc_mark", "qaicc_mark"})
+MANAGER_FIELDS_OF_A_SET = frozenset({"name", "criterion", "other_criterion", "lacking", "stages", "averaged_models"})
+
 TREND_QUANTITIES = {
     "lambda": public("Yearly rate of change (lambda)"),
     "mean_lambda": public("Geometric mean of lambda"),
@@ -58,15 +62,18 @@ class SettingField(NamedTuple):
 
 
 class Variants(NamedTuple):
-    """A choice on the launch form between forms of the model."""
+    """A choice on the launch form between forms of the model.
+
+    Occupancy can be held at equilibrium, for example, and Pradel's f can be replaced by lambda or seniority.
+    """
 
     label: str
     choices: Mapping[str, str]
-    """Each key is a statement, such as 'gamma = equilibrium', unless `renames` is set."""
+    """Each key is a statement, such as 'gamma = equilibrium', or else the parameter that takes the other's place."""
     initial: str = ""
-    renames: str = ""
-    """A parameter that is replaced by the one that is chosen."""
-    meaning: str = ""
+    replaces_parameter: str = ""
+    """The parameter whose place the chosen one takes, if the choice is between parameters."""
+    card_heading: str = ""
     """The heading of that parameter's card, which must suit every choice."""
 
 
@@ -91,16 +98,12 @@ class FamilyEntry(Entry[Result]):
 
     # Its launch form.
     setting_fields: ClassVar[Mapping[str, SettingField]] = {}
-    first_term: ClassVar[str] = ""
+    preselected_term: ClassVar[str] = ""
     """A term that is ticked at first for every parameter but detection, because leaving it out would mislead."""
     folds_parameters: ClassVar[bool] = False
     """Whether it has so many parameters that each one's choices are folded away."""
 
-    manager_fields = (
-        Entry.manager_fields
-        | {"qaicc", "effects", "covariance_roots", "k_mark", "aicc_mark", "qaicc_mark"}
-        | {"name", "criterion", "other_criterion", "lacking", "stages", "averaged_models"}
-    )
+    manager_fields = Entry.manager_fields | MANAGER_FIELDS_OF_A_FIT | MANAGER_FIELDS_OF_A_SET
 
     @property
     def family(self) -> type[Family]:
@@ -121,8 +124,8 @@ class FamilyEntry(Entry[Result]):
     def variants(self, parameters: Collection[str]) -> Variants | None:
         return None
 
-    def role_of(self, parameter: str) -> str:
-        """Return a name that is shared by parameters that are often made one. The form offers to tie those."""
+    def tie_group_of(self, parameter: str) -> str:
+        """Return the parameter's group, if any. The form offers to set those of one group equal, such as p1 and p2."""
         return ""
 
     def fitting_sentences(self, result: Result) -> list[str]:
@@ -165,6 +168,7 @@ class FamilyEntry(Entry[Result]):
         return line_chart(self.headline_title, self.headline_unit, rows)
 
     def with_yearly_line(self, chart: Chart, result: Result, check: CurveCheck) -> Chart:
+        """Overlay the curve check's year-by-year fit, if the run was checked against one and departs from it."""
         if check.yardstick != "yearly":
             return chart
         for curve in check.curves:
@@ -186,7 +190,9 @@ class FamilyEntry(Entry[Result]):
         charts = [self.headline(result, years, truth).chart]
 
         change = self.surveyed_rows(result, "realized_change")
-        if change and leading != "realized_change" and years[0] == result.surveyed[0]:
+        # Change is measured from the data set's first year, so it means little if that year had no surveys.
+        starts_with_surveys = years[0] == result.surveyed[0]
+        if change and leading != "realized_change" and starts_with_surveys:
             charts.append(line_chart("Realized change", "Relative to the first year", change, reference=1))
         for name in self.charted_quantities:
             rows = result.quantity(name)

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import chain
 
-from surveys.protocol.findings import CODINGS as CODE_OF_STATE
+from surveys.protocol.findings import NO_OWL, STATE_CODES_BY_CODING
 from surveys.protocol.settings import Protocol, date_in_year
 
 from . import visit_occasions
 from .territory_years import Grid, TerritoryYear, visits_of
 
 MANY_OCCASIONS = 20
-"""Even if 85% of occasions find an owl, this many in a row do so less than one time in twenty."""
+"""With fewer occasions, a year with no miss could be chance: 0.85 ** 20 is just under 0.05."""
 
 
 def about_the_season(protocol: Protocol) -> str:
@@ -43,10 +43,11 @@ def on_visits_as_occasions(grid: Grid, limit: int, coding: str) -> list[str]:
     if cut_short:
         past_limit = sum(len(territory_year.states_past_limit) for territory_year in cut_short)
         notes.append(f"{_visits_are(past_limit)} past that limit and left out.")
-    found_more = sum(_later_visits_found_more(territory_year, CODE_OF_STATE[coding]) for territory_year in cut_short)
+    codes = STATE_CODES_BY_CODING[coding]
+    found_more = sum(_later_visits_found_more(territory_year, codes) for territory_year in cut_short)
     if found_more:
         notes.append(
-            f"In {found_more:,} of the territories' years they found more than the earlier visits did. "
+            f"In {found_more:,} of the territories' years, the visits left out found more than the earlier ones did. "
             "Raise the limit to use them."
         )
     sharing_a_date = visit_occasions.count_sharing_a_date(visits_of(grid))
@@ -59,7 +60,7 @@ def on_visits_as_occasions(grid: Grid, limit: int, coding: str) -> list[str]:
 
 
 def _later_visits_found_more(territory_year: TerritoryYear, code_of_state: Sequence[int]) -> bool:
-    best_kept = max(state or 0 for state in territory_year.season.states)
+    best_kept = max(state or NO_OWL for state in territory_year.season.states)
     best_left_out = max(territory_year.states_past_limit)
     return code_of_state[best_left_out] > code_of_state[best_kept]
 
@@ -85,7 +86,7 @@ def _has_no_miss(grid: Grid, year_position: int) -> bool:
     for row in grid:
         occasions_by_state.update(row[year_position].season.states)
     surveyed = occasions_by_state.total() - occasions_by_state[None]
-    return surveyed >= MANY_OCCASIONS and occasions_by_state[0] == 0
+    return surveyed >= MANY_OCCASIONS and occasions_by_state[NO_OWL] == 0
 
 
 def _visits_are(count: int) -> str:

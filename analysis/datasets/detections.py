@@ -21,7 +21,7 @@ from analysis.engine.data.combine import MAX_CELLS
 from surveys.editing import Invalid
 from surveys.models import StudyArea
 from surveys.protocol.detection_histories import after_first_detection
-from surveys.protocol.findings import CODINGS as CODE_OF_STATE
+from surveys.protocol.findings import STATE_CODES_BY_CODING
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol, date_in_year
 from surveys.queries.rows import Key
@@ -129,7 +129,7 @@ def _study_species_codes(grid: Grid, options: DetectionOptions) -> Array:
     for territory_year in territory_years:
         states += territory_year.season.states
         states += [None] * (occasions - len(territory_year.season.states))
-    code_of_state = dict(enumerate(CODE_OF_STATE[options.coding])) | {None: MISSING}
+    code_of_state = dict(enumerate(STATE_CODES_BY_CODING[options.coding])) | {None: MISSING}
     return np.fromiter(map(code_of_state.get, states), np.int8).reshape(shape)
 
 

@@ -22,7 +22,7 @@ from surveys.protocol.capture_histories import MOVER_RULES
 
 from .settings import MAX_SEED, name_field
 
-CODINGS = {name: coding.choice for name, coding in codings.CODINGS.items()}
+CODING_CHOICES = {name: coding.choice for name, coding in codings.CODINGS.items()}
 OCCASIONS = {HALF_MONTHS: "A half-month, with the most that its visits found", VISITS: "One visit"}
 
 
@@ -114,7 +114,7 @@ class BuildForm(forms.Form):
 
 class DetectionsForm(BuildForm):
     options_type = DetectionOptions
-    coding = forms.ChoiceField(choices=list(CODINGS.items()))
+    coding = forms.ChoiceField(choices=list(CODING_CHOICES.items()))
     occasions = forms.ChoiceField(label="An occasion is", choices=list(OCCASIONS.items()), required=False)
     most_visits = forms.IntegerField(
         label="Most visits a year",

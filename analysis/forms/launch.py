@@ -109,7 +109,7 @@ class LaunchForm(WithSettings):
                 terms.pop(term, None)
 
         if terms:
-            ticked = ["area"] if parameter == "p" else ["area", self.entry.first_term]
+            ticked = ["area"] if parameter == "p" else ["area", self.entry.preselected_term]
             self.fields[f"{parameter}_terms"] = forms.MultipleChoiceField(
                 label="Also depends on",
                 choices=[(quote(term), f"{term}: {meaning}") for term, meaning in terms.items()],
@@ -129,15 +129,15 @@ class LaunchForm(WithSettings):
         )
 
     def _earlier_of_same_role(self, parameter: str) -> list[str]:
-        role = self.entry.role_of(parameter)
+        tie_group = self.entry.tie_group_of(parameter)
         parameters = list(self._terms)
         earlier = parameters[: parameters.index(parameter)]
-        return [other for other in earlier if role and self.entry.role_of(other) == role]
+        return [other for other in earlier if tie_group and self.entry.tie_group_of(other) == tie_group]
 
     def parameters(self) -> list[Parameter]:
         meanings = self.entry.form_meanings({"coding": self._coding}, self._terms)
-        if self._variants and self._variants.renames:
-            meanings[self._variants.renames] = self._variants.meaning
+        if self._variants and self._variants.replaces_parameter:
+            meanings[self._variants.replaces_parameter] = self._variants.card_heading
         cards = []
         for name in self._terms:
             field_names = [f"{name}_{key}" for key in (*(clock.key for clock in CLOCKS), "terms", "same")]
@@ -179,7 +179,7 @@ class LaunchForm(WithSettings):
             return variant
 
         name = parameter
-        if variant and self._variants and self._variants.renames == parameter:
+        if variant and self._variants and self._variants.replaces_parameter == parameter:
             name = variant
         # People type the whole formula as often as its right-hand side.
         after_name = re.sub(rf"^({parameter}|{name})\s*(?=[~=])", "", typed)

@@ -98,7 +98,7 @@ def ranking_title(ranking: FitRanking) -> str:
 def rankings_text(rankings: Sequence[FitRanking]) -> str:
     parts = [model_comparison.NOT_COMPARABLE] if len(rankings) > 1 else []
     for ranking in rankings:
-        other_criterion = ranking.other_criterion if model_comparison.counts_differ(ranking.models) else None
+        other_criterion = ranking.other_criterion if model_comparison.k_differs_from_mark(ranking.models) else None
         table = model_comparison.ranking_table(
             ranking_title(ranking), ranking.models, ranking.criterion, other_criterion
         )

@@ -62,7 +62,7 @@ def shared_formulas(models: Sequence[RankedModel]) -> list[str]:
     return [line for line in models[0].formulas if all(line in model.formulas for model in models)]
 
 
-def counts_differ(models: Sequence[RankedModel]) -> bool:
+def k_differs_from_mark(models: Sequence[RankedModel]) -> bool:
     """Whether MARK's k differs from Owlsite's in any of a table's models."""
     return any(model.k_mark not in (None, model.k) for model in models)
 
@@ -104,6 +104,6 @@ def ranking_table(title: str, models: Sequence[RankedModel], criterion: str, oth
 def stage_tables(result: SetResult) -> list[Table]:
     """Return a table for each stage of a set, all with the same columns."""
     other_criterion = None
-    if any(counts_differ(stage.models) for stage in result.stages):
+    if any(k_differs_from_mark(stage.models) for stage in result.stages):
         other_criterion = result.other_criterion
     return [ranking_table(stage.name, stage.models, result.criterion, other_criterion) for stage in result.stages]

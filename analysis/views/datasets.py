@@ -34,8 +34,7 @@ from owlsite.accounts import access
 from owlsite.accounts.access import Ability
 from owlsite.accounts.views import posted
 from surveys.editing import KINDS, Invalid
-from surveys.protocol.findings import CODINGS as CODES_OF_STATES
-from surveys.protocol.findings import STATES
+from surveys.protocol.findings import STATE_CODES_BY_CODING, STATES
 from surveys.protocol.settings import Protocol
 from surveys.views.base import AreaRequest, area_view, attempt, number_in, page_of
 from surveys.views.files import attachment, table_file
@@ -236,7 +235,7 @@ def _entry_context(entry: TraceEntry, data_set: DataSet, coding: str | None) -> 
         counts_as = ""
     elif not coding:
         counts_as = COUNTS_AS[data_set.kind]
-    elif entry.state and not CODES_OF_STATES[coding][entry.state]:
+    elif entry.state and not STATE_CODES_BY_CODING[coding][entry.state]:
         counts_as = f"no pair ({STATES[entry.state]})"
     else:
         counts_as = STATES[entry.state]

@@ -11,7 +11,7 @@ from django.shortcuts import render
 from analysis.engine import ModelError
 from analysis.engine.results import RankedModel, SetResult
 from analysis.engine.sets.comparing import compare
-from analysis.engine.sets.ranking import CRITERIA, criterion_name, with_other_count
+from analysis.engine.sets.ranking import CRITERIA, criterion_name, with_other_k
 from analysis.models import Run
 from analysis.output.text import ranking_title
 from analysis.presentation import model_comparison
@@ -25,12 +25,15 @@ from . import datasets
 
 FIRST_ROWS = 15
 """The rest of a stage's models are folded away."""
+MOST_TICKS = 9
+MOST_DIGITS = 5
+"""These two only bound what is read from the address. `compare` says how many models a test can take."""
 
 
 class ShownModel(NamedTuple):
     model: RankedModel
     formulas: str
-    """Those that not every model of its table has."""
+    """The model's formulas, without those that every model in the table shares."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,9 @@ class ShownRanking:
     """The formulas that are said once, above the table."""
 
     @property
-    def counts_differ(self) -> bool:
-        return model_comparison.counts_differ(self.models)
+    def k_differs_from_mark(self) -> bool:
+        """Whether MARK would count fewer parameters in some model, as it leaves out those at a boundary."""
+        return model_comparison.k_differs_from_mark(self.models)
 
     @property
     def rows(self) -> list[ShownModel]:
@@ -97,7 +101,7 @@ def stages_of(run: Run) -> list[ShownRanking]:
     tables = []
     for stage in reversed(jobs.stages_so_far(run)):
         criterion = criterion_name(run.plan["criterion"], run.plan["c_hat"])
-        other_criterion = criterion_name(with_other_count(run.plan["criterion"]), run.plan["c_hat"])
+        other_criterion = criterion_name(with_other_k(run.plan["criterion"]), run.plan["c_hat"])
         shared = model_comparison.shared_formulas(stage.models)
         tables.append(ShownRanking(stage.name, stage.models, criterion, other_criterion, shared))
     return tables
@@ -105,28 +109,34 @@ def stages_of(run: Run) -> list[ShownRanking]:
 
 def set_context(request: AreaRequest, run: Run) -> dict[str, Any]:
     """Return what a set's page shows beyond its averaged estimates."""
-    ticked = [int(text) for text in request.GET.getlist("test")[:9] if text.isdecimal() and len(text) < 6]
+    ticked = _ticked_model_numbers(request)
     context: dict[str, Any] = {"stages": stages_of(run), "tested": ticked}
     if isinstance(run.result, SetResult):
-        context["other_count"] = _other_count(run, run.result)
+        context["other_k"] = _criterion_with_other_k(run, run.result)
         if "compare" in request.GET and Ability.ANALYSE in request.can:
-            context |= _asked_test(run, run.result, ticked)
+            context |= _test_of_ticked_models(run, run.result, ticked)
     if run.group:
         context |= _companions(request, run)
     return context
 
 
-def _other_count(run: Run, result: SetResult) -> dict[str, str] | None:
-    """Return the criterion that the set could be ranked by instead, unless that is known to change nothing."""
+def _ticked_model_numbers(request: AreaRequest) -> list[int]:
+    ticks = request.GET.getlist("test")[:MOST_TICKS]
+    return [int(text) for text in ticks if text.isdecimal() and len(text) <= MOST_DIGITS]
+
+
+def _criterion_with_other_k(run: Run, result: SetResult) -> dict[str, str] | None:
+    """Return the set's criterion with MARK's k for Owlsite's, or the reverse. None if that would change nothing."""
     models = [model for stage in result.stages for model in stage.models]
-    # A set from before MARK's k was kept has no other criterion, and might rank differently.
-    if result.other_criterion and not model_comparison.counts_differ(models):
+    # Older sets stored neither MARK's k nor the other criterion, so they are always offered it.
+    if result.other_criterion and not model_comparison.k_differs_from_mark(models):
         return None
-    other = with_other_count(run.plan["criterion"])
+    other = with_other_k(run.plan["criterion"])
     return {"criterion": other, "name": criterion_name(other, run.plan["c_hat"])}
 
 
-def _asked_test(run: Run, result: SetResult, numbers: list[int]) -> dict[str, Any]:
+def _test_of_ticked_models(run: Run, result: SetResult, numbers: list[int]) -> dict[str, Any]:
+    """Return the likelihood-ratio test between these models, or why they cannot be tested."""
     try:
         comparison = compare(result, jobs.data_of(run), numbers)
     except ModelError as error:

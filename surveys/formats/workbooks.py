@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
+from zipfile import ZipFile
 
 from .dates import EPOCH_1900, EPOCH_1904
 from .errors import FileError
@@ -40,12 +41,17 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE))
 
 
-def read_sheets(name: str, content: bytes, most_cells: int) -> Iterator[Worksheet]:
+def read_sheets(name: str, content: bytes, max_cells: int) -> Iterator[Worksheet]:
     """Yield each sheet that holds anything. Raises FileError."""
     from python_calamine import CalamineWorkbook
 
-    is_xlsx = content.startswith(XLSX_SIGNATURE)
-    is_1904 = _inspect_xlsx(name, content, most_cells) if is_xlsx else _XLS_COUNTS_FROM_1904 in content
+    if content.startswith(XLSX_SIGNATURE):
+        archive = open_zip(name, content, MAX_UNPACKED_BYTES)
+        _refuse_unsafe_xlsx(name, archive, max_cells)
+        is_1904 = _xlsx_counts_from_1904(name, archive)
+    else:
+        # The old format needs no such check, since it limits a sheet to 65,536 rows and 256 columns.
+        is_1904 = _XLS_COUNTS_FROM_1904 in content
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for title in workbook.sheet_names:
@@ -62,9 +68,8 @@ def read_sheets(name: str, content: bytes, most_cells: int) -> Iterator[Workshee
         raise FileError(f"{name}: the workbook cannot be read. It is damaged, or needs a password.") from None
 
 
-def _inspect_xlsx(name: str, content: bytes, max_cells: int) -> bool:
-    """Refuse what would exhaust the reader, which holds a sheet as a grid. Return whether dates count from 1904."""
-    archive = open_zip(name, content, MAX_UNPACKED_BYTES)
+def _refuse_unsafe_xlsx(name: str, archive: ZipFile, max_cells: int) -> None:
+    """Refuse what would exhaust the reader, which holds a sheet as a grid."""
     if "xl/workbook.xml" not in archive.namelist():
         raise FileError(f"{name}: this is a zip archive, not an Excel workbook. Save the table as .xlsx or CSV.")
     cell_count = 0
@@ -78,6 +83,9 @@ def _inspect_xlsx(name: str, content: bytes, max_cells: int) -> bool:
             cell_count += _grid_size(xml)
     if cell_count > max_cells:
         raise FileError(f"{name}: the workbook spans more than the limit of {max_cells:,} cells.")
+
+
+def _xlsx_counts_from_1904(name: str, archive: ZipFile) -> bool:
     workbook_xml = read_member(name, archive, "xl/workbook.xml")
     return bool(re.search(rb"""date1904=["'](1|true)""", workbook_xml))
 

@@ -16,7 +16,7 @@ from .settings import Protocol
 
 NO_OWL, SINGLE, PAIR, PAIR_WITH_ONE_YOUNG, PAIR_WITH_MORE_YOUNG = range(5)
 STATES = ("no owl", "single", "pair without young", "pair with one young", "pair with two or more young")
-CODINGS = {
+STATE_CODES_BY_CODING = {
     "detected": (0, 1, 1, 1, 1),
     "pairs": (0, 0, 1, 1, 1),
     "single-pair": (0, 1, 2, 2, 2),

@@ -17,7 +17,7 @@ MAX_PIECE_BYTES = 1_000_000
 
 
 def path_of(submission: Submission) -> Path:
-    """Return where the whole photo is, once its checksum has been checked."""
+    """Return where the whole photo is, once its checksum has been checked. It is named by the change's digest."""
     return Path(settings.MEDIA_ROOT) / "incoming" / submission.digest
 
 
@@ -34,7 +34,7 @@ def received(submission: Submission) -> int:
         partial_size = _partial_path_of(submission).stat().st_size
     except FileNotFoundError:
         return 0
-    # A part that is full but unchecked is sent its last byte again, which has it checked.
+    # If every byte arrived but the checksum was never tested, report one fewer, so that the resend tests it.
     return min(partial_size, size - 1)
 
 

@@ -43,7 +43,7 @@ def territory_context(request: AreaRequest, territory: Territory) -> dict[str, A
         "years": years,
         "periods": periods(study.protocol, _ANY_YEAR),
         "states": list(enumerate(STATES)),
-        "centre": centre,
+        "centre": {"latitude": centre[0], "longitude": centre[1]} if centre else None,
         "trees": trees,
         "stations": stations,
         "map": _territory_map(area, study, territory, stations, trees),

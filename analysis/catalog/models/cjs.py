@@ -47,7 +47,7 @@ class CormackJollySeber(CaptureRecaptureEntry):
     )
     publishing = Publishing(Section.SURVIVAL, order=50, is_in_summary=True)
     # Pooling juveniles with adults would give a rate that is true of neither.
-    first_term = "age"
+    preselected_term = "age"
 
     def describe(self, result: Result, check: CurveCheck) -> Finding:
         changes = [row for row in self.surveyed_rows(result, "phi_change") if row.has_interval and row.se != 0]

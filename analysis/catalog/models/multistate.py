@@ -24,9 +24,9 @@ class Multistate(OccupancyEntry):
     publishing = Publishing(Section.OCCUPANCY, order=30)
     trend = Trend("occupancy", "Occupancy, with reproduction", order=60)
     # Pooling empty territories with occupied ones would give a rate that is true of neither.
-    first_term = "prev"
+    preselected_term = "prev"
 
-    def role_of(self, parameter: str) -> str:
+    def tie_group_of(self, parameter: str) -> str:
         return "p" if parameter in ("p1", "p2") else ""
 
     def further_details(self, result: Result, check: CurveCheck) -> list[str]:

@@ -34,7 +34,11 @@ class Pradel(CaptureRecaptureEntry):
     def variants(self, parameters: Collection[str]) -> Variants:
         choices = {name: name for name in FORMS}
         return Variants(
-            "The third parameter", choices, initial="f", renames="f", meaning="recruitment, lambda or seniority"
+            "The third parameter",
+            choices,
+            initial="f",
+            replaces_parameter="f",
+            card_heading="recruitment, lambda or seniority",
         )
 
     def describe(self, result: Result, check: CurveCheck) -> Finding:

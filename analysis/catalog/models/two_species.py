@@ -29,7 +29,7 @@ class TwoSpecies(OccupancyEntry):
     trend = Trend("occupancy", "Occupancy, with barred owls", order=70)
     folds_parameters = True
 
-    def role_of(self, parameter: str) -> str:
+    def tie_group_of(self, parameter: str) -> str:
         match = _STATE_RATE.fullmatch(parameter) or _DETECTION.fullmatch(parameter)
         return match[1] if match else ""
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_YEAR = 1e6
+"""Leaves out infinities, and other numbers that cannot be years."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class DataTable:
 
     @property
     def years(self) -> list[int]:
-        """The different numbers in the column `year`, in order. A table need not have that column."""
+        """The distinct numbers in the column `year`, in order. A table need not have that column."""
         column = self.covariates.get(self.find("year") or "")
         if column is None or column.is_text:
             return []
@@ -51,7 +52,7 @@ class DataTable:
         return [int(year) for year in np.unique(column.values) if abs(year) < _MAX_YEAR]
 
     def keep(self, units: Bools) -> "DataTable":
-        """Return the rows that are True in `units`."""
+        """Return the rows that are True in the mask `units`."""
         return replace(self, units=kept_names(self.units, units), covariates=keep_units(self.covariates, units))
 
     def to_frame(self) -> "pd.DataFrame":

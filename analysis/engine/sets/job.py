@@ -25,7 +25,7 @@ from .averaging import average, names_left_out
 from .candidates import Candidate, Candidates, canonical_form, terms_in
 from .comparing import Comparer, remark_on_uninformative_parameters, usual_tests
 from .definition import Definition
-from .ranking import criterion_name, rank, read_criterion, stage_tables, with_other_count
+from .ranking import criterion_name, rank, read_criterion, stage_tables, with_other_k
 
 AVERAGED_WEIGHT = 0.999
 """The best models are averaged, until they hold this much of the weight."""
@@ -231,7 +231,7 @@ class ModelSet(Job[SetResult]):
             model=self.definition.model,
             name=self.definition.name,
             criterion=criterion_name(self.criterion, self.c_hat),
-            other_criterion=criterion_name(with_other_count(self.criterion), self.c_hat),
+            other_criterion=criterion_name(with_other_k(self.criterion), self.c_hat),
             n=sample_sizes[0] if sample_sizes else None,
             settings=self.settings,
             surveyed=surveyed_years(specification.family.data),

@@ -36,7 +36,7 @@ def counts_as_mark(kind: str) -> bool:
     return kind.endswith(_MARK)
 
 
-def with_other_count(kind: str) -> str:
+def with_other_k(kind: str) -> str:
     """Return the same criterion with MARK's k in place of Owlsite's, or the reverse."""
     return kind.removesuffix(_MARK) if counts_as_mark(kind) else kind + _MARK
 
@@ -67,10 +67,10 @@ def rank(members: Sequence[Item], kind: str, c_hat: float) -> list[RankedModel]:
         models[position] = replace(models[position], delta=delta, weight=math.exp(-delta / 2) / total)
 
     best = models[0]
-    best_by_other_count = min(models, key=lambda model: _sort_key(model.other_score, model.number))
-    if best_by_other_count is not best and best.other_score is not None:
+    best_by_other_k = min(models, key=lambda model: _sort_key(model.other_score, model.number))
+    if best_by_other_k is not best and best.other_score is not None:
         whose = "Owlsite's" if counts_as_mark(kind) else "MARK's"
-        best_by_other_count.remarks.append(f"With {whose} k it would rank first.")
+        best_by_other_k.remarks.append(f"With {whose} k it would rank first.")
     return models
 
 
@@ -103,7 +103,7 @@ def _scored_model(member: Item, kind: str, c_hat: float) -> RankedModel:
         aicc=_score(member, "aicc"),
         aicc_mark=_score(member, "aicc-mark"),
         score=score,
-        other_score=_score(member, with_other_count(kind), c_hat),
+        other_score=_score(member, with_other_k(kind), c_hat),
     )
 
 

@@ -13,7 +13,7 @@ from analysis.engine.fitting.specification import specify
 from analysis.engine.jobs import Item
 from analysis.engine.results import FitRanking, FitResult
 
-from .ranking import criterion_name, rank, with_other_count
+from .ranking import criterion_name, rank, with_other_k
 
 
 class NamedFit(NamedTuple):
@@ -80,7 +80,7 @@ def _table(group: _Group, members: Sequence[Item], fits: Sequence[NamedFit], kin
         n=group.n,
         c_hat=group.c_hat,
         criterion=criterion_name(kind, group.c_hat),
-        other_criterion=criterion_name(with_other_count(kind), group.c_hat),
+        other_criterion=criterion_name(with_other_k(kind), group.c_hat),
         models=models,
     )
 

@@ -79,7 +79,7 @@ def test_visits_past_the_limit_are_left_out_and_said(season):
     assert frozen.thaw(data_set.content).codes.tolist() == [[[0, 0]]]
     notes = " ".join(data_set.summary["notes"])
     assert "up to 2 a year for a territory. 3 visits are past that limit and left out." in notes
-    assert "In 1 of the territories' years they found more" in notes
+    assert "In 1 of the territories' years, the visits left out found more" in notes
     assert "found more" not in " ".join(season.data_set(occasions="visits", most_visits=2).summary["notes"])
 
     page = season.browser("biologist").get(season.url(f"data-sets/{data_set.id}/rows/0/?year=2024"))

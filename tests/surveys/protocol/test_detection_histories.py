@@ -8,7 +8,7 @@ from pyproj import Geod
 
 from surveys.protocol.detection_histories import after_first_detection, is_territory, season
 from surveys.protocol.evidence import Encounter, Owl
-from surveys.protocol.findings import CODINGS, Rules, find_homes, judge
+from surveys.protocol.findings import STATE_CODES_BY_CODING, Rules, find_homes, judge
 from surveys.protocol.periods import periods
 from surveys.protocol.settings import Protocol
 from tests.support.surveys import MALE, PAIR, SITE, brood, findings, night, offered, survey
@@ -69,8 +69,8 @@ def test_periods_are_cut_to_the_season():
 
 
 def test_codings():
-    assert CODINGS["three-state"] == (0, 1, 1, 2, 2)
-    assert CODINGS["detected"] == (0, 1, 1, 1, 1)
+    assert STATE_CODES_BY_CODING["three-state"] == (0, 1, 1, 2, 2)
+    assert STATE_CODES_BY_CODING["detected"] == (0, 1, 1, 1, 1)
 
 
 @pytest.mark.parametrize(
