@@ -145,7 +145,7 @@ def _read_owlsite_layout(table: TextTable, first_year: int | None, interview: In
     if nests.is_header(titles):
         return nests.read(table, interview, first_year)
     if captures.is_header(titles):
-        return captures.read(table, 1 if first_year is None else first_year)
+        return captures.read(table, 1 if first_year is None else first_year, interview)
     if detections.is_header(titles):
         return detections.read(table, interview)
     return marray.read(table)

@@ -11,6 +11,7 @@ from analysis.engine.data.codes import codes_from_text
 from analysis.engine.data.units import names_from_rows
 from analysis.formats.columns import MAX_YEARS, unique_names, unit_covariates, whole_cell, whole_column
 from analysis.formats.occasions import check_cells
+from analysis.formats.questions import Interview
 from surveys.formats.tables import TextTable
 
 # People protect leading zeros from spreadsheets as '0110 or ="0110".
@@ -18,6 +19,8 @@ _PROTECTION_OR_SPACE = re.compile(r"""^'|^="|["']$|\s""")
 _SCIENTIFIC_NOTATION = re.compile(r"[\d.,]+e\+?\d+", re.IGNORECASE)
 _UNKNOWN_CODE = re.compile("[^01.]")
 _AS_TEXT = "Format the column as text before typing or importing, or start each history with an apostrophe."
+_TALLY_TITLES = ("count", "counts", "n", "number", "frequency", "total", "size", "birds", "0")
+"""What people call the number of birds with a history. "size" and "0" are what pandas calls it."""
 
 
 def is_header(titles: list[str]) -> bool:
@@ -25,7 +28,7 @@ def is_header(titles: list[str]) -> bool:
     return "ch" in titles
 
 
-def read(table: TextTable, first_year: int) -> CaptureHistories:
+def read(table: TextTable, first_year: int, interview: Interview) -> CaptureHistories:
     """Read the histories, with their occasions a year apart from `first_year` on."""
     history_column = table.find("ch")
     assert history_column is not None
@@ -36,6 +39,8 @@ def read(table: TextTable, first_year: int) -> CaptureHistories:
     check_cells(table.name, len(histories), occasions)
 
     id_column = table.find("id")
+    if id_column is None and table.find("freq") is None:
+        interview.notes += _notes_on_tallies(table)
     return CaptureHistories(
         units=names_from_rows(table.lines) if id_column is None else unique_names(table, id_column),
         years=list(range(first_year, first_year + occasions)),
@@ -76,6 +81,18 @@ def _common_length(table: TextTable, histories: list[str], column: int) -> int:
                 cause += f" A spreadsheet may have dropped leading zeros. {_AS_TEXT}"
             raise table.error(cause, row, column)
     return usual_length
+
+
+def _notes_on_tallies(table: TextTable) -> list[str]:
+    """Point out a column that may be `freq` under another name. It could equally be a covariate, so it stays one."""
+    notes = []
+    for column, title in enumerate(table.header):
+        if title.casefold() in _TALLY_TITLES and all(row[column].isdecimal() for row in table.rows):
+            notes.append(
+                f"Each row was read as one bird, and the column {title} as a covariate. "
+                "If it is the number of birds with each history, name it freq."
+            )
+    return notes
 
 
 def _frequencies(table: TextTable) -> Floats:
