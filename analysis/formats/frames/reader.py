@@ -13,6 +13,7 @@ from analysis.formats.questions import Interview
 from analysis.formats.reading import read_files, start_in_year
 from surveys.formats.errors import FileError
 
+from .categories import restore_categories
 from .cells import NAME, to_cells
 from .metadata import restore_covariates, restore_occasions
 
@@ -39,11 +40,12 @@ def read_frame(frame: "pd.DataFrame", first_year: int | None = None, interview: 
         # The metadata name the years as they were when the frame was made, so `first_year` is applied after them.
         data = read_files({NAME: cells.as_csv()}, None if metadata else first_year, interview)
     if not metadata:
-        return data
+        return restore_categories(data, frame)
 
     if isinstance(data, CaptureHistories) and "years" in metadata:
         data = restore_occasions(data, metadata)
     data = restore_covariates(data, cells, metadata)
+    data = restore_categories(data, frame)
     if isinstance(data, Histories):
         return start_in_year(data, first_year, NAME)
     return data
@@ -56,6 +58,7 @@ def read_table_frame(frame: "pd.DataFrame") -> DataTable:
         cells = to_cells(frame, metadata, has_histories=False)
         table = read_plain_table(NAME, cells.as_csv())
     table = restore_covariates(table, cells, metadata)
+    table = restore_categories(table, frame)
     if metadata.get("index_names_rows"):
         table = replace(table, units=_row_names(frame, table))
     return replace(table, name=metadata.get("table_name", NAME))
