@@ -1,6 +1,6 @@
 """A result's tables as pandas DataFrames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from analysis.engine import ModelError
@@ -12,6 +12,8 @@ from analysis.presentation.estimate_tables import NUMBER_NAMES, full_table, labe
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    CovariateValues = pd.DataFrame | pd.Series | Mapping[str, object]
 
 
 def table_frame(result: Result, name: str) -> "pd.DataFrame":
@@ -82,15 +84,11 @@ def _smoothed_frame(smoothed: SmoothedStates) -> "pd.DataFrame":
     return pd.concat(layers, ignore_index=True).astype({"year": int})
 
 
-def prediction_frame(
-    fitted: FittedModel, values: "pd.DataFrame | Mapping[str, Sequence[object]]"
-) -> tuple["pd.DataFrame", list[str]]:
+def prediction_frame(fitted: FittedModel, values: "CovariateValues") -> tuple["pd.DataFrame", list[str]]:
     """Return the predictions for each row of `values`, under that row's index; and the warnings to give."""
-    import pandas as pd
-
-    cases = pd.DataFrame(values)
-    cautions = []
     predictors = {name.casefold() for name in fitted.predictors()}
+    cases = _with_index_covariates(_cases_frame(values), predictors)
+    cautions = []
     unused = [column for column in cases.columns if str(column).casefold() not in predictors]
     # If no column is a covariate of the model, the engine's own error names the first and suggests another.
     if unused and len(unused) < len(cases.columns):
@@ -109,6 +107,35 @@ def prediction_frame(
         cautions += case_warnings
     frame = estimates_frame(rows, "parameter").set_index(cases.index.take(positions))
     return frame, list(dict.fromkeys(cautions))
+
+
+def _cases_frame(values: "CovariateValues") -> "pd.DataFrame":
+    """Return a row for each case. One row of a frame, or a dictionary of single values, is one case."""
+    import pandas as pd
+
+    if isinstance(values, pd.Series):
+        values = values.to_frame().T
+    if isinstance(values, Mapping) and all(map(pd.api.types.is_scalar, values.values())):
+        values = pd.DataFrame([values])
+    try:
+        cases = pd.DataFrame(values)
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"The values to predict at do not make a table: {error}") from None
+    if not len(cases):
+        raise ModelError("There are no values to predict at. Give a frame with a column for each covariate.")
+    titles = pd.Index([str(column).casefold() for column in cases.columns])
+    if titles.has_duplicates:
+        raise ModelError(f"The values to predict at have two columns named '{cases.columns[titles.duplicated()][0]}'.")
+    return cases
+
+
+def _with_index_covariates(cases: "pd.DataFrame", predictors: Collection[str]) -> "pd.DataFrame":
+    """Copy into the columns each level of the index that is named for a covariate, since `fit` reads those too."""
+    missing = set(predictors) - {str(column).casefold() for column in cases.columns}
+    for level, name in enumerate(cases.index.names):
+        if name is not None and str(name).casefold() in missing:
+            cases = cases.assign(**{str(name): cases.index.get_level_values(level)})
+    return cases
 
 
 def _as_case(row: Mapping[Any, Any]) -> dict[str, object]:

@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from analysis import inputs
@@ -55,8 +56,10 @@ def fit(
     dictionary of these holds several study areas by name. An analysis takes a list, which may hold earlier results.
     `settings` are those of `--set`. Raises ModelError for data, formulas or settings that cannot be used.
     """
+    if not isinstance(model, str):
+        raise ModelError('Give the model\'s name first, as in owlsite.fit("cjs", frame).')
     entry = find_entry(model)
-    lines = [formulas] if isinstance(formulas, str) else list(formulas)
+    lines = _formula_lines(formulas)
     if isinstance(entry, AnalysisEntry):
         return _run_analysis(entry, data, lines, _as_text(settings), first_year, seed)
 
@@ -81,6 +84,8 @@ def fit_set(
     `definition` is the set's TOML text, the path of a TOML file, or the name of a ready-made set. `use` gives your
     names for the set's covariates. The other arguments are as in `fit`.
     """
+    if not inputs.is_path(definition):
+        raise ModelError("Give the set first: its TOML text, the path of a TOML file, or the name of a ready-made set.")
     model_settings, answers = inputs.split_settings(_as_text(settings))
     reader = InputReader(first_year, answers)
     with _reading(reader):
@@ -110,6 +115,18 @@ def _run_analysis(
     method = entry.method(analysis_inputs, formulas, settings, seed)
     own_data = [*method.tables, *method.histories, DataTable([], {})]
     return Result(method.run(), own_data[0])
+
+
+def _formula_lines(formulas: object) -> list[str]:
+    if formulas is None:
+        return []
+    if isinstance(formulas, str):
+        return [formulas]
+    if isinstance(formulas, Iterable) and not isinstance(formulas, Mapping):
+        lines = list(formulas)
+        if all(isinstance(line, str) for line in lines):
+            return lines
+    raise ModelError('The formulas must be text, as in ["phi ~ sex", "p ~ 1"].')
 
 
 def _set_text(definition: str) -> str:
@@ -152,6 +169,8 @@ def _read_histories(reader: InputReader, data: Source, model: str) -> Data:
 
 def _as_text(settings: Settings) -> dict[str, str]:
     """Return the settings as the command line would give them, with a list as values between commas."""
+    if settings is not None and not isinstance(settings, Mapping):
+        raise ModelError('The settings must be a dictionary, such as {"c_hat": 1.2}. Several formulas go in one list.')
     texts = {}
     for name, value in (settings or {}).items():
         if isinstance(value, list | tuple):
@@ -164,6 +183,8 @@ def _as_text(settings: Settings) -> dict[str, str]:
 @contextmanager
 def _reading(reader: InputReader) -> Iterator[None]:
     """Turn a reader's errors into the one documented class, and its notes into Python's warnings."""
+    if not isinstance(reader.first_year, Integral | None):
+        raise ModelError(f"first_year must be a whole number, not {reader.first_year!r}.")
     try:
         yield
     except Unanswered as error:

@@ -1,7 +1,6 @@
 """A result as a notebook uses it: its scores as attributes, its tables as data frames, and a picture of itself."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +66,7 @@ class Result:
         """
         return frames.table_frame(self.typed, table)
 
-    def predict(self, values: "pd.DataFrame | Mapping[str, Sequence[object]]") -> "pd.DataFrame":
+    def predict(self, values: "frames.CovariateValues") -> "pd.DataFrame":
         """Return the parameters at each row of covariate `values`. The frame's index says which row each is for.
 
         A covariate that is not given is held at its mean, or listed by group. Extrapolation gives a warning.

@@ -51,6 +51,52 @@ def test_survival_by_sex_from_a_frame_is_each_sexs_share_that_returned():
     assert ((phi.lower < phi.estimate) & (phi.estimate < phi.upper)).all()
 
 
+def plots():
+    """Every living bird is caught, and 30, 10 and 20 of 40 return on three plots."""
+    return pd.DataFrame({"ch": ["11", "10"] * 3, "freq": [30, 10, 10, 30, 20, 20], "plot": [1, 1, 2, 2, 3, 3]})
+
+
+def test_a_categorical_column_of_numbers_is_groups_in_its_own_order():
+    birds = plots().astype({"plot": pd.CategoricalDtype([3, 1, 2, 9])})
+    phi = owlsite.fit("cjs", birds, ["phi ~ plot", "p = 1"]).to_frame().query("parameter == 'phi'")
+    assert phi["plot"].tolist() == ["3", "1", "2"]
+    assert phi.estimate.tolist() == pytest.approx([0.5, 0.75, 0.25], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"plot": 2}, {"plot": [2]}, pd.Series({"plot": 2}), pd.DataFrame(index=pd.Index([2], name="plot"))],
+)
+def test_one_case_can_be_given_in_any_usual_way(values):
+    result = owlsite.fit("cjs", plots().astype({"plot": "category"}), ["phi ~ plot", "p = 1"])
+    phi = result.predict(values).query("parameter == 'phi'")
+    assert phi.estimate.tolist() == pytest.approx([0.25], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda birds: owlsite.fit(birds, "cjs"), "name first"),
+        (lambda birds: owlsite.fit("cjs", birds, "phi ~ 1", "p ~ 1"), "one list"),
+        (lambda birds: owlsite.fit("cjs", birds, {"phi": "~ plot"}), "must be text"),
+        (lambda birds: owlsite.fit_set(["phi ~ 1"], birds), "set first"),
+        (lambda birds: owlsite.read(birds, first_year="1981"), "whole number"),
+        (lambda birds: owlsite.fit("cjs", birds).predict(None), "no values"),
+        (lambda birds: owlsite.fit("cjs", birds).predict({"plot": [1, 2], "x": [1]}), "do not make a table"),
+        (lambda birds: owlsite.fit("cjs", birds).predict(birds[["plot", "plot"]]), "two columns named 'plot'"),
+    ],
+)
+def test_a_slip_in_the_arguments_is_explained(call, message):
+    with pytest.raises(owlsite.ModelError, match=message):
+        call(plots())
+
+
+@pytest.mark.parametrize("title", ["count", "N", 0])
+def test_a_tally_that_is_not_named_freq_is_pointed_out(title):
+    with pytest.warns(UserWarning, match="Each row was read as one bird.*name it freq"):
+        owlsite.read(plots().rename(columns={"freq": title}))
+
+
 def test_a_path_a_frame_and_read_data_give_what_the_command_gives(capsys):
     printed = json.loads(command(capsys, "fit", "cjs", MARRAY, "-f", "p ~ sex + T", "--json"))
     for data in (MARRAY, str(MARRAY), pd.read_csv(MARRAY), owlsite.read(MARRAY), owlsite.read(MARRAY).to_frame()):
