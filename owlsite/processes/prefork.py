@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -20,6 +21,11 @@ from celery.worker import state
 from . import pool_process, slots
 from .locks import FileLock
 
+STALL_SECONDS = 20
+"""After a child is killed, a pool that starts none of its waiting jobs for this long is taken to be stuck."""
+
+logger = logging.getLogger(__name__)
+
 
 def _with_our_initializer(options: dict[str, Any]) -> dict[str, Any]:
     """Return a pool's options, changed so that each of its processes starts in `pool_process.initialize`."""
@@ -28,16 +34,46 @@ def _with_our_initializer(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"initializer": pool_process.initialize, "initargs": (hostname, slots.provided())}
 
 
+def _kill_children() -> None:
+    for child in active_children():
+        assert child.pid
+        with suppress(ProcessLookupError):
+            os.kill(child.pid, signal.SIGKILL)
+        child.join()
+
+
 class SharedPipePool(pool.Pool):
     """The pool on the SQLite broker. All children read one pipe, and an idle one holds its lock."""
 
     def __init__(self, **options: Any) -> None:
+        self._has_lost_a_child = False
+        self._last_moved = time.monotonic()
         super().__init__(**_with_our_initializer(options))
 
     def _setup_queues(self) -> None:
         super()._setup_queues()  # type: ignore[misc]
         # billiard's own lock would stay taken if that child were killed, and block all the others.
         self._inqueue._rlock = FileLock()  # type: ignore[attr-defined]
+
+    def _repopulate_pool(self, exitcodes: list[int]) -> None:
+        """Replace the children that have ended. billiard calls this about once a second."""
+        super()._repopulate_pool(exitcodes)  # type: ignore[misc]
+        if any(code not in (pool.EX_OK, pool.EX_RECYCLE) for code in exitcodes):
+            self._has_lost_a_child = True
+        self._end_worker_if_stuck()
+
+    def _end_worker_if_stuck(self) -> None:
+        """A child that is killed halfway through a message leaves a shared pipe unusable. Only a new worker mends that.
+
+        No job is running when this ends the worker, and `owlsite serve` starts another.
+        """
+        is_waiting = self._has_lost_a_child and state.reserved_requests and not state.active_requests
+        if not is_waiting:
+            self._last_moved = time.monotonic()
+        elif time.monotonic() - self._last_moved > STALL_SECONDS:
+            logger.error("The worker has started no job since one of its processes was killed, so it is ending.")
+            _kill_children()
+            os._exit(1)
 
 
 class SeparatePipePool(AsynPool):
@@ -65,10 +101,7 @@ class Pool(TaskPool):
         signals.worker_shutdown.send(sender=self)
         # Otherwise the pool may report each child's end as a fault.
         logging.disable()
-        for child in active_children():
-            with suppress(ProcessLookupError):
-                os.kill(child.pid, signal.SIGKILL)
-            child.join()
+        _kill_children()
         self._remove_semaphores()
         sys.stdout.flush()
         os._exit(state.should_stop)

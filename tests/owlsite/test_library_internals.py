@@ -32,7 +32,15 @@ from tests.support.site import Site
 ROOT = Path(__file__).parents[2]
 HELD = {
     "owlsite/broker.py": {"_get", "_open"},
-    "owlsite/processes/prefork.py": {"_setup_queues", "_inqueue", "_rlock", "_pool", "_terminate", "_run_finalizers"},
+    "owlsite/processes/prefork.py": {
+        "_setup_queues",
+        "_inqueue",
+        "_rlock",
+        "_pool",
+        "_terminate",
+        "_run_finalizers",
+        "_repopulate_pool",
+    },
 }
 
 
@@ -65,7 +73,14 @@ def imports_the_libraries(tree):
 
 def test_no_other_private_member_is_used():
     """Whoever adds one adds a test below, and its name to HELD."""
-    not_the_libraries = {"_exit", "_descriptor", "_remove_semaphores"}
+    not_the_libraries = {
+        "_exit",
+        "_descriptor",
+        "_remove_semaphores",
+        "_has_lost_a_child",
+        "_last_moved",
+        "_end_worker_if_stuck",
+    }
     used = {}
     for package in ("owlsite", "surveys", "analysis"):
         for path in (ROOT / package).rglob("*.py"):
@@ -157,6 +172,14 @@ def test_an_idle_child_holds_our_lock_on_the_pipe_and_its_death_frees_it(task_po
     assert task_pool._pool.apply_async(os.getpid).get(USUAL_SECONDS) != child
 
 
+@pytest.mark.slow
+def test_billiard_tells_repopulate_pool_of_a_killed_child(task_pool):
+    child = task_pool._pool.apply_async(os.getpid).get(USUAL_SECONDS)
+    assert not task_pool._pool._has_lost_a_child
+    os.kill(child, signal.SIGKILL)
+    wait_for(lambda: task_pool._pool._has_lost_a_child, "the pool to notice")
+
+
 def test_the_pools_slow_shutdown_is_a_finalizer_that_can_be_cancelled(task_pool):
     finalizer = task_pool._pool._terminate
     assert isinstance(finalizer, util.Finalize)
@@ -185,8 +208,11 @@ def test_celery_closes_the_pool_through_on_close_and_lists_the_jobs_in_hand(monk
     assert state.should_stop is None
     state.task_reserved(request := Mock())
     assert set(state.reserved_requests) == {request}
+    assert not state.active_requests
+    state.task_accepted(request)
+    assert set(state.active_requests) == {request}
     state.task_ready(request)
-    assert not state.reserved_requests
+    assert not state.reserved_requests and not state.active_requests
 
 
 # owlsite/processes/pool_process.py

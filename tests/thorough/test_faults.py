@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -95,6 +96,30 @@ def test_a_fit_that_always_kills_its_worker_fails_and_blocks_nothing(running):
         assert running.wait_for_run(launch(running), "done", "failed")["state"] == "done"
     failed = running.wait_for_run(run, "done", "failed")
     assert failed["state"] == "failed" and "Its worker stopped 3 times" in failed["message"]
+
+
+def take_from_pipes(pid, size):
+    """Read the first bytes that wait in any of a stopped process's pipes, as it would have done."""
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        if int(link.name) > 2 and link.is_fifo():
+            with open(os.open(link, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe:
+                if taken := pipe.read(size):
+                    return taken
+    return None
+
+
+def test_a_child_killed_halfway_through_a_message_blocks_nothing(demo_home, tmp_path):
+    with set_up(demo_home, tmp_path, False, OWLSITE_STALE_SECONDS=str(STALE_SECONDS)) as site, site.serving():
+        site.wait_for_run(launch(site), "done")
+        children = processes(site, "owlsite worker")[1:]
+        for pid in children:
+            os.kill(pid, signal.SIGSTOP)
+        run = launch(site)
+        # A message begins with its length, in four bytes, which a child reads by themselves.
+        wait_for(lambda: take_from_pipes(children[0], 4))
+        kill(children)
+        assert site.wait_for_run(run, "done", "failed")["state"] == "done"
+        assert "has started no job" in (site.home / "serve.log").read_text()
 
 
 def test_a_web_process_killed_mid_write_loses_nothing_that_it_acknowledged(running):
