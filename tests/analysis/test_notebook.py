@@ -56,11 +56,12 @@ def plots():
     return pd.DataFrame({"ch": ["11", "10"] * 3, "freq": [30, 10, 10, 30, 20, 20], "plot": [1, 1, 2, 2, 3, 3]})
 
 
-def test_a_categorical_column_of_numbers_is_groups_in_its_own_order():
-    birds = plots().astype({"plot": pd.CategoricalDtype([3, 1, 2, 9])})
-    phi = owlsite.fit("cjs", birds, ["phi ~ plot", "p = 1"]).to_frame().query("parameter == 'phi'")
-    assert phi["plot"].tolist() == ["3", "1", "2"]
-    assert phi.estimate.tolist() == pytest.approx([0.5, 0.75, 0.25], abs=1e-5)
+def test_a_categorical_column_of_numbers_is_pointed_out_and_factor_gives_its_groups():
+    birds = plots().astype({"plot": "category"})
+    with pytest.warns(UserWarning, match=r"For groups, write factor\(plot\)"):
+        result = owlsite.fit("cjs", birds, ["phi ~ factor(plot)", "p = 1"])
+    phi = result.to_frame().query("parameter == 'phi'")
+    assert phi.estimate.tolist() == pytest.approx([0.75, 0.25, 0.5], abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,7 @@ def test_a_categorical_column_of_numbers_is_groups_in_its_own_order():
     [{"plot": 2}, {"plot": [2]}, pd.Series({"plot": 2}), pd.DataFrame(index=pd.Index([2], name="plot"))],
 )
 def test_one_case_can_be_given_in_any_usual_way(values):
-    result = owlsite.fit("cjs", plots().astype({"plot": "category"}), ["phi ~ plot", "p = 1"])
+    result = owlsite.fit("cjs", plots(), ["phi ~ factor(plot)", "p = 1"])
     phi = result.predict(values).query("parameter == 'phi'")
     assert phi.estimate.tolist() == pytest.approx([0.25], abs=1e-5)
 

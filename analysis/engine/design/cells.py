@@ -28,8 +28,6 @@ class Variable:
     listed_by: tuple[str, ...] | None = None
     """The variables that estimates are then listed by. If None, they are listed by this one if it has few values."""
     is_covariate: bool = False
-    has_declared_levels: bool = False
-    """Whether the data named its categories, so that those that look like numbers are meant."""
     is_hidden: bool = False
     """Whether to leave it out of labels and of lists of terms."""
     follows: tuple[str, Callable[[float], float]] | None = None
@@ -195,5 +193,4 @@ def _variable(name: str, covariate: Covariate, years: slice) -> Variable:
             shaped = values[:, years]
             about = "a covariate of the visit"
     listed_by = ("year", name) if covariate.scope in ("year", "interval") else None
-    is_declared = covariate.levels is not None
-    return Variable(shaped, about, levels, listed_by=listed_by, is_covariate=True, has_declared_levels=is_declared)
+    return Variable(shaped, about, levels, listed_by=listed_by, is_covariate=True)

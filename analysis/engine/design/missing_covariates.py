@@ -66,7 +66,7 @@ def _refuse_stray_text(cells: Cells, name: str) -> None:
     """Refuse a text covariate that is mostly numbers, since a typing slip would turn it into categories unnoticed."""
     variable = cells.variables[name]
     levels = variable.levels
-    if not levels or variable.has_declared_levels:
+    if not levels:
         return
     is_number = np.array([bool(_LIKE_A_NUMBER.fullmatch(level)) for level in levels])
     positions = variable.values[~np.isnan(variable.values)].astype(int)

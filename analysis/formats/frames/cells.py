@@ -78,7 +78,7 @@ def to_cells(frame: "pd.DataFrame", metadata: FrameMetadata, has_histories: bool
             _restore_leading_zeros(column, len(metadata.get("years", ())))
 
     has_commas = any(isinstance(value, str) and "," in value for column in columns for value in column.values)
-    cells = [[cell_text(value, has_commas) for value in column.values] for column in columns]
+    cells = [[_cell(value, has_commas) for value in column.values] for column in columns]
     numeric_titles = {column.title for column in columns if not column.is_text}
     return FrameCells([column.title for column in columns], cells, numeric_titles)
 
@@ -91,7 +91,7 @@ def _values(series: "pd.Series | pd.Index") -> list[object]:
     return [None if blank else value for value, blank in zip(values, is_blank, strict=True)]
 
 
-def cell_text(value: object, frame_has_commas: bool = False) -> str:
+def _cell(value: object, frame_has_commas: bool = False) -> str:
     """Spell one value so that the readers get it back exactly."""
     if value is None:
         return ""
@@ -129,7 +129,7 @@ def _title(label: Hashable) -> str:
         return "_".join(part for part in parts if part and not _UNTITLED.fullmatch(part))
     if pd.isna(np.array([label], dtype=object)).all():
         return ""
-    return cell_text(label)
+    return _cell(label)
 
 
 def _restore_repeated_titles(columns: Sequence[Column]) -> None:
@@ -190,7 +190,7 @@ def _restore_leading_zeros(column: Column, occasions: int) -> None:
             column.values[position] = str(value).zfill(occasions)
             continue
         raise FileError(
-            f"{NAME}, row {FIRST_ROW + position}, column {column.title}: the history is the number {cell_text(value)}, "
+            f"{NAME}, row {FIRST_ROW + position}, column {column.title}: the history is the number {_cell(value)}, "
             "so any zeros at its start are lost. Read the column as text: pandas.read_csv(path, dtype=str), "
             f"or dtype={{{column.title!r}: str}} for this column alone."
         )

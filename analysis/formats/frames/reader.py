@@ -13,7 +13,6 @@ from analysis.formats.questions import Interview
 from analysis.formats.reading import read_files, start_in_year
 from surveys.formats.errors import FileError
 
-from .categories import restore_categories
 from .cells import NAME, to_cells
 from .metadata import restore_covariates, restore_occasions
 
@@ -40,12 +39,13 @@ def read_frame(frame: "pd.DataFrame", first_year: int | None = None, interview: 
         # The metadata name the years as they were when the frame was made, so `first_year` is applied after them.
         data = read_files({NAME: cells.as_csv()}, None if metadata else first_year, interview)
     if not metadata:
-        return restore_categories(data, frame)
+        interview.notes += _notes_on_categories(frame, data)
+        return data
 
     if isinstance(data, CaptureHistories) and "years" in metadata:
         data = restore_occasions(data, metadata)
     data = restore_covariates(data, cells, metadata)
-    data = restore_categories(data, frame)
+    interview.notes += _notes_on_categories(frame, data)
     if isinstance(data, Histories):
         return start_in_year(data, first_year, NAME)
     return data
@@ -58,7 +58,6 @@ def read_table_frame(frame: "pd.DataFrame") -> DataTable:
         cells = to_cells(frame, metadata, has_histories=False)
         table = read_plain_table(NAME, cells.as_csv())
     table = restore_covariates(table, cells, metadata)
-    table = restore_categories(table, frame)
     if metadata.get("index_names_rows"):
         table = replace(table, units=_row_names(frame, table))
     return replace(table, name=metadata.get("table_name", NAME))
@@ -72,6 +71,16 @@ def _metadata_of(frame: "pd.DataFrame") -> FrameMetadata:
         raise TypeError(f"A pandas DataFrame is needed, not {type(frame).__name__}.")
     metadata: FrameMetadata = frame.attrs.get(METADATA_KEY, {})
     return metadata
+
+
+def _notes_on_categories(frame: "pd.DataFrame", data: Data) -> list[str]:
+    """Point out each categorical column that was read as numbers, as its file's column would be."""
+    notes = []
+    for title in frame.select_dtypes("category").columns:
+        covariate = data.covariates.get(str(title))
+        if covariate and not covariate.is_text:
+            notes.append(f"The categories of {title} are numbers, with a slope. For groups, write factor({title}).")
+    return notes
 
 
 def _row_names(frame: "pd.DataFrame", table: DataTable) -> list[str]:
