@@ -68,8 +68,12 @@ def test_multistate(seed, years):
     def path_chance(site, path):
         chance = 1
         for t, state in enumerate(path):
-            at = (site, t - 1, path[t - 1]) if t else (site, 0, 0)
-            psi, young = (rate[name + "_next" * bool(t)][at] for name in ("psi", "R"))
+            if t == 0:
+                psi = rate["psi"][site, 0, 0]
+                young = rate["R"][site, 0, 0]
+            else:
+                psi = rate["psi_next"][site, t - 1, path[t - 1]]
+                young = rate["R_next"][site, t - 1, path[t - 1]]
             chance *= [1 - psi, psi * (1 - young), psi * young][state]
             for j, code in enumerate(data.codes[site, t]):
                 p1, p2, delta = (rate[name][site, t, j] for name in ("p1", "p2", "delta"))

@@ -225,11 +225,11 @@ def test_a_forecast_follows_the_weather_and_warns_outside_it(fits):
 
 
 @pytest.mark.parametrize(
-    ("settings", "said"), [({}, "biased low"), ({"emigration": "0.2"}, "as exact"), ({"emigration": "20/100"}, None)]
+    ("settings", "said"), [({}, ["biased low"]), ({"emigration": "0.2"}, ["as exact"]), ({"emigration": "20/100"}, [])]
 )
 def test_a_forecasts_lambda_has_the_cautions_of_the_matrix(fits, settings, said):
     warnings = " ".join(analyse("forecast", [*fits, table(year=[1950], rain=[0.0])], settings=settings)["warnings"])
-    assert [words for words in ("biased low", "as exact") if words in warnings] == [said] * bool(said)
+    assert [words for words in ("biased low", "as exact") if words in warnings] == said
 
 
 def test_a_mean_of_runs_that_share_an_emigration_says_that_its_errors_are_too_small(fits):
